@@ -1,0 +1,1 @@
+"""Array maths and the policy file. No I/O."""

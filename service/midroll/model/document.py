@@ -1,0 +1,24 @@
+"""What the parts of a policy file have in common."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+MAX_STATES = 64
+# The paper prints a row that sums to 0.99. Rounding of that size is mended; more is a mistake.
+ROUNDING = 0.0101
+
+Number = Annotated[float, Field(ge=-1e15, le=1e15)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+class Document(BaseModel):
+    """Immutable and strict: no unknown fields, NaN, or booleans and strings for numbers."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+def sums_to_one(row: list[float]) -> list[float]:
+    if abs(sum(row) - 1) > ROUNDING:
+        raise ValueError(f"sums to {sum(row):.6g}; these are probabilities and must sum to 1")
+    return row

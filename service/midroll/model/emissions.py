@@ -1,0 +1,95 @@
+"""The paper's observation models: how likely a count is in each state (its matrix B)."""
+
+import math
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from midroll.errors import FieldError
+from midroll.model.arrays import Floats, Ints
+from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
+from midroll.model.evidence import Counts, Evidence
+
+MAX_SYMBOLS = 256
+_TINY = 1e-300
+_log_gamma = np.frompyfunc(math.lgamma, 1, 1)
+
+
+class Poisson(Document):
+    """Counts are Poisson, with one mean for each state."""
+
+    kind: Literal["poisson"] = "poisson"
+    means: list[Annotated[float, Field(ge=0, le=1e12)]] = Field(min_length=1, max_length=MAX_STATES)
+
+    ignores_dips: ClassVar[bool] = False
+
+    @property
+    def states(self) -> int:
+        return len(self.means)
+
+    def log_likelihood(self, counts: Floats) -> Floats:
+        """(n,) counts to (n, states)."""
+        means = np.maximum(self.means, _TINY)
+        log_factorial = _log_gamma(counts + 1).astype(float)
+        result: Floats = counts[:, None] * np.log(means) - means - log_factorial[:, None]
+        return result
+
+    def observe(self, counts: Counts, memory: Floats) -> Evidence:
+        # The entropy of a normal of the same variance, kept at or above zero for tiny means.
+        typical = -0.5 * np.log1p(2 * np.pi * np.e * np.array(self.means))
+        return Evidence(self.log_likelihood(counts.viewers), typical)
+
+
+class Categorical(Document):
+    """Counts fall into symbols, numbered from 0, with one distribution for each state.
+
+    With `cuts`, a count's symbol is the number of cuts at or below its absolute value.
+    Without them the count is the symbol.
+    """
+
+    kind: Literal["categorical"] = "categorical"
+    probabilities: list[
+        Annotated[list[Probability], Field(max_length=MAX_SYMBOLS), AfterValidator(sums_to_one)]
+    ] = Field(min_length=1, max_length=MAX_STATES)
+    cuts: list[Number] | None = None
+
+    ignores_dips: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        symbols = len(self.probabilities[0])
+        if any(len(row) != symbols for row in self.probabilities):
+            raise FieldError("give every row the same length", field="probabilities")
+        if self.cuts is not None and (
+            len(self.cuts) != symbols - 1 or any(a >= b for a, b in pairwise(self.cuts))
+        ):
+            raise FieldError(f"give {symbols - 1} rising cuts for {symbols} symbols", field="cuts")
+        return self
+
+    @property
+    def states(self) -> int:
+        return len(self.probabilities)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """(states, symbols), each row summing to exactly 1."""
+        rows = np.array(self.probabilities)
+        result: Floats = rows / rows.sum(axis=1, keepdims=True)
+        return result
+
+    def symbols(self, counts: Floats) -> Ints:
+        if self.cuts is None:
+            return np.clip(np.rint(counts), 0, self.matrix.shape[1] - 1).astype(np.int64)
+        return np.searchsorted(self.cuts, np.abs(counts), side="right").astype(np.int64)
+
+    def log_likelihood(self, counts: Floats) -> Floats:
+        """(n,) counts to (n, states)."""
+        result: Floats = np.log(np.maximum(self.matrix.T, _TINY))[self.symbols(counts)]
+        return result
+
+    def observe(self, counts: Counts, memory: Floats) -> Evidence:
+        typical = (self.matrix * np.log(np.maximum(self.matrix, _TINY))).sum(axis=1)
+        return Evidence(self.log_likelihood(counts.viewers), typical)

@@ -1,0 +1,35 @@
+"""The HMM filter, for many channels at once.
+
+In the paper's symbols `belief` is pi, `transition` is P, and `predict` then `update` is T(pi, y).
+"""
+
+import numpy as np
+
+from midroll.model.arrays import Floats, Ints
+
+BELIEF_FLOOR = 1e-12
+"""Keeps every state reachable, so that a jump which the transitions forbid is still followed."""
+
+
+def predict(belief: Floats, transition: Floats, steps: Ints) -> Floats:
+    """Move each of the (n, states) beliefs forward by its own (n,) number of intervals."""
+    power = transition
+    while steps.any():
+        # einsum, unlike BLAS, gives a row the same bits whatever other rows come with it.
+        moved = np.einsum("ns,st->nt", belief, power)
+        belief = np.where((steps & 1)[:, None], moved, belief)
+        steps = steps >> 1
+        if steps.any():
+            power = power @ power
+            power /= power.sum(axis=1, keepdims=True)
+    return belief
+
+
+def update(prior: Floats, log_likelihood: Floats) -> tuple[Floats, Floats]:
+    """Bayes' rule on (n, states) arrays: the new beliefs, and each count's log-probability."""
+    joint = np.log(np.maximum(prior, BELIEF_FLOOR)) + log_likelihood
+    peak = joint.max(axis=1)
+    weights = np.exp(joint - peak[:, None])
+    total = weights.sum(axis=1)
+    belief = np.maximum(weights / total[:, None], BELIEF_FLOOR)
+    return belief / belief.sum(axis=1, keepdims=True), peak + np.log(total)

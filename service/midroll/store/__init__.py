@@ -1,0 +1,1 @@
+"""Channel state, ledgers, events and policies in Redis."""

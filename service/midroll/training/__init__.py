@@ -1,0 +1,1 @@
+"""From recordings to policies: reading, fitting, solving and backtesting."""
