@@ -33,7 +33,7 @@ class Poisson(Document):
     def log_likelihood(self, counts: Floats) -> Floats:
         """(n,) counts to (n, states)."""
         means = np.maximum(self.means, _TINY)
-        log_factorial = _log_gamma(counts + 1).astype(float)
+        log_factorial = np.asarray(_log_gamma(counts + 1), dtype=float)
         result: Floats = counts[:, None] * np.log(means) - means - log_factorial[:, None]
         return result
 
