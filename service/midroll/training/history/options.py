@@ -1,0 +1,21 @@
+"""What a user can tell the reader when a file does not explain itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is the command-line flag of the same name. Unset fields are worked out."""
+
+    channel: str | None = None
+    viewers_column: tuple[str, ...] = ()
+    time_column: str | None = None
+    channel_column: str | None = None
+    broadcast_column: str | None = None
+    timezone: str | None = None
+    date_order: str | None = None
+    time_format: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
