@@ -1,0 +1,54 @@
+"""A break as packagers and players read it: SCTE-35 and an HLS tag."""
+
+import base64
+import struct
+import zlib
+from datetime import UTC, datetime
+
+_TICKS_PER_SECOND = 90_000
+_MAX_TICKS = 2**33 - 1
+_SPLICE_INSERT = 0x05
+# Out of network, the whole programme, with a duration, immediate; the last four bits stay set.
+_SPLICE_FLAGS = 0b1111_1111
+_AUTO_RETURN = 0b1111_1110 << 32
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+def cue(break_id: str, starts_at: float, duration_seconds: float) -> dict[str, str]:
+    """The cue of a break. Its splice event id is the first eight hex digits of `break_id`."""
+    section = splice_insert(int(break_id[:8], 16), duration_seconds)
+    hexadecimal = f"0x{section.hex().upper()}"
+    start = datetime.fromtimestamp(starts_at, UTC).isoformat(timespec="milliseconds")
+    return {
+        "scte35_base64": base64.b64encode(section).decode(),
+        "scte35_hex": hexadecimal,
+        "hls_daterange": (
+            f'#EXT-X-DATERANGE:ID="{break_id}",START-DATE="{start.replace("+00:00", "Z")}",'
+            f"PLANNED-DURATION={duration_seconds:.3f},SCTE35-OUT={hexadecimal}"
+        ),
+    }
+
+
+def splice_insert(event_id: int, duration_seconds: float) -> bytes:
+    """A splice_info_section that splices at once, since only the encoder knows the stream's PTS."""
+    ticks = min(round(duration_seconds * _TICKS_PER_SECOND), _MAX_TICKS)
+    command = (
+        struct.pack(">IBB", event_id, 0x7F, _SPLICE_FLAGS)  # 0x7F: not a cancellation
+        + (_AUTO_RETURN | ticks).to_bytes(5)
+        + bytes(4)  # unique_program_id, avail_num, avails_expected
+    )
+    body = (
+        bytes(6)  # protocol version 0, no encryption, no PTS adjustment
+        + struct.pack(">I", 0xFF_FFF_000 | len(command))  # no control word, every tier
+        + bytes([_SPLICE_INSERT])
+        + command
+        + bytes(2)  # no descriptors
+    )
+    section = struct.pack(">BH", 0xFC, 0x3000 | (len(body) + 4)) + body
+    return section + crc32_mpeg2(section).to_bytes(4)
+
+
+def crc32_mpeg2(data: bytes) -> int:
+    """CRC-32/MPEG-2: zlib's CRC with every bit mirrored and no final inversion."""
+    mirrored = zlib.crc32(data.translate(_MIRRORED)) ^ 0xFFFFFFFF
+    return int.from_bytes(mirrored.to_bytes(4, "little").translate(_MIRRORED))
