@@ -14,12 +14,13 @@ from midroll.jsontext import parse_object
 from midroll.model.arrays import Floats, Ints
 from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
 from midroll.model.emissions import Categorical, Poisson
+from midroll.model.relative import Relative
 
 FORMAT_VERSION = 1
 MAX_POLICY_BYTES = 2 * 2**20
 MAX_ADS = 1000
 
-Emission = Poisson | Categorical
+Emission = Poisson | Categorical | Relative
 Distribution = Annotated[
     list[Probability], Field(max_length=MAX_STATES), AfterValidator(sums_to_one)
 ]
@@ -115,6 +116,7 @@ class Policy(Model):
     """A model with stationary thresholds: `thresholds[l - 1]` is for `l` ads remaining."""
 
     discount: float | None = Field(None, gt=0, le=1, description="Used to find the thresholds.")
+    pacing: float | None = Field(None, ge=0, le=1e6)
     thresholds: list[Threshold] = Field(min_length=1, max_length=MAX_ADS)
 
     @model_validator(mode="after")
