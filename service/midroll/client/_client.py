@@ -241,8 +241,9 @@ class Client:
         try:
             yield
         except httpx.RequestError as error:
+            cause = str(error).rstrip(".") or type(error).__name__
             raise UnreachableError(
-                f"No answer from midroll at {self._address} ({str(error) or type(error).__name__}). "
+                f"No answer from midroll at {self._address} ({cause}). "
                 "Check the address, and that `midroll serve` is running."
             ) from error
         except (ValueError, KeyError, TypeError) as error:

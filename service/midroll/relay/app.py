@@ -1,0 +1,188 @@
+"""The running relay: each route's polls, and each break passed to its route's courier."""
+
+import threading
+from collections.abc import Iterable
+from contextlib import closing
+from functools import partial
+
+from midroll.client import ApiError, Break, Decision, Event, MidrollError
+from midroll.relay.broadcasts import DRY_RUN_PREFIX, Broadcasts, stand_in
+from midroll.relay.config import Route, is_channel_name
+from midroll.relay.connectors import Connectors
+from midroll.relay.courier import Courier
+from midroll.relay.outside import Backoff, log, pause_after
+from midroll.relay.scheduler import Job, Scheduler, repeat
+from midroll.relay.sources import OFFLINE, UNKNOWN, Source
+from midroll.relay.twitch_ads import WATCH_SECONDS, TwitchSink
+
+_VALIDATE_SECONDS = 3600
+_LONGEST_PAUSE_SECONDS = 120
+_LONGEST_RECONNECT_SECONDS = 10
+
+
+class Relay:
+    def __init__(self, connectors: Connectors, scheduler: Scheduler, *, dry_run: bool) -> None:
+        self._connectors = connectors
+        self._service = connectors.service
+        self._scheduler = scheduler
+        self._dry_run = dry_run
+        self._routes = connectors.config.routes
+        self._owners = {
+            name: number for number, route in enumerate(self._routes) for name in route.channels
+        }
+        """Each channel's route. A source that names its own channels adds to this."""
+        self._catch_all: int | None = None
+        self._couriers: dict[int, Courier] = {}
+        self._broadcasts: dict[int, Broadcasts] = {}
+        self._ignored: set[str] = set()
+
+    def start(self) -> None:
+        for number, route in enumerate(self._routes):
+            self._start_route(number, route)
+        for login in self._twitch_accounts():
+            validate = partial(self._connectors.twitch.validate, login)
+            self._repeat("tokens", login, _VALIDATE_SECONDS, validate)
+
+    def finish(self) -> None:
+        if self._dry_run:
+            for broadcasts in self._broadcasts.values():
+                broadcasts.end_dry_run()
+
+    def follow_events(self, stopped: threading.Event) -> None:
+        """Hear of the breaks that no tick of this relay opened, manual ones among them."""
+        last_id, failures = None, 0
+        while not stopped.is_set():
+            try:
+                with closing(self._service.events(last_event_id=last_id)) as events:
+                    for event in events:
+                        if stopped.is_set():
+                            return
+                        self._hear(event, resumed=last_id is not None)
+                        last_id, failures = event.id or last_id, 0
+            except MidrollError as error:
+                failures += 1
+                if failures == 1:
+                    log.error("Events: %s Trying again.", error)
+                if isinstance(error, ApiError) and error.status == 422:
+                    last_id = None
+                stopped.wait(pause_after(failures, 1, _LONGEST_RECONNECT_SECONDS))
+
+    def _hear(self, event: Event, *, resumed: bool) -> None:
+        if event.kind == "gap" or (event.kind == "ready" and not resumed):
+            self._scheduler.at(self._scheduler.now(), "ledger", self.catch_up)
+        elif event.channel and event.break_:
+            self._offer(event.channel, event.break_)
+
+    def catch_up(self) -> None:
+        """Find the breaks that were opened while nobody listened."""
+        try:
+            names = set(self._owners)
+            if self._catch_all is not None:
+                names |= {one.channel for one in self._service.channels() if one.status == "live"}
+            self._look_up(names)
+        except MidrollError as error:
+            log.error("Cannot look for breaks that wait: %s", error)
+
+    def _twitch_accounts(self) -> set[str]:
+        """Ads need each channel's own account. Counts can be read with any."""
+        logins: set[str] = set()
+        for route in self._routes:
+            if route.sink and route.sink.kind == "twitch":
+                logins.update(route.channels)
+            elif route.uses("twitch"):
+                logins.update(self._connectors.twitch.accounts.names())
+        return logins
+
+    def _start_route(self, number: int, route: Route) -> None:
+        label = f"routes[{number}]"
+        source, sink = self._connectors.source(route), self._connectors.sink(route)
+        if not route.channels and not source:
+            self._catch_all = number
+        if sink and route.sink:
+            self._couriers[number] = Courier(
+                sink,
+                self._service,
+                self._scheduler,
+                lane=f"{label} deliveries",
+                max_delay_seconds=route.sink.max_delay_seconds,
+                is_offline=self._is_offline,
+            )
+        if source:
+            clock = self._scheduler.now
+            self._broadcasts[number] = Broadcasts(
+                route, self._service, clock, self._on_stop, dry_run=self._dry_run
+            )
+            polling = Backoff(f"{label}.source", clock, source.poll_seconds)
+            poll = partial(self._poll, number, source, polling)
+            self._repeat(label, "The service", source.poll_seconds, poll)
+        if isinstance(sink, TwitchSink):
+            for login in route.channels:
+                watch = partial(self._watch, sink, login)
+                self._repeat(f"{label} schedules", f"{login}'s ad schedule", WATCH_SECONDS, watch)
+
+    def _repeat(self, lane: str, label: str, seconds: float, work: Job) -> None:
+        backoff = Backoff(label, self._scheduler.now, seconds, _LONGEST_PAUSE_SECONDS)
+        repeat(self._scheduler, lane, seconds, partial(backoff.attempt, work))
+
+    def _poll(self, number: int, source: Source, polling: Backoff) -> None:
+        found = polling.attempt(source.poll)
+        ours = {name: one for name, one in (found or {}).items() if self._adopt(name, number)}
+        self._broadcasts[number].update(ours, UNKNOWN if found is None else OFFLINE)
+
+    def _adopt(self, name: str, number: int) -> bool:
+        """Whether a channel that a source reports is this route's. The first to see it keeps it."""
+        if self._routes[number].channels or name in self._owners:
+            return self._owners.get(name) == number
+        if not is_channel_name(name):
+            if name not in self._ignored:
+                self._ignored.add(name)
+                log.error("The stream %.140r is ignored: that cannot be a channel's name.", name)
+            return False
+        if self._owners.setdefault(name, number) != number:
+            return False
+        self._look_up_soon(name)
+        return True
+
+    def _watch(self, sink: TwitchSink, login: str) -> None:
+        if not self._is_offline(login):
+            sink.watch(login, stand_in(login) if self._dry_run else login)
+
+    def _is_offline(self, channel: str) -> bool:
+        broadcasts = self._broadcasts.get(self._owners.get(channel, -1))
+        return broadcasts is not None and broadcasts.is_offline(channel)
+
+    def _on_stop(self, channel: str, decision: Decision) -> None:
+        if self._dry_run:
+            log.info("%s: would start an ad, with %g viewers.", channel, decision.viewers or 0)
+        else:
+            self._look_up_soon(channel)  # so that delivery never depends on the event stream
+
+    def _look_up_soon(self, channel: str) -> None:
+        backoff = Backoff(channel, self._scheduler.now, 0)
+        look_up = partial(backoff.attempt, partial(self._look_up, [channel]))
+        self._scheduler.at(self._scheduler.now(), "ledger", look_up)
+
+    def _look_up(self, channels: Iterable[str]) -> None:
+        for channel in filter(self._courier, channels):
+            try:
+                ledger = self._service.breaks(channel, newest_first=True)
+                latest = next((ad for ad in ledger if ad.reason != "external"), None)
+            except ApiError as error:
+                if error.status != 404:
+                    raise
+            else:
+                if latest:
+                    self._offer(channel, latest)
+
+    def _courier(self, channel: str) -> Courier | None:
+        number = self._owners.get(channel, self._catch_all)
+        if number is None or channel.startswith(DRY_RUN_PREFIX):
+            return None
+        return self._couriers.get(number)
+
+    def _offer(self, channel: str, ad: Break) -> None:
+        if courier := self._courier(channel):
+            if not self._dry_run:
+                courier.offer(channel, ad)
+            elif ad.status == "scheduled" and ad.clock == "live":
+                log.info("%s: would deliver break %s.", channel, ad.id)
