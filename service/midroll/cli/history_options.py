@@ -41,8 +41,9 @@ _FLAGS = {
     "timezone": ("ZONE", "The zone of times that name none, such as Europe/Berlin. Default: UTC."),
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 03/04/26."),
     "time_format": ("FORMAT", "A strptime format for the times, such as '%d%m%Y %H%M'."),
+    "first_time": ("TIME", "The time of the first reading, if the file's times have no date."),
     "decimal": ("point|comma", "The decimal mark of the counts."),
-    "separator": ("CHARACTER", "What separates the columns: a character, 'tab' or 'space'."),
+    "separator": ("CHARACTER", "What separates the columns: a character, tab, space or none."),
     "encoding": ("NAME", "The text encoding, such as cp1252."),
     "sheet": ("NAME", "The sheet of a workbook."),
 }

@@ -1,14 +1,27 @@
-"""The one reader of viewer-count files, behind every command that takes a history."""
+"""The one reader of viewer-count files, behind every command that takes a history.
 
-import csv
+A file goes through `formats` (bytes to a grid of text), `header`, `columns`, `readings` and
+`broadcasts`. Each step settles what the file makes evident and records what it assumes or skips.
+Where two readings are plausible, it stops and names the flag that decides.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from midroll.errors import InvalidError, MidrollError
 from midroll.model.arrays import Floats
+from midroll.training.history.broadcasts import Recording, group, usual_spacing
+from midroll.training.history.formats import read_table
+from midroll.training.history.header import data_rows
 from midroll.training.history.options import ReadOptions
+from midroll.training.history.readings import Readings, extract
+from midroll.training.history.report import Report
+from midroll.training.history.series import Series, in_row_order, on_grid
 
 __all__ = [
     "History",
@@ -23,55 +36,29 @@ _DEFAULTS = ReadOptions()
 
 
 @dataclass(frozen=True)
-class Recording:
-    """One broadcast: its known counts, in time order. `times` are Unix seconds."""
-
-    channel: str
-    broadcast: str
-    times: Floats
-    viewers: Floats
-
-
-@dataclass(frozen=True)
 class History:
-    """A file's broadcasts, with sentences on what was assumed or skipped."""
+    """A file's broadcasts, by channel name and then by start, and how the file was read."""
 
     recordings: list[Recording]
-    notes: list[str] = field(default_factory=list)
+    report: Report = field(default_factory=Report)
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what was assumed or skipped."""
+        return self.report.notes
 
     @property
     def tick_seconds(self) -> float:
         """The usual time between readings."""
-        gaps = np.concatenate([np.diff(recording.times) for recording in self.recordings])
-        return float(np.median(gaps)) if gaps.size else 60.0
-
-
-@dataclass(frozen=True)
-class Series:
-    """One array per broadcast, with one entry per tick and NaN where none is known.
-
-    Entry `i` of `values[k]` is at `starts[k] + i * tick_seconds`. A file with no times is one
-    array in row order: `starts` is then None, and so is `tick_seconds` unless the caller set it.
-    """
-
-    values: list[Floats]
-    channels: list[str]
-    broadcasts: list[str]
-    starts: list[float] | None
-    tick_seconds: float | None
-    notes: list[str]
+        return usual_spacing(np.concatenate([np.diff(each.times) for each in self.recordings]))
 
 
 def read_history(path: Path, options: ReadOptions = _DEFAULTS) -> History:
-    """Read a file of times and viewer counts."""
-    groups: dict[tuple[str, str], list[tuple[float, float]]] = {}
-    with path.open() as file:
-        for row in csv.DictReader(file):
-            key = row.get("channel", path.stem), row.get("broadcast", "1")
-            if options.channel in (None, key[0]) and float(row["viewers"] or -1) >= 0:
-                at = datetime.fromisoformat(row["time"]).timestamp()
-                groups.setdefault(key, []).append((at, float(row["viewers"])))
-    return History([Recording(*key, *np.array(sorted(rows)).T) for key, rows in groups.items()])
+    """Read a file of times and viewer counts. It has at least one recording, or this raises."""
+    report = Report()
+    with _naming(path):
+        readings = _read(path, options, report, timed=True, signed=False)
+        return History(group(readings, options, report), report)
 
 
 def read_ticks(
@@ -85,21 +72,16 @@ def read_ticks(
 
     With `signed`, negative values are data and not offline markers.
     """
-    header, *rows = csv.reader(path.read_text().splitlines())
-    if "time" not in header:
-        values = np.array([float(row[-1]) for row in rows])
-        return Series([values], [path.stem], ["1"], None, tick_seconds, [])
-    history = read_history(path, options)
-    tick = tick_seconds or history.tick_seconds
-    arrays, starts = [], []
-    for recording in history.recordings:
-        slots, first = np.unique((recording.times // tick).astype(int), return_index=True)
-        arrays.append(np.full(slots[-1] - slots[0] + 1, np.nan))
-        arrays[-1][slots - slots[0]] = recording.viewers[first]
-        starts.append(float(slots[0] * tick))
-    channels = [recording.channel for recording in history.recordings]
-    broadcasts = [recording.broadcast for recording in history.recordings]
-    return Series(arrays, channels, broadcasts, starts, tick, history.notes)
+    if tick_seconds is not None and not 0 < tick_seconds < math.inf:
+        raise InvalidError(f"The tick length must be above 0 seconds, not {tick_seconds}.")
+    report = Report()
+    with _naming(path):
+        readings = _read(path, options, report, timed=False, signed=signed)
+        if readings.times is None:
+            return in_row_order(readings, tick_seconds, report)
+        history = History(group(readings, options, report), report)
+        spacing = history.tick_seconds
+        return on_grid(history.recordings, tick_seconds or spacing, spacing, report)
 
 
 def read_series(
@@ -111,3 +93,22 @@ def read_series(
 ) -> list[Floats]:
     """Just the arrays of `read_ticks`."""
     return read_ticks(path, options, signed=signed, tick_seconds=tick_seconds).values
+
+
+def _read(
+    path: Path, options: ReadOptions, report: Report, *, timed: bool, signed: bool
+) -> Readings:
+    table = data_rows(read_table(path, options, report), report)
+    stem = path.name.partition(".")[0].encode(errors="replace").decode() or "channel"
+    return extract(table, stem, options, report, timed=timed, signed=signed)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Begin the steps' messages with the file's name."""
+    try:
+        yield
+    except MidrollError as error:
+        if str(error).startswith(f"Cannot read {path}"):
+            raise
+        raise type(error)(f"Cannot read {path}: {error}") from None

@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+from midroll.errors import InvalidError
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+NONE = "none"
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -15,7 +20,14 @@ class ReadOptions:
     timezone: str | None = None
     date_order: str | None = None
     time_format: str | None = None
+    first_time: str | None = None
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise InvalidError(f"--date-order is dmy, mdy or ymd, not {self.date_order!r}.")
+        if self.decimal not in (None, "point", "comma"):
+            raise InvalidError(f"--decimal is point or comma, not {self.decimal!r}.")
