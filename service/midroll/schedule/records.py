@@ -1,0 +1,107 @@
+"""What a change to a channel leaves behind: breaks, finished broadcasts and history.
+
+`Break` and `Summary` are stored as JSON under these field names. Times are in microseconds.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
+
+from midroll.schedule.terms import ClockName
+
+Status = Literal["scheduled", "claimed", "aired", "failed", "cancelled"]
+Cause = Literal["threshold", "deadline", "manual", "external"]
+
+
+class Answer(Struct, frozen=True):
+    """What was said of the tick that opened a break, to say again if that tick is repeated."""
+
+    policy_key: int
+    belief: list[float]
+    margin: float
+    ads_remaining: int
+    next_eligible_at: int
+
+
+class Break(Struct, frozen=True, omit_defaults=True):
+    id: str
+    channel: str
+    broadcast: str
+    status: Status
+    reason: Cause
+    clock: ClockName
+    decided_at: int
+    starts_at: int
+    duration: int
+    viewers: float | None
+    expected_revenue: float
+    spent: bool
+    """Whether it took an ad from the budget."""
+    answer: Answer | None = None
+    started_at: int | None = None
+    impressions: int | None = None
+    revenue: float | None = None
+
+    @property
+    def number(self) -> int:
+        return break_number(self.id)
+
+    @property
+    def stands(self) -> bool:
+        return self.status not in ("failed", "cancelled")
+
+    def totals(self) -> dict[str, float]:
+        """What it adds to live revenue. Only ads from the budget are compared with the timer."""
+        counts = self.stands and self.clock == "live"
+        return {
+            "estimated_revenue": self.expected_revenue * (counts and self.revenue is None),
+            "reported_revenue": (self.revenue or 0) * counts,
+            "compared_revenue": self.expected_revenue * (counts and self.spent),
+        }
+
+
+def break_number(break_id: str) -> int:
+    """A break's place in its channel's ledger, which is the end of its id."""
+    return int(break_id[16:], 16)
+
+
+class BreakChange(NamedTuple):
+    before: Break | None
+    after: Break
+
+
+class Summary(Struct, frozen=True):
+    """A broadcast against the timer. Both revenues are estimates: viewers times the price."""
+
+    id: str
+    number: int
+    clock: ClockName
+    starts_at: int | None
+    ads_run: int
+    revenue: float
+    timer_ads_run: int
+    timer_revenue: float
+    under_way: bool
+    """The policy or the timer still has ads to run in this round."""
+
+
+class Chunk(NamedTuple):
+    """A few counts of one broadcast, for the history."""
+
+    broadcast: str
+    seconds: bytes
+    viewers: bytes
+
+
+@dataclass
+class Effects:
+    """What must be stored together with one channel's new state."""
+
+    breaks: list[BreakChange] = field(default_factory=list)
+    finished: list[Summary] = field(default_factory=list)
+    history: list[Chunk] = field(default_factory=list)
+    timer_revenue: float = 0
+    """Live only, as is `ads_unaired`."""
+    ads_unaired: int = 0
+    """Ads whose round or broadcast ended without them."""

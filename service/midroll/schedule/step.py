@@ -1,0 +1,188 @@
+"""The one decision path: (states, ticks) -> (states, decisions).
+
+The service, the backtest and the demo all come through `step`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from midroll.model.arrays import Floats, Ints, Mask
+from midroll.schedule import lifecycle
+from midroll.schedule.breaks import open_break
+from midroll.schedule.catalogue import Catalogue
+from midroll.schedule.decisions import DECISION, Decisions, read_decisions, shown_belief
+from midroll.schedule.recording import record_counts, take_chunk
+from midroll.schedule.records import Answer, BreakChange, Cause, Effects
+from midroll.schedule.rules import ads_remaining, decide, next_eligible
+from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, put_rows
+from midroll.schedule.timer import run_timer
+
+CLOCK_SKEW = SECOND
+
+
+class Ticks(NamedTuple):
+    """Those of one channel apply in order."""
+
+    rows: Ints
+    """Each tick's channel, as a row of the states."""
+    at: Ints
+    """`NEVER` means now."""
+    viewers: Floats
+    """NaN means unknown."""
+
+
+@dataclass
+class Outcome:
+    decisions: Decisions
+    """One for each tick."""
+    beliefs: Floats | None
+    """(ticks, MAX_STATES) in the model's own order, if they were asked for."""
+    changed: Mask
+    """One for each row."""
+    effects: defaultdict[int, Effects]
+    """By row."""
+
+
+def step(
+    states: States,
+    channels: Sequence[str],
+    ticks: Ticks,
+    now: int,
+    catalogue: Catalogue,
+    *,
+    explain: bool = False,
+) -> Outcome:
+    """Apply ticks to `states` in place. `now` is the server's clock, in microseconds."""
+    count = len(ticks.rows)
+    outcome = Outcome(
+        decisions=np.empty(count, DECISION),
+        beliefs=np.empty((count, states["belief"].shape[1])) if explain else None,
+        changed=np.zeros(len(states), bool),
+        effects=defaultdict(Effects),
+    )
+    stepper = _Stepper(channels, now, catalogue, outcome)
+    everyone = np.arange(len(states))
+    if np.array_equal(ticks.rows, everyone):
+        stepper.answer(states, everyone, ticks)
+        return outcome
+    for wave in _waves(ticks.rows):
+        rows = ticks.rows[wave]
+        part = states.take(rows)
+        stepper.answer(part, wave, Ticks(rows, ticks.at[wave], ticks.viewers[wave]))
+        put_rows(states, rows, part)
+    return outcome
+
+
+def _waves(rows: Ints) -> list[Ints]:
+    """Ticks by their turn: every channel's first, then every channel's second, and so on."""
+    by_row = np.argsort(rows, kind="stable")
+    turn = np.arange(len(rows)) - np.searchsorted(rows[by_row], rows[by_row])
+    return np.split(by_row[np.argsort(turn, kind="stable")], np.cumsum(np.bincount(turn))[:-1])
+
+
+def _parts(states: States, ticks: Ticks, chosen: Mask) -> Iterator[tuple[States, Ticks]]:
+    """The chosen states and their ticks, if there are any. Changes are written back."""
+    if chosen.all():
+        yield states, ticks
+    elif chosen.any():
+        places = np.flatnonzero(chosen)
+        part = states.take(places)
+        yield part, Ticks(ticks.rows[places], ticks.at[places], ticks.viewers[places])
+        put_rows(states, places, part)
+
+
+@dataclass
+class _Stepper:
+    """Each method takes states lined up with one tick apiece."""
+
+    channels: Sequence[str]
+    now: int
+    catalogue: Catalogue
+    outcome: Outcome
+
+    def answer(self, states: States, places: Ints, ticks: Ticks) -> None:
+        last_at = states["last_at"].copy()
+        # Ticks with no time of their own are never repeats, even on a replica that runs behind.
+        present = np.where(
+            last_at < self.now + CLOCK_SKEW, np.maximum(self.now, last_at + 1), self.now
+        )
+        at = np.where(ticks.at == NEVER, present, ticks.at)
+        ticks = ticks._replace(at=at)
+        ended = (states["phase"] == Phase.ENDED.value) & ~lifecycle.vacant(states, self.now)
+        for part, new in _parts(states, ticks, (at > last_at) & ~ended):
+            self._advance(part, new)
+
+        decisions = read_decisions(states, at)
+        late = (at < last_at) & (at != states["stop_at"])
+        for reason, refused in ((Reason.LATE, late), (Reason.ENDED, ended & (at > last_at))):
+            if refused.any():
+                decisions["reason"][refused] = reason
+                decisions["viewers"][refused] = ticks.viewers[refused]
+                decisions["margin"][refused] = np.nan
+        if len(places) == len(self.outcome.decisions):
+            self.outcome.decisions = decisions.take(np.argsort(places))
+        else:
+            self.outcome.decisions.put(places, decisions)
+        if self.outcome.beliefs is not None:
+            self.outcome.beliefs[places] = states["belief"]
+
+    def _advance(self, states: States, ticks: Ticks) -> None:
+        self.outcome.changed[ticks.rows] = True
+        states["touched_wall_seconds"] = self.now // SECOND
+        self._open_and_renew(states, ticks)
+        states["active_wall"][ticks.viewers >= 0] = self.now
+        keys = states["policy_key"].copy()
+        for key in set(keys.tolist()):
+            for part, theirs in _parts(states, ticks, keys == key):
+                self._decide(part, theirs, key)
+
+    def _open_and_renew(self, states: States, ticks: Ticks) -> None:
+        effects, catalogue = self.outcome.effects, self.catalogue
+        for place in np.flatnonzero(lifecycle.lapsed(states, self.now)).tolist():
+            lifecycle.close(states[place], Phase.LAPSED, self.now, effects[int(ticks.rows[place])])
+        for part, theirs in _parts(states, ticks, lifecycle.vacant(states, self.now)):
+            for place in np.flatnonzero(part["broadcasts"]).tolist():
+                lifecycle.archive(part[place], effects[int(theirs.rows[place])])
+            key = catalogue.default_key()
+            terms = catalogue.defaults.complete({})
+            lifecycle.open_broadcasts(part, terms, key, catalogue.policy(key))
+        lifecycle.start(states, ticks.at, self.now)
+        rounds = lifecycle.current_round(states, ticks.at)
+        for place in np.flatnonzero(rounds > states["round"]).tolist():
+            lifecycle.renew(
+                states, place, rounds[place], catalogue, effects[int(ticks.rows[place])]
+            )
+
+    def _decide(self, states: States, ticks: Ticks, key: int) -> None:
+        effects, policy = self.outcome.effects, self.catalogue.policy(key)
+        decide(states, ticks.at, ticks.viewers, self.now, policy, self.catalogue)
+        for part, theirs in _parts(states, ticks, states["last_reason"] <= Reason.DEADLINE.value):
+            self._open_breaks(part, theirs, key)
+        earned = run_timer(states, ticks.at, ticks.viewers) * ~states["replay"]
+        for place in np.flatnonzero(earned).tolist():
+            effects[int(ticks.rows[place])].timer_revenue += float(earned[place])
+        full = record_counts(states, ticks.at, ticks.viewers, policy.tick_seconds)
+        for place, row in zip(full.tolist(), ticks.rows[full].tolist(), strict=True):
+            effects[row].history.append(take_chunk(states[place]))
+
+    def _open_breaks(self, states: States, ticks: Ticks, key: int) -> None:
+        opened = []
+        for state, row, at in zip(states, ticks.rows.tolist(), ticks.at.tolist(), strict=True):
+            cause: Cause = "deadline" if state["last_reason"] else "threshold"
+            opened.append(
+                open_break(state, self.channels[row], cause, at, int(state["break_length"]))
+            )
+        states["stop_at"], states["stop_number"] = ticks.at, states["breaks"]
+        policy = self.catalogue.policy(key)
+        ads, eligible = ads_remaining(states).tolist(), next_eligible(states, ticks.at).tolist()
+        for place, row in enumerate(ticks.rows.tolist()):
+            state = states[place]
+            belief, margin = shown_belief(state, policy), float(state["last_margin"])
+            answer = Answer(key, belief, margin, ads[place], eligible[place])
+            change = BreakChange(None, replace(opened[place], answer=answer))
+            self.outcome.effects[row].breaks.append(change)
