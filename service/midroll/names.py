@@ -1,0 +1,21 @@
+"""The names of channels and policies."""
+
+from midroll.errors import InvalidError
+
+MAX_NAME_LENGTH = 128
+# Python counts these as unprintable, but Persian, Indic scripts and emoji are written with them.
+_JOINERS = str.maketrans("", "", "\u200c\u200d\u00a0\u3000")
+
+
+def check_name(name: object, field: str) -> str:
+    if not (
+        isinstance(name, str)
+        and 0 < len(name) <= MAX_NAME_LENGTH
+        and "/" not in name
+        and (name.isprintable() or name.translate(_JOINERS).isprintable())
+    ):
+        raise InvalidError(
+            f"{field}: give a name of 1 to {MAX_NAME_LENGTH} printable characters, without '/'",
+            field=field,
+        )
+    return name

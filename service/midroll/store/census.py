@@ -1,0 +1,149 @@
+"""Going through every channel: to close and expire the quiet ones, and to count the rest."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import AsyncIterator
+
+import msgspec
+import numpy as np
+
+from midroll.model.arrays import Mask
+from midroll.schedule import lifecycle
+from midroll.schedule.records import Effects
+from midroll.schedule.state import SECOND, Phase, States
+from midroll.store import codec
+from midroll.store.database import lua
+from midroll.store.keys import SHARD_KEYS
+from midroll.store.policies import PolicyStore
+from midroll.store.states import DAY_SECONDS, Change, Reading, StateStore
+from midroll.store.ticker import Clock
+
+SILENT_AFTER = 300 * SECOND
+DRIFTING_UNDER = 0.7
+SWEEP_SECONDS = 15
+SWEEP_REST = 100
+"""A shard rests this many times as long as its sweep took, which caps sweeping's share of time."""
+SMALL_SHARD = 128
+"""A shard with no more channels than this is counted afresh for every scrape."""
+_PAGE = 250
+_EXPIRE = lua("expire")
+
+Rank = tuple[int, float, float, str]
+
+
+class Census(msgspec.Struct):
+    counts: dict[str, int] = {}
+    top: list[Rank] = []
+    """Live broadcasts first, then by revenue, then by viewers."""
+
+    def add(self, other: "Census", keep: int) -> None:
+        self.counts = dict(Counter(self.counts) + Counter(other.counts))
+        self.top = sorted(self.top + other.top, reverse=True)[:keep]
+
+
+class Janitor:
+    def __init__(self, store: StateStore, policies: PolicyStore, clock: Clock, top: int) -> None:
+        self._store = store
+        self._database = store.database
+        self._policies = policies
+        self._clock = clock
+        self._top = top
+
+    async def sweep_due(self) -> None:
+        """Sweep each shard that no replica has swept lately."""
+        for shard, keys in enumerate(SHARD_KEYS):
+            if await self._database.one("SET", keys.lease, 1, "NX", "EX", SWEEP_SECONDS):
+                started = time.monotonic()
+                await self.sweep(shard)
+                rest = max(SWEEP_SECONDS, round(SWEEP_REST * (time.monotonic() - started)))
+                await self._database.one("EXPIRE", keys.lease, min(rest, 300))
+
+    async def sweep(self, shard: int) -> None:
+        census, policies_in_use = Census(), set()
+        async for reading in self._pages(shard):
+            now, decoded = self._clock(), codec.decode(reading.stored)
+            states = decoded.states
+            census.add(_count(reading, states, now, self._top), self._top)
+            policies_in_use |= set(states["policy_key"].tolist())
+            idle_seconds = now // SECOND - states["touched_wall_seconds"].astype(np.int64)
+            idle = (idle_seconds > self._store.retention.idle_days * DAY_SECONDS) & ~decoded.too_new
+            awaited = (states["phase"] == Phase.PLANNED) & (
+                states["starts_at"] > now - DAY_SECONDS * SECOND
+            )
+            await self._expire(shard, reading, idle & ~awaited)
+            lapsed = lifecycle.lapsed(states, now) & ~idle
+            effects = {row: Effects() for row in np.flatnonzero(lapsed).tolist()}
+            for row, theirs in effects.items():
+                lifecycle.close(states[row], Phase.LAPSED, now, theirs)
+            await self._store.commit(reading, Change(decoded, lapsed, effects), now)
+        await self._policies.keep(policies_in_use)
+        await self._database.one(
+            "SET", SHARD_KEYS[shard].census, msgspec.json.encode(census), "EX", 3600
+        )
+
+    async def census(self) -> Census:
+        """All shards together: small ones as they are now, large ones as of their last sweep."""
+        replies = await self._database.run(
+            [
+                command
+                for keys in SHARD_KEYS
+                for command in (("HLEN", keys.states), ("GET", keys.census))
+            ]
+        )
+        total = Census()
+        for shard, (size, swept) in enumerate(zip(replies[::2], replies[1::2], strict=True)):
+            if size > SMALL_SHARD and swept:
+                total.add(msgspec.json.decode(swept, type=Census), self._top)
+            elif 0 < size <= SMALL_SHARD:
+                async for reading in self._pages(shard):
+                    states = codec.decode(reading.stored).states
+                    total.add(_count(reading, states, self._clock(), self._top), self._top)
+        return total
+
+    async def _pages(self, shard: int) -> AsyncIterator[Reading]:
+        cursor, seen = 0, set[bytes]()
+        while True:
+            cursor, page = await self._database.one(
+                "HSCAN", SHARD_KEYS[shard].states, cursor, "COUNT", _PAGE
+            )
+            if names := [name for name in page if name not in seen]:  # a scan may repeat itself
+                seen.update(names)
+                channels, stored = [name.decode() for name in names], [page[name] for name in names]
+                yield Reading(channels, names, np.full(len(names), shard), stored)
+            if not cursor:
+                return
+            await asyncio.sleep(0)
+
+    async def _expire(self, shard: int, reading: Reading, idle: Mask) -> None:
+        keys, scripts = SHARD_KEYS[shard], []
+        for row in np.flatnonzero(idle).tolist():
+            name, stored = reading.names[row], reading.stored[row] or b""
+            own = (keys.ledger(name), keys.history(name), keys.broadcasts(name))
+            scripts.append(("EVAL", _EXPIRE, 5, keys.states, keys.names, *own, name, stored[:8]))
+        if scripts:
+            await self._database.run(scripts)
+
+
+def _count(reading: Reading, states: States, now: int, keep: int) -> Census:
+    running = (states["phase"] == Phase.LIVE) & ~lifecycle.lapsed(states, now)
+    live = running & ~states["replay"]
+    fewest_run = np.minimum(states["round_ads_run"], states["round_timer_ads_run"])
+    counts = {
+        "live": live,
+        "silent": live & (now - states["active_wall"] > SILENT_AFTER),
+        "drifting": live & (states["model_fit"] < DRIFTING_UNDER),
+        "under_way": live & (fewest_run < states["ads"]),
+        "ads_planned": live * states["ads"],
+        "ads_run": live * states["round_ads_run"],
+    }
+    standing = np.where(states["replay"], 0, 1 + live)
+    revenue = states["estimated_revenue"] + states["reported_revenue"]
+    viewers = np.nan_to_num(states["last_viewers"])
+    shown = np.flatnonzero(running | (~states["replay"] & (states["phase"] != Phase.NONE)))
+    best = shown[np.lexsort((viewers[shown], revenue[shown], standing[shown]))[::-1][:keep]]
+    top = [
+        (int(standing[row]), float(revenue[row]), float(viewers[row]), reading.channels[row])
+        for row in best.tolist()
+    ]
+    return Census({name: int(values.sum()) for name, values in counts.items()}, top)

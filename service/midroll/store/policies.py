@@ -1,0 +1,212 @@
+"""Policies by name and version, shared by all replicas through Redis."""
+
+import asyncio
+import logging
+import uuid
+from collections import OrderedDict
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from midroll.errors import InvalidError, NotFoundError, TooLargeError, UnavailableError
+from midroll.files import shipped_policies
+from midroll.model.policy import Policy, parse_policy
+from midroll.policy_files import read_policy
+from midroll.schedule.catalogue import policy_key
+from midroll.schedule.observe import reset_filter
+from midroll.schedule.plan import Plan, PlanKey
+from midroll.schedule.state import States
+from midroll.schedule.terms import Defaults
+from midroll.store import keys
+from midroll.store.database import Command, Database, lua
+from midroll.store.plans import PlanCache
+from midroll.store.policy_folder import PolicyFolder
+
+MAX_POLICIES = 10_000
+CACHED_POLICIES = 2000
+OLD_VERSION_SECONDS = 90 * 86400
+"""How long a replaced version outlives the last broadcast that used it."""
+_LOAD = lua("load_policy")
+logger = logging.getLogger("midroll")
+
+
+class Named(NamedTuple):
+    name: str
+    policy: Policy
+
+    @property
+    def key(self) -> int:
+        return policy_key(self.name, self.policy)
+
+    def encode(self) -> bytes:
+        return f"{self.name}\n{self.policy.model_dump_json(exclude_none=True)}".encode()
+
+
+class PlanMissingError(Exception):
+    """A plan must be built, which is no work for the event loop."""
+
+
+@dataclass
+class Shelf:
+    """The `Catalogue` for some states: every policy that they can need, at hand."""
+
+    defaults: Defaults
+    loaded: dict[int, Named]
+    latest: dict[str, int]
+    plans: PlanCache
+    may_build: bool = False
+
+    def default_key(self) -> int:
+        return self.latest.get(self.defaults.policy, self.latest["default"])
+
+    def latest_key(self, key: int) -> int:
+        return self.latest.get(self.loaded[key].name, key)
+
+    def policy(self, key: int) -> Policy:
+        return self.loaded[key].policy
+
+    def plan(self, policy: Policy, key: PlanKey) -> Plan:
+        if (plan := self.plans.find(policy, key)) is not None:
+            return plan
+        if not self.may_build:
+            raise PlanMissingError
+        return self.plans.build(policy, key)
+
+    def replace_lost_policies(self, states: States) -> None:
+        """Keep broadcasts, with their budgets, on the default when Redis has lost their policy."""
+        for key in set(states["policy_key"].tolist()) - self.loaded.keys() - {0}:
+            logger.error("A policy in use is missing from Redis; its channels get the default.")
+            for row in np.flatnonzero(states["policy_key"] == key).tolist():
+                states["policy_key"][row] = self.default_key()
+                reset_filter(states[row : row + 1], self.policy(self.default_key()))
+
+
+class PolicyStore:
+    def __init__(self, database: Database, defaults: Defaults, folder: Path | None) -> None:
+        self.plans = PlanCache()
+        self._database = database
+        self._defaults = defaults
+        self._folder = PolicyFolder(folder)
+        self._unsent: set[str] = set()
+        paths = sorted(shipped_policies().glob("*.json"))
+        shipped = [Named(path.stem, read_policy(path)) for path in paths]
+        self._shipped = {named.key: named for named in shipped}
+        self._cache: OrderedDict[int, Named] = OrderedDict()
+        self._latest: dict[str, int] = {}
+        self._generation: bytes | None = None
+        self._scanning = asyncio.Lock()
+
+    async def shelf(self, states: States, generation: bytes | None, *also: int) -> Shelf:
+        """`generation` is read with the states, so that a PUT elsewhere shows at once."""
+        await self._follow(generation)
+        shelf = Shelf(self._defaults, {}, self._latest, self.plans)
+        wanted = {*states["policy_key"].tolist(), *also, shelf.default_key()} - {0}
+        shelf.loaded = await self.versions(wanted)
+        shelf.loaded |= await self.versions(
+            {shelf.latest_key(key) for key in shelf.loaded} - wanted
+        )
+        return shelf
+
+    async def names(self) -> dict[str, int]:
+        await self.load_folder()
+        await self._follow(await self._database.one("GET", keys.POLICY_GENERATION))
+        return self._latest
+
+    async def find(self, name: str) -> Named:
+        names = await self.names()
+        found = await self.versions([names[name]] if name in names else [])
+        if not found:
+            raise NotFoundError(
+                f"policy: none is called {name!r}; load it, or use one of "
+                f"{', '.join(sorted(names)[:20])}",
+                field="policy",
+            )
+        return found[names[name]]
+
+    async def put(self, named: Named) -> None:
+        names = await self.names()
+        if named.name not in names and len(names) >= MAX_POLICIES:
+            raise TooLargeError(f"There are {MAX_POLICIES:,} policies already; replace one.")
+        await self._load(named, from_file=False)
+
+    async def load_folder(self) -> None:
+        """Load the files that have changed."""
+        async with self._scanning:
+            self._unsent |= await asyncio.to_thread(self._folder.scan)
+        await self._send_files()
+
+    async def keep(self, in_use: Collection[int]) -> None:
+        """Put off the expiry of replaced versions that broadcasts still use."""
+        await self._database.run(
+            [("EXPIRE", keys.policy_version(key), OLD_VERSION_SECONDS, "XX") for key in in_use]
+        )
+
+    async def _send_files(self) -> None:
+        for name in sorted(self._unsent):
+            policy = self._folder.policies[name]
+            await self._load(Named(name, policy), from_file=True)
+            if self._folder.policies[name] is policy:
+                self._unsent.discard(name)
+
+    async def _load(self, named: Named, *, from_file: bool) -> None:
+        names = (keys.POLICY_NAMES, keys.POLICY_FILES, keys.POLICY_GENERATION)
+        values = (named.name, named.key, named.encode(), uuid.uuid4().hex, int(from_file))
+        script = ("EVAL", _LOAD, 4, *names, keys.policy_version(named.key), *values)
+        (replaced,) = await self._database.write([script])
+        if replaced:
+            await self._database.one(
+                "EXPIRE", keys.policy_version(int(replaced)), OLD_VERSION_SECONDS
+            )
+
+    async def _follow(self, generation: bytes | None) -> None:
+        if generation is not None and generation == self._generation:
+            return
+        if generation is None or self._generation is None:
+            await self._seed()
+        generation, names = await self._database.run(
+            [("GET", keys.POLICY_GENERATION), ("HGETALL", keys.POLICY_NAMES)]
+        )
+        latest = {named.name: key for key, named in self._shipped.items()}
+        self._latest = latest | {name.decode(): int(key) for name, key in names.items()}
+        self._generation = generation
+
+    async def _seed(self) -> None:
+        """Fill a new or emptied Redis. Shipped versions go in so that they outlast an upgrade."""
+        commands: list[Command] = [
+            ("SET", keys.policy_version(key), named.encode())
+            for key, named in self._shipped.items()
+        ]
+        await self._database.run(
+            [*commands, ("SET", keys.POLICY_GENERATION, uuid.uuid4().hex, "NX")]
+        )
+        self._unsent |= self._folder.policies.keys()
+        await self._send_files()
+
+    async def versions(self, wanted: Collection[int]) -> dict[int, Named]:
+        found = {
+            key: named for key in wanted if (named := self._shipped.get(key, self._cache.get(key)))
+        }
+        if missing := [key for key in wanted if key not in found]:
+            replies = await self._database.run(
+                [("GET", keys.policy_version(key)) for key in missing]
+            )
+            for key, stored in zip(missing, replies, strict=True):
+                if stored is not None:
+                    found[key] = self._cache[key] = _decode(stored)
+            while len(self._cache) > CACHED_POLICIES:
+                self._cache.popitem(last=False)
+        return found
+
+
+def _decode(stored: bytes) -> Named:
+    name, _, content = stored.partition(b"\n")
+    try:
+        return Named(name.decode(), parse_policy(content))
+    except InvalidError as error:
+        # Only a newer replica can have stored it, and that one can serve the request.
+        raise UnavailableError(
+            f"Cannot read the stored policy {name.decode()!r}: {error}"
+        ) from error

@@ -1,0 +1,183 @@
+"""Reading many channels' states, and committing them by compare-and-set."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from zlib import crc32
+
+import msgspec
+import numpy as np
+
+from midroll.model.arrays import Ints, Mask
+from midroll.schedule.records import Effects
+from midroll.schedule.state import BUFFERED_COUNTS, SECOND
+from midroll.store import codec
+from midroll.store.database import Command, Database, lua
+from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS, ShardKeys
+
+DAY_SECONDS = 86400
+BROADCASTS_KEPT = 1000
+IDEMPOTENCY_SECONDS = DAY_SECONDS
+_COMMIT = lua("commit")
+_CHANNELS_A_SCRIPT = 1000  # Lua unpacks at most 8,000 values
+_TOTALS, _EVENTS = 2, 3
+
+Argument = bytes | str | int | float
+
+
+@dataclass(frozen=True)
+class Retention:
+    idle_days: float = 90
+    history_days: float = 30
+    breaks: int = 10_000
+    """For each channel."""
+    events: int = 320_000
+    """In all, split evenly between the shards."""
+
+
+@dataclass
+class Reading:
+    """States as they were read, with the channels in order of shard."""
+
+    channels: list[str]
+    names: list[bytes]
+    """The same, encoded."""
+    shards: Ints
+    stored: list[bytes | None]
+    policy_generation: bytes | None = None
+
+
+@dataclass
+class Change:
+    """What to store for some of the channels of a reading."""
+
+    decoded: codec.Decoded
+    rows: Mask
+    effects: Mapping[int, Effects]
+    remember: Mapping[int, tuple[str, bytes]] = field(default_factory=dict)
+    """By row: an idempotency key, and what its request did."""
+
+
+class StateStore:
+    def __init__(self, database: Database, retention: Retention) -> None:
+        self.database = database
+        self.retention = retention
+        self._history_chunks = max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
+        self._history_seconds = max(1, round(retention.history_days * DAY_SECONDS))
+
+    async def read(self, channels: Sequence[str]) -> Reading:
+        """The states of some distinct channels."""
+        names = list(map(str.encode, channels))
+        shards = np.fromiter(map(crc32, names), np.int64, len(names)) % SHARDS
+        order = np.argsort(shards, kind="stable")
+        places, shards = order.tolist(), shards[order]
+        names = [names[place] for place in places]
+        commands: list[Command] = [
+            ("HMGET", keys.states, *names[part]) for keys, part in _by_shard(shards)
+        ]
+        *replies, generation = await self.database.run([*commands, ("GET", POLICY_GENERATION)])
+        stored = list(chain.from_iterable(replies))
+        return Reading([channels[place] for place in places], names, shards, stored, generation)
+
+    async def commit(self, reading: Reading, change: Change, now: int) -> list[int]:
+        """Store each channel's change whole, or not at all. Returns the rows that lost a race."""
+        states, exists, too_new = change.decoded
+        rows = np.flatnonzero(change.rows & ~too_new)
+        if not len(rows):
+            return []
+        expected = codec.heads(states, exists)[rows]
+        # A new channel starts from the clock, so that it cannot be taken for an expired namesake.
+        states["revision"] = np.where(exists, states["revision"] + 1, now // SECOND)
+        row_list = rows.tolist()
+        pairs: list[bytes] = [b""] * (2 * len(rows))
+        pairs[::2] = [reading.names[row] for row in row_list]
+        pairs[1::2] = codec.encode(states if len(rows) == len(states) else states.take(rows))
+
+        scripts: list[Command] = []
+        parts = list(_by_shard(reading.shards[rows]))
+        for shard, part in parts:
+            keys = [shard.states, shard.names, shard.totals, shard.events]
+            effects: list[Argument] = []
+            for place, row in enumerate(row_list[part]):
+                if row in change.effects:
+                    name = reading.names[row]
+                    effects += self._effects(place, name, change.effects[row], shard, keys, now)
+                if row in change.remember:
+                    idempotency_key, result = change.remember[row]
+                    keys.append(shard.request(reading.names[row], idempotency_key))
+                    effects += (place, "remember", len(keys) - 1, result, IDEMPOTENCY_SECONDS, "")
+            theirs = pairs[2 * part.start : 2 * part.stop]
+            scripts.append(
+                ("EVAL", _COMMIT, len(keys), *keys, expected[part].tobytes(), *theirs, *effects)
+            )
+        replies = await self.database.write(scripts)
+        return [
+            row_list[part.start + place]
+            for (_, part), conflicts in zip(parts, replies, strict=True)
+            for place in conflicts
+        ]
+
+    def _effects(
+        self,
+        place: int,
+        name: bytes,
+        effects: Effects,
+        shard: ShardKeys,
+        keys: list[bytes],
+        now: int,
+    ) -> list[Argument]:
+        """One channel's effects as commit.lua takes them. The keys they need join `keys`."""
+        values: list[Argument] = []
+        if effects.history:
+            keys.append(shard.history(name))
+        for chunk in map(codec.encode_chunk, effects.history):
+            values += (
+                place,
+                "push",
+                len(keys) - 1,
+                chunk,
+                self._history_chunks,
+                self._history_seconds,
+            )
+        if effects.finished:
+            keys.append(shard.broadcasts(name))
+        for summary in map(msgspec.json.encode, effects.finished):
+            seconds = max(1, round(self.retention.idle_days * DAY_SECONDS))
+            values += (place, "push", len(keys) - 1, summary, BROADCASTS_KEPT, seconds)
+
+        totals = {"timer_revenue": effects.timer_revenue, "ads_unaired": effects.ads_unaired}
+        if effects.breaks:
+            keys.append(shard.ledger(name))
+        for before, after in effects.breaks:
+            entry, oldest = msgspec.json.encode(after), after.number - self.retention.breaks
+            values += (place, "enter", len(keys) - 1, after.number, entry, oldest)
+            if before is None or before.status != after.status:
+                status = f"breaks/{after.clock}/{after.status}"
+                totals[status] = totals.get(status, 0) + 1
+                if after.clock == "live":
+                    kept = max(1, self.retention.events // SHARDS)
+                    values += (place, "announce", _EVENTS, entry, now, kept)
+            for total, amount in after.totals().items():
+                totals[total] = (
+                    totals.get(total, 0) + amount - (before.totals()[total] if before else 0)
+                )
+        for total, amount in totals.items():
+            if amount:
+                values += (place, "add", _TOTALS, total, amount, "")
+        return values
+
+    async def totals(self) -> dict[str, float]:
+        """Sums over all channels, kept in step with the ledgers by every commit."""
+        sums: dict[str, float] = {}
+        for shard in await self.database.run([("HGETALL", keys.totals) for keys in SHARD_KEYS]):
+            for total, amount in shard.items():
+                sums[total.decode()] = sums.get(total.decode(), 0) + float(amount)
+        return sums
+
+
+def _by_shard(shards: Ints) -> Iterator[tuple[ShardKeys, slice]]:
+    start = 0
+    for shard, count in enumerate(np.bincount(shards).tolist()):
+        for first in range(start, start + count, _CHANNELS_A_SCRIPT):
+            yield SHARD_KEYS[shard], slice(first, min(first + _CHANNELS_A_SCRIPT, start + count))
+        start += count
