@@ -1,0 +1,94 @@
+"""The ASGI application."""
+
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.openapi.utils import get_openapi
+from fastapi_offline import FastAPIOffline
+from pydantic import TypeAdapter
+from pydantic.json_schema import models_json_schema
+from starlette.exceptions import HTTPException
+
+from midroll.api.access import Access
+from midroll.api.bodies import Batch, Tick
+from midroll.api.front import Front
+from midroll.api.problems import Problem, documented_problems, problem, problem_of, problem_response
+from midroll.api.routes import breaks, broadcasts, channels, events, operations, policies, ticks
+from midroll.api.service import Service
+from midroll.api.settings import Settings
+from midroll.errors import InvalidError, MidrollError, invalid
+from midroll.model.policy import Policy
+
+Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
+
+
+def create_app(service: Service, settings: Settings, lifespan: Lifespan) -> Front:
+    app = FastAPIOffline(
+        title="midroll",
+        summary="Tells a live stream when to run its ads.",
+        version=version("midroll"),
+        redoc_url=None,
+        redirect_slashes=False,
+        lifespan=lifespan,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers={
+            MidrollError: _refusal,
+            RequestValidationError: _bad_request,
+            HTTPException: _no_route,
+        },
+    )
+    app.state.service = service
+    for module in (ticks, broadcasts, breaks, events, channels, policies, operations):
+        app.include_router(module.router)
+    app.openapi = lambda: _describe(app)  # type: ignore[method-assign]
+    return Front(app, service, Access(settings))
+
+
+async def _refusal(request: Request, error: MidrollError) -> Response:
+    return problem_response(problem_of(error))
+
+
+async def _bad_request(request: Request, error: RequestValidationError) -> Response:
+    first = error.errors()[0]
+    if first["loc"] == ("body",):
+        return await _refusal(
+            request, InvalidError("The body is empty; send a JSON object, even {}.")
+        )
+    return await _refusal(request, invalid(first | {"loc": first["loc"][1:2]}))
+
+
+async def _no_route(request: Request, error: HTTPException) -> Response:
+    detail = f"{error.detail}: {request.method} {request.url.path[:200]}. /docs lists the routes."
+    return problem_response(problem(error.status_code, detail), dict(error.headers or {}))
+
+
+def _describe(app: FastAPI) -> dict[str, Any]:
+    """FastAPI's schema, plus the bodies that routes read for themselves, keys and problems."""
+    if app.openapi_schema:
+        return app.openapi_schema
+    document = get_openapi(
+        title=app.title, version=app.version, summary=app.summary, routes=app.routes
+    )
+    schemas = document["components"]["schemas"]
+    del schemas["HTTPValidationError"], schemas["ValidationError"]
+    schemas["Problem"] = TypeAdapter(Problem).json_schema()
+    schemas |= models_json_schema(
+        [(model, "validation") for model in (Tick, Batch, Policy)],
+        ref_template="#/components/schemas/{model}",
+    )[1]["$defs"]
+    document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    document["security"] = [{"key": []}, {}]
+    for path, methods in document["paths"].items():
+        for operation in methods.values():
+            if path.startswith("/v1/"):
+                operation["responses"] |= documented_problems()
+            elif path != "/healthz":
+                codes = ("503",) if path == "/readyz" else ("401", "403")
+                operation["responses"] |= {code: documented_problems()[code] for code in codes}
+    app.openapi_schema = document
+    return document

@@ -1,0 +1,190 @@
+"""Prometheus metrics.
+
+Traffic is counted by each replica, over all of its workers: sum it across replicas. Everything
+about breaks, revenue and channels is read from Redis and is the same on every replica: take the
+maximum.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.metrics import disable_created_metrics
+from prometheus_client.multiprocess import MultiProcessCollector
+
+from midroll.schedule.decisions import shown_belief
+from midroll.schedule.records import Status
+from midroll.schedule.rules import ads_remaining
+from midroll.schedule.state import Phase, Reason, is_open
+from midroll.schedule.terms import ClockName, Terms
+from midroll.store.channels import StoredChannel
+from midroll.store.ticker import Decided
+
+WORKERS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_ROUTES = ("tick", "batch", "other")
+_LATENCIES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+
+
+class Traffic:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._registry = registry = CollectorRegistry()
+        self._ticks = Counter("midroll_ticks", "Ticks answered.", registry=registry)
+        self.refused_ticks = Counter(
+            "midroll_bad_ticks", "Ticks refused as invalid.", registry=registry
+        )
+        self.redis_errors = Counter(
+            "midroll_redis_errors", "Failed calls to Redis.", registry=registry
+        )
+        decisions = Counter(
+            "midroll_decisions", "Decisions.", ["action", "reason"], registry=registry
+        )
+        self._decisions = [
+            decisions.labels("stop" if reason <= Reason.MANUAL else "continue", reason.name.lower())
+            for reason in Reason
+        ]
+        latency = Histogram(
+            "midroll_request_duration_seconds",
+            "Time to answer a request.",
+            ["route"],
+            buckets=_LATENCIES,
+            registry=registry,
+        )
+        self.latency = {route: latency.labels(route) for route in _ROUTES}
+        self.failures = Counter(
+            "midroll_failed_requests", "Error replies.", ["code"], registry=registry
+        )
+        for code in ("4xx", "5xx"):
+            self.failures.labels(code)
+
+    def count(self, decided: Decided) -> None:
+        reasons = decided.decisions["reason"]
+        if decided.errors:
+            reasons = np.delete(reasons, list(decided.errors))
+        self._ticks.inc(len(reasons))
+        for counter, count in zip(self._decisions, np.bincount(reasons).tolist(), strict=False):
+            if count:
+                counter.inc(count)
+
+    def count_manual_break(self) -> None:
+        self._decisions[Reason.MANUAL].inc()
+
+    def text(self) -> bytes:
+        if WORKERS_FOLDER not in os.environ:
+            return generate_latest(self._registry)
+        all_workers = CollectorRegistry()
+        MultiProcessCollector(all_workers)  # type: ignore[no-untyped-call]
+        return generate_latest(all_workers)
+
+
+@dataclass
+class Stored:
+    """What Redis held at one scrape."""
+
+    totals: dict[str, float]
+    census: dict[str, int]
+    channels: list[StoredChannel]
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._totals()
+        for name, count, meaning in (
+            ("live_channels", "live", "Channels with a live broadcast."),
+            ("silent_channels", "silent", "Live channels with no known count for five minutes."),
+            ("drifting_channels", "drifting", "Live channels whose model fit is under 0.7."),
+            (
+                "rounds_under_way",
+                "under_way",
+                "Live rounds where midroll or the timer has ads left.",
+            ),
+            ("ads_planned", "ads_planned", "The budgets of all live rounds."),
+            ("ads_run", "ads_run", "Ads spent from the budgets of all live rounds."),
+        ):
+            yield GaugeMetricFamily(f"midroll_{name}", meaning, self.census.get(count, 0))
+        yield from _channel_metrics(self.channels)
+
+    def _totals(self) -> Iterator[Metric]:
+        def total(name: str) -> float:
+            return round(self.totals.get(name, 0), 9)
+
+        breaks = CounterMetricFamily(
+            "midroll_breaks", "Breaks that have reached each status.", labels=["status", "clock"]
+        )
+        for clock in get_args(ClockName):
+            for status in get_args(Status):
+                breaks.add_metric([status, clock], total(f"breaks/{clock}/{status}"))
+        yield breaks
+        # Gauges, because a failure or a report takes an estimate back.
+        revenue = GaugeMetricFamily(
+            "midroll_revenue", "Revenue in the live ledgers.", labels=["kind"]
+        )
+        for kind in ("estimated", "reported"):
+            revenue.add_metric([kind], total(f"{kind}_revenue"))
+        yield revenue
+        compared = GaugeMetricFamily(
+            "midroll_compared_revenue",
+            "Estimated revenue from the same budgets and counts.",
+            labels=["scheduler"],
+        )
+        compared.add_metric(["midroll"], total("compared_revenue"))
+        compared.add_metric(["timer"], total("timer_revenue"))
+        yield compared
+        yield CounterMetricFamily(
+            "midroll_ads_unaired", "Ads whose round or broadcast ended first.", total("ads_unaired")
+        )
+
+
+def _channel_metrics(channels: list[StoredChannel]) -> Iterable[Metric]:
+    def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+        return GaugeMetricFamily(
+            f"midroll_channel_{name}", meaning, labels=["channel", "clock", *labels]
+        )
+
+    live = gauge("live", "1 while the channel's broadcast is live.")
+    viewers = gauge("viewers", "The last count, if it was known.")
+    belief = gauge("belief", "The belief in each state; 1 is the most engaged.", "state")
+    remaining = gauge("ads_remaining", "Ads left in this round.")
+    fit = gauge("model_fit", "The recent share of counts that the model foresaw.")
+    revenue = gauge("revenue", "Revenue in the channel's live ledger.", "kind")
+    compared = gauge("compared_revenue", "Estimated revenue of the broadcast.", "scheduler")
+    breaks = CounterMetricFamily(
+        "midroll_channel_breaks", "Breaks opened.", labels=["channel", "clock"]
+    )
+    for channel in channels:
+        state, labels = channel.state, [channel.name, Terms.of(channel.state).clock]
+        live.add_metric(labels, state["phase"] == Phase.LIVE)
+        breaks.add_metric(labels, state["breaks"])
+        for kind in ("estimated", "reported"):
+            revenue.add_metric([*labels, kind], round(state[f"{kind}_revenue"], 9))
+        compared.add_metric([*labels, "midroll"], round(state["earned"], 9))
+        compared.add_metric([*labels, "timer"], round(state["timer_earned"], 9))
+        if not is_open(state):
+            continue
+        if not np.isnan(state["last_viewers"]):
+            viewers.add_metric(labels, state["last_viewers"])
+        remaining.add_metric(labels, ads_remaining(channel.states)[0])
+        fit.add_metric(labels, round(float(state["model_fit"]), 4))
+        policy = channel.catalogue.policy(int(state["policy_key"]))
+        for rank, probability in enumerate(shown_belief(state, policy), 1):
+            belief.add_metric([*labels, str(rank)], probability)
+    return live, viewers, belief, remaining, fit, revenue, compared, breaks
+
+
+def exposition(traffic: Traffic, stored: Stored | None) -> bytes:
+    """`stored` is None when Redis is down, which is when the rest matters most."""
+    registry = CollectorRegistry(auto_describe=False)
+    registry.register(_Scrape(stored))
+    return traffic.text() + generate_latest(registry)
+
+
+@dataclass(eq=False)
+class _Scrape:
+    stored: Stored | None
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("midroll_redis_up", "1 if Redis answered.", self.stored is not None)
+        if self.stored:
+            yield from self.stored.collect()

@@ -1,0 +1,115 @@
+"""Planning a channel's broadcast, and holding its ads."""
+
+from fastapi import APIRouter
+
+from midroll.api import render, replies
+from midroll.api.bodies import HoldRequest, Plan
+from midroll.api.routes.parameters import (
+    ChannelName,
+    Cursor,
+    Limit,
+    Order,
+    read_number_cursor,
+    write_cursor,
+)
+from midroll.api.service import Service, TheService
+from midroll.schedule.lifecycle import summary
+from midroll.schedule.state import Phase
+from midroll.store.channels import StoredChannel
+from midroll.store.ledger import read_summaries
+
+router = APIRouter(prefix="/v1/channels/{channel}", tags=["broadcasts"])
+
+
+async def _policy_key(service: Service, plan: Plan) -> int:
+    """0 when the plan names no policy."""
+    return 0 if plan.policy is None else (await service.policies.find(plan.policy)).key
+
+
+@router.put("/broadcast")
+async def plan_broadcast(
+    channel: ChannelName, plan: Plan, service: TheService
+) -> replies.Broadcast:
+    """Replace the plan. Ads already run stay counted unless the id is new."""
+    name, terms, key = plan.broadcast_id(), plan.terms(), await _policy_key(service, plan)
+
+    async def replace(stored: StoredChannel) -> replies.Broadcast:
+        stored.plan(name, key or stored.catalogue.default_key(), terms)
+        return render.broadcast(stored)
+
+    return await service.channels.change(channel, replace, create=True, policy_key=key)
+
+
+@router.patch("/broadcast")
+async def edit_broadcast(
+    channel: ChannelName, plan: Plan, service: TheService
+) -> replies.Broadcast:
+    """Change only the fields given."""
+    name, terms, key = plan.broadcast_id(), plan.terms(), await _policy_key(service, plan)
+
+    async def edit(stored: StoredChannel) -> replies.Broadcast:
+        stored.edit(name, key or None, terms)
+        return render.broadcast(stored)
+
+    return await service.channels.change(channel, edit, policy_key=key)
+
+
+@router.get("/broadcast")
+async def read_broadcast(channel: ChannelName, service: TheService) -> replies.Broadcast:
+    """The open broadcast: its plan, its model's fit, and how it compares with a timer."""
+    stored = await service.channels.view(channel)
+    stored.require_broadcast()
+    return render.broadcast(stored)
+
+
+@router.delete("/broadcast")
+async def end_broadcast(channel: ChannelName, service: TheService) -> replies.Broadcast:
+    """For five minutes after this, ticks get `ended` and open nothing."""
+
+    async def end(stored: StoredChannel) -> replies.Broadcast:
+        stored.end()
+        return render.broadcast(stored)
+
+    return await service.channels.change(channel, end)
+
+
+@router.get("/broadcasts")
+async def list_broadcasts(
+    channel: ChannelName,
+    service: TheService,
+    limit: Limit = 100,
+    cursor: Cursor = None,
+    order: Order = "asc",
+) -> replies.Broadcasts:
+    """Past broadcasts and the current one, each against a timer."""
+    after, stored = read_number_cursor(cursor), await service.channels.view(channel)
+    known = [] if stored.state["phase"] == Phase.NONE else [summary(stored.state)]
+    known += await read_summaries(service.database, channel)
+    results = {result.number: result for result in known}
+    sign = 1 if order == "asc" else -1
+    numbers = sorted(results, reverse=sign < 0)
+    numbers = [number for number in numbers if after is None or sign * number > sign * after]
+    return {
+        "broadcasts": [render.comparison(results[number]) for number in numbers[:limit]],
+        "next_cursor": write_cursor(numbers[limit - 1] if len(numbers) > limit else None),
+    }
+
+
+@router.put("/hold")
+async def hold_ads(channel: ChannelName, body: HoldRequest, service: TheService) -> replies.Hold:
+    """No ads for a while. Cancels a break that is unclaimed and has not started."""
+
+    async def hold(stored: StoredChannel) -> replies.Hold:
+        stored.hold(body.seconds)
+        return render.hold(stored)
+
+    return await service.channels.change(channel, hold, create=True)
+
+
+@router.delete("/hold")
+async def lift_hold(channel: ChannelName, service: TheService) -> replies.Hold:
+    async def lift(stored: StoredChannel) -> replies.Hold:
+        stored.lift_hold()
+        return render.hold(stored)
+
+    return await service.channels.change(channel, lift)

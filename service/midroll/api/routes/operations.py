@@ -1,0 +1,42 @@
+"""Probes and metrics."""
+
+import asyncio
+
+from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+
+from midroll.api import replies
+from midroll.api.metrics import Stored, exposition
+from midroll.api.service import TheService
+from midroll.errors import UnavailableError
+
+router = APIRouter(tags=["operations"])
+
+
+@router.get("/healthz")
+async def alive() -> replies.Health:
+    """The process is up, whatever Redis is doing."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz")
+async def ready(service: TheService) -> replies.Health:
+    """Redis takes writes, so ticks can be answered."""
+    await service.database.probe()
+    return {"status": "ok"}
+
+
+@router.get(
+    "/metrics",
+    response_class=PlainTextResponse,
+    responses={200: {"content": {"text/plain": {"example": "midroll_ticks_total 1234.0\n"}}}},
+)
+async def metrics(service: TheService) -> PlainTextResponse:
+    try:
+        census = await service.janitor.census()
+        channels = await service.channels.view_many([name for *_, name in census.top])
+        stored = Stored(await service.states.totals(), census.counts, channels)
+    except UnavailableError:
+        stored = None
+    text = await asyncio.to_thread(exposition, service.traffic, stored)
+    return PlainTextResponse(text, media_type="text/plain; version=0.0.4")

@@ -1,0 +1,118 @@
+"""Starting the service: its socket, a first look at Redis, and its workers."""
+
+import asyncio
+import logging
+import os
+import socket
+import tempfile
+from contextlib import ExitStack
+from ipaddress import ip_address
+from typing import Any
+
+import uvicorn
+from uvicorn.supervisors import Multiprocess
+
+from midroll.api.metrics import WORKERS_FOLDER
+from midroll.api.settings import Settings
+from midroll.api.worker import SETTINGS_VARIABLE
+from midroll.errors import InvalidError, MidrollError, UnavailableError
+from midroll.store.database import Database, MisconfiguredError
+from midroll.store.policies import PolicyStore
+
+SHUTDOWN_SECONDS = 10
+_LOGGING: dict[str, Any] = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {"midroll": {"level": "INFO"}},
+}
+logger = logging.getLogger("midroll")
+
+
+def listen(host: str, port: int, *, loopback_only: bool) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(
+            host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+        )
+        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        if loopback_only and not ip_address(address[0]).is_loopback:
+            raise InvalidError(
+                f"With no API key, anyone who can reach {host} could run ads. Set "
+                "MIDROLL_ADMIN_KEYS, or pass --allow-anonymous if the network is trusted."
+            )
+        listener = socket.socket(family)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
+        try:
+            listener.bind(address)
+        except OSError:
+            listener.close()
+            raise
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise MidrollError(
+            f"Cannot listen on {host}:{port}: {cause}. Choose another --host or --port."
+        ) from error
+    return listener
+
+
+def local_url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def check_setup(settings: Settings) -> None:
+    """Refuse mistakes that waiting will not mend. A Redis that is merely down may yet come up."""
+
+    async def check() -> None:
+        database = Database(settings.redis_url)
+        try:
+            await database.probe()
+            policies = PolicyStore(database, settings.defaults, settings.policies)
+            default = await policies.find(settings.defaults.policy)
+            settings.defaults.complete({}).check(default.policy)
+        except MisconfiguredError:
+            raise
+        except UnavailableError:
+            return
+        except MidrollError as error:
+            raise InvalidError(f"The default broadcast cannot be planned. {error}.") from error
+        finally:
+            await database.close()
+
+    logging.disable()  # each worker reports these things for itself
+    try:
+        asyncio.run(check())
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def serve(settings: Settings, listener: socket.socket, workers: int) -> None:
+    """Run until SIGTERM or Ctrl-C, then finish the requests in flight."""
+    with ExitStack() as stack:
+        os.environ[SETTINGS_VARIABLE] = settings.model_dump_json()
+        if workers > 1:
+            folder = tempfile.TemporaryDirectory(prefix="midroll-metrics-")
+            os.environ[WORKERS_FOLDER] = stack.enter_context(folder)
+        config = uvicorn.Config(
+            "midroll.api.worker:application",
+            factory=True,
+            workers=workers,
+            log_config=_LOGGING,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            ws="none",
+            lifespan="on",
+            timeout_keep_alive=75,  # senders tick about once a minute
+            timeout_graceful_shutdown=SHUTDOWN_SECONDS,
+            timeout_worker_healthcheck=30,
+        )
+        listener.listen(config.backlog)
+        logger.info("Serving %s, with the API at /docs.", local_url(listener))
+        if workers > 1:
+            Multiprocess(config, [listener]).run()
+        else:
+            uvicorn.Server(config).run([listener])

@@ -1,0 +1,87 @@
+"""The parts of one worker, wired together, and the work that it does in the background."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from midroll.api import render
+from midroll.api.metrics import Traffic
+from midroll.api.settings import Settings
+from midroll.errors import UnavailableError
+from midroll.store.census import Janitor
+from midroll.store.channels import ChannelStore
+from midroll.store.database import Database
+from midroll.store.events import EventFeed
+from midroll.store.policies import PolicyStore
+from midroll.store.states import StateStore
+from midroll.store.ticker import Clock, Decided, Ticker
+from midroll.store.turns import Turns
+
+FOLDER_SECONDS = 1
+JANITOR_SECONDS = 5
+logger = logging.getLogger("midroll")
+
+
+class Service:
+    def __init__(self, settings: Settings, clock: Clock) -> None:
+        self.clock = clock
+        self.traffic = Traffic()
+        self.database = Database(
+            settings.redis_url,
+            wait_replicas=settings.wait_replicas,
+            on_error=self.traffic.redis_errors.inc,
+        )
+        self.states = StateStore(self.database, settings.retention)
+        self.policies = PolicyStore(self.database, settings.defaults, settings.policies)
+        turns = Turns(self.database)
+        self.channels = ChannelStore(self.states, self.policies, turns, clock)
+        self.ticker = Ticker(
+            self.states, self.policies, turns, clock, self._answer, settings.max_waiting_ticks
+        )
+        self.events = EventFeed(self.database)
+        self.janitor = Janitor(self.states, self.policies, clock, settings.metrics_channels)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        with suppress(UnavailableError):
+            await self.policies.names()
+        chores = [
+            asyncio.create_task(self.events.watch()),
+            asyncio.create_task(_every(FOLDER_SECONDS, self.policies.load_folder)),
+            asyncio.create_task(_every(JANITOR_SECONDS, self.janitor.sweep_due)),
+        ]
+        try:
+            yield
+        finally:
+            for chore in chores:
+                chore.cancel()
+            await asyncio.wait(chores)
+            await self.ticker.drain()
+            await self.database.close()
+
+    def _answer(self, decided: Decided) -> list[render.Answer]:
+        self.traffic.count(decided)
+        return render.decisions(decided)
+
+
+async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        await asyncio.sleep(seconds)
+        try:
+            await chore()
+        except UnavailableError:
+            pass  # the database has logged it
+        except Exception:
+            logger.exception("Background work failed, and will be tried again.")
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+TheService = Annotated[Service, Depends(_service)]

@@ -1,0 +1,152 @@
+"""`midroll serve`. Each flag is also a variable: --redis-url is MIDROLL_REDIS_URL."""
+
+import math
+import os
+import signal
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_ACCESS, _DEFAULTS, _REDIS = "Access", "Broadcast defaults", "Durability and retention"
+_MONTH = 31 * 86400
+
+
+def _flag(name: str, meaning: str, panel: str | None = None, **checks: Any) -> Any:
+    variable = "MIDROLL_" + name.upper().replace("-", "_")
+    return typer.Option(
+        f"--{name}",
+        help=meaning,
+        envvar=variable,
+        show_envvar=False,
+        rich_help_panel=panel,
+        callback=_finite,
+        **checks,
+    )
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise typer.BadParameter("give a finite number")
+    return value
+
+
+def command(
+    host: Annotated[str, _flag("host", "Address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, _flag("port", "Port to listen on.", min=0, max=65535)] = 8000,
+    workers: Annotated[int, _flag("workers", "Worker processes.", min=1, max=256)] = 1,
+    redis_url: Annotated[
+        str | None, _flag("redis-url", "A Redis server, Sentinel or cluster. Default: embedded.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None,
+        _flag(
+            "data-dir", "Where the embedded Redis keeps its data. Default: ~/.local/share/midroll."
+        ),
+    ] = None,
+    policies: Annotated[
+        Path | None,
+        _flag(
+            "policies", "A folder of policy files to load and watch.", exists=True, file_okay=False
+        ),
+    ] = None,
+    read_keys: Annotated[str, _flag("read-keys", "Keys that may read, with commas.", _ACCESS)] = "",
+    ingest_keys: Annotated[
+        str, _flag("ingest-keys", "Keys that may also send ticks and run channels.", _ACCESS)
+    ] = "",
+    admin_keys: Annotated[
+        str, _flag("admin-keys", "Keys that may also load policies.", _ACCESS)
+    ] = "",
+    allow_anonymous: Annotated[
+        bool,
+        _flag("allow-anonymous", "With no keys, listen beyond loopback all the same.", _ACCESS),
+    ] = False,
+    allowed_hosts: Annotated[
+        str, _flag("allowed-hosts", "With no keys, host names to answer to, with commas.", _ACCESS)
+    ] = "",
+    default_policy: Annotated[
+        str, _flag("default-policy", "A policy's name.", _DEFAULTS)
+    ] = "default",
+    ads_per_hour: Annotated[
+        float, _flag("ads-per-hour", "The budget.", _DEFAULTS, min=0.01, max=1000)
+    ] = 1,
+    min_gap_seconds: Annotated[
+        float, _flag("min-gap-seconds", "From start to start.", _DEFAULTS, min=0, max=_MONTH)
+    ] = 900,
+    warmup_seconds: Annotated[
+        float, _flag("warmup-seconds", "No ads this early.", _DEFAULTS, min=0, max=_MONTH)
+    ] = 300,
+    break_seconds: Annotated[
+        float, _flag("break-seconds", "A break's length.", _DEFAULTS, min=0.1, max=3600)
+    ] = 60,
+    lead_seconds: Annotated[
+        float, _flag("lead-seconds", "Notice before a break.", _DEFAULTS, min=0, max=3600)
+    ] = 0,
+    cpm: Annotated[float, _flag("cpm", "Price of 1,000 viewers.", _DEFAULTS, min=0, max=1e9)] = 10,
+    fsync: Annotated[
+        bool, _flag("fsync", "Make the embedded Redis sync every commit to disk.", _REDIS)
+    ] = False,
+    wait_replicas: Annotated[
+        int, _flag("wait-replicas", "Answer once this many Redis replicas have it.", _REDIS, min=0)
+    ] = 0,
+    idle_days: Annotated[
+        float, _flag("idle-days", "Forget a channel after this long.", _REDIS, min=1, max=36500)
+    ] = 90,
+    history_days: Annotated[
+        float, _flag("history-days", "Days of counts for each channel.", _REDIS, min=0.01, max=3650)
+    ] = 30,
+    breaks_kept: Annotated[int, _flag("breaks-kept", "For each channel.", _REDIS, min=10)] = 10_000,
+    events_kept: Annotated[int, _flag("events-kept", "In all.", _REDIS, min=16)] = 320_000,
+    metrics_channels: Annotated[
+        int, _flag("metrics-channels", "Channels with metrics of their own.", min=0, max=10_000)
+    ] = 100,
+) -> None:
+    """Run the service. Every flag is also a variable, such as MIDROLL_REDIS_URL."""
+    from midroll.api import server
+    from midroll.api.settings import Settings
+    from midroll.schedule.terms import Defaults
+    from midroll.store.embedded import embedded_redis
+    from midroll.store.states import Retention
+
+    keys = _items(read_keys), _items(ingest_keys), _items(admin_keys)
+    # Leave by an exception, so that the embedded Redis is stopped in good order.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with ExitStack() as stack:
+        if not redis_url:
+            redis_url = stack.enter_context(
+                embedded_redis(data_dir or _default_data_dir(), fsync=fsync)
+            )
+        loopback_only = not (any(keys) or allow_anonymous)
+        listener = stack.enter_context(server.listen(host, port, loopback_only=loopback_only))
+        settings = Settings(
+            redis_url=redis_url,
+            policies=policies,
+            defaults=Defaults(
+                policy=default_policy,
+                ads_per_hour=ads_per_hour,
+                min_gap_seconds=min_gap_seconds,
+                warmup_seconds=warmup_seconds,
+                break_seconds=break_seconds,
+                lead_seconds=lead_seconds,
+                cpm=cpm,
+            ),
+            retention=Retention(idle_days, history_days, breaks_kept, events_kept),
+            read_keys=keys[0],
+            ingest_keys=keys[1],
+            admin_keys=keys[2],
+            allowed_hosts=_items(allowed_hosts),
+            wait_replicas=wait_replicas,
+            metrics_channels=metrics_channels,
+        )
+        server.check_setup(settings)
+        server.serve(settings, listener, workers)
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "midroll"
