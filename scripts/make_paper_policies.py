@@ -1,28 +1,38 @@
-"""Regenerate policies/paper-*.json from the paper's matrices."""
+"""Regenerate policies/paper-*.json from the paper's matrices: python scripts/make_paper_policies.py
 
+As in the paper, the toy model is solved by value iteration and the other two by SPSA.
+"""
+
+import argparse
 from pathlib import Path
 
-import numpy as np
-
-from midroll.model.policy import Policy, Threshold
 from midroll.policy_files import write_model
-from midroll.training.paper import published
+from midroll.training.paper import published, solve
+from midroll.training.paper.problem import Problem
 
+# At 0.99 the five-state policies would run every ad at once for most beliefs, or for all of them.
 SHIPPED = {
     "paper-toy": (published.TOY, 0.99),
     "paper-youtube": (published.YOUTUBE, 0.999),
     "paper-twitch": (published.TWITCH, 0.999),
 }
 
-for name, (model, discount) in SHIPPED.items():
-    ahead, reward = discount * model.transition_matrix, model.reward_vector
-    fewer, thresholds = np.zeros(model.states), []
-    for _ in range(published.ADS):
-        value = stop = reward + ahead @ fewer
-        for _ in range(20_000):
-            value = np.maximum(stop, ahead @ value)
-        thresholds.append(Threshold(weights=(stop - ahead @ value).round(6).tolist(), offset=0))
-        fewer = value
-    fields = model.model_dump() | {"made_by": "python scripts/make_paper_policies.py"}
-    policy = Policy(**fields, discount=discount, thresholds=thresholds)
-    write_model(Path(__file__).parents[1] / "policies" / f"{name}.json", policy)
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, default=Path(__file__).parents[1] / "policies")
+    folder = parser.parse_args().folder
+    for name, (model, discount) in SHIPPED.items():
+        problem = Problem.of(model, ads=published.ADS, discount=discount)
+        best = solve.optimum(problem, seed=0)
+        if model is published.TOY:
+            linear = solve.nearest_linear(problem, best.values, seed=0)
+        else:
+            linear = solve.best_linear(problem, seed=0)
+        policy = solve.as_policy(model, linear, discount, "python scripts/make_paper_policies.py")
+        write_model(folder / f"{name}.json", policy)
+        print(f"{name} earns {linear.value.mean:.5g} of an optimal {best.value:.5g}")
+
+
+if __name__ == "__main__":
+    main()

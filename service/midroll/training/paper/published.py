@@ -48,19 +48,21 @@ TWITCH = Model(
     initial=[0.2] * 5,
 )
 
+# The paper gives no cuts, and its matrix makes sense only with the highest volume last.
+WIMAX_CUTS = (500, 2000)
+WIMAX_DAY = 19
 WIMAX = Model(
     description="The paper's high and low valuations of WiMAX stock, seen through daily volume.",
     tick_seconds=86400,
     transition=[[1.0, 0.0], [0.1462, 0.8538]],
-    # The paper gives no cuts, and its matrix makes sense only with the highest volume last.
     emission=Categorical(
-        probabilities=[[0.1489, 0.4467, 0.4044], [0.3727, 0.5325, 0.0947]], cuts=[500, 2000]
+        probabilities=[[0.1489, 0.4467, 0.4044], [0.3727, 0.5325, 0.0947]], cuts=[*WIMAX_CUTS]
     ),
     reward=[10, 1],
     initial=[0, 1],
 )
 
-# Net shares traded on each day from 1 April 2005, in the Yahoo! Tech Buzz game.
+# Daily volume of the stock in the Yahoo! Tech Buzz game, from the paper's figure.
 WIMAX_VOLUME = (
     *(4471, -39, -19, 439, 594, 236, -232, 23, 408, 25, -484),
     *(1537, 196, 774, 203, -219, -3611, 6603, -6049, -301, 2615, 44),

@@ -1,0 +1,172 @@
+"""The experiments' results in words: for the terminal, as JSON and as an HTML report."""
+
+from typing import Any
+
+import numpy as np
+
+from midroll.training import report
+from midroll.training.paper import plots, published
+from midroll.training.paper.assumptions import assumptions
+from midroll.training.paper.experiments import GAP_TICKS, Comparison, Results, Settings
+from midroll.training.paper.published import ADS
+from midroll.training.paper.simulate import Estimate
+
+
+def figures(results: Results) -> dict[str, Any]:
+    """Lifts are over periodic, as fractions."""
+
+    def estimate(each: Estimate) -> dict[str, float]:
+        return {"value": each.mean, "standard_error": each.standard_error}
+
+    audiences = {
+        each.claim.name.lower(): {
+            "claimed_lift": each.claim.lift,
+            "value": each.optimum.value,
+            "upper_bound": each.optimum.upper_bound,
+            "rewards": {name: estimate(reward) for name, reward in each.rewards.items()},
+            "lifts": {name: estimate(lift) for name, lift in each.lifts.items()},
+            "undiscounted_lift": estimate(each.undiscounted_lift),
+            "sensitivity": [
+                {"discount": discount, "period": period, "lift": lift}
+                for discount, row in each.sensitivity.items()
+                for period, lift in row.items()
+            ],
+        }
+        for each in results.comparisons
+    }
+    wimax = {"day": _day(results, results.settings.discount), "claimed_day": published.WIMAX_DAY}
+    return vars(results.settings) | {"gap_ticks": GAP_TICKS, **audiences, "wimax": wimax}
+
+
+def settings_sentence(settings: Settings) -> str:
+    return (
+        f"Lift over periodic ads, with {ADS} ads, a discount of {settings.discount:g} and a period "
+        f"of {settings.period} ticks, over {settings.runs:,} runs. ± marks a 95% interval."
+    )
+
+
+def claims(results: Results) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of the table that sets our figures beside the paper's."""
+    header = ["Audience", "The paper", "Optimal", "Linear", f"No discount, gap {GAP_TICKS}"]
+    rows = [
+        [
+            each.claim.name,
+            each.claim.words,
+            *map(_lift, (each.lifts["optimal"], each.lifts["linear"], each.undiscounted_lift)),
+        ]
+        for each in results.comparisons
+    ]
+    return header, rows
+
+
+def detection_sentence(results: Results) -> str:
+    day = _day(results, results.settings.discount)
+    ours = f"stops on day {day}" if day else "never stops"
+    return f"WiMAX: the policy {ours}. The paper's figure stops on day {published.WIMAX_DAY}."
+
+
+def html(results: Results, made_by: str) -> str:
+    settings = results.settings
+    parts = [
+        report.paragraph(
+            "The experiments of Krishnamurthy, Aprem and Bhatt, “Opportunistic Advertisement "
+            "Scheduling in Live Social Media” (arXiv:1611.00291), rerun on the models that it "
+            f"prints. Made by: {made_by}"
+        ),
+        report.heading("The claims"),
+        report.paragraph(settings_sentence(settings)),
+        report.table(*claims(results)),
+        report.paragraph(detection_sentence(results)),
+        report.paragraph(
+            "The paper gives no discount, period or horizon, and they decide the result: a "
+            "discount penalises periodic ads for being late, whatever the audience does. So these "
+            "figures neither confirm nor refute the paper's. The last column has no such penalty: "
+            "it is what a channel with such an audience could expect.",
+            warning=True,
+        ),
+        report.heading("Method"),
+        report.paragraph(
+            "Every run starts from a uniform belief, and all policies see the same runs. Optimal "
+            "is value iteration, and linear is the paper's Algorithm 1. Periodic stops every "
+            f"{settings.period} ticks, from tick {settings.period} to {ADS * settings.period}; "
+            f"random stops at {ADS} ticks drawn evenly from 1 to {ADS * settings.period}. With no "
+            "discount, the service's own schedule must air every ad in those same ticks, at least "
+            f"{GAP_TICKS} apart."
+        ),
+    ]
+    for comparison in results.comparisons:
+        parts += _audience(comparison, settings)
+    return report.page("The paper, reproduced", parts + _wimax(results))
+
+
+def _audience(comparison: Comparison, settings: Settings) -> list[str]:
+    claim, optimum = comparison.claim, comparison.optimum
+    failed = [each.name for each in assumptions(claim.model, settings.discount) if not each.holds]
+    verdict = f"It fails {' and '.join(failed)} of" if failed else "It meets all"
+    parts = [
+        report.heading(claim.name),
+        report.paragraph(
+            " ".join([claim.model.description or "", *claim.model.renormalised()])
+            + f" {verdict} the paper's four assumptions. At a discount of {settings.discount:g}, "
+            f"the optimal value lies from {optimum.value:.6g} to {optimum.upper_bound:.6g}. "
+            f"Running every ad in the first {ADS} ticks, without looking at the audience, earns "
+            f"{comparison.at_once:.6g}, which is {comparison.at_once / optimum.value:.1%} of that."
+        ),
+        report.heading("A sample run of the optimal policy", 3),
+        report.image(plots.trajectory(comparison), "Counts, hidden states and stops of one run"),
+    ]
+    if claim.model.states == 3:
+        parts += [
+            report.heading("Stopping sets", 3),
+            report.image(plots.stopping_sets(comparison), f"Stopping sets for 1 and {ADS} ads"),
+        ]
+    periods = next(iter(comparison.sensitivity.values()))
+    return [
+        *parts,
+        report.heading("Against periodic and random ads", 3),
+        report.paragraph(
+            f"The paper: {claim.words}. Here: {_lift(comparison.lifts['optimal'])}, at a discount "
+            f"of {settings.discount:g} and a period of {settings.period}. With no discount and a "
+            f"gap of {GAP_TICKS} ticks: {_lift(comparison.undiscounted_lift)}."
+        ),
+        report.image(
+            plots.comparison_and_sensitivity(comparison),
+            "Each policy's reward, and how the lift moves with the discount and the period",
+        ),
+        report.table(
+            ["Optimal lift, computed exactly", *(f"Period {period}" for period in periods)],
+            [
+                [f"Discount {discount:g}", *(f"{lift:+,.0%}" for lift in row.values())]
+                for discount, row in comparison.sensitivity.items()
+            ],
+        ),
+    ]
+
+
+def _wimax(results: Results) -> list[str]:
+    found = results.detections[results.settings.discount]
+    low, high = published.WIMAX_CUTS
+    return [
+        report.heading("WiMAX change detection"),
+        report.paragraph(
+            "One stop, on the daily volume of WiMAX stock in the Yahoo! Tech Buzz game, as the "
+            f"paper plots it. The paper gives no cuts; here absolute volume is cut at {low:,} and "
+            f"{high:,}, and the value starts low. " + " ".join(published.WIMAX.renormalised())
+        ),
+        report.image(
+            plots.detection(found, np.array(published.WIMAX_VOLUME)), "Volume, belief and the stop"
+        ),
+        report.table(
+            ["Discount", "Stops on day"],
+            [[f"{each:g}", _day(results, each) or "never"] for each in results.detections],
+        ),
+    ]
+
+
+def _day(results: Results, discount: float) -> int | None:
+    stop = results.detections[discount].stop
+    return None if stop is None else stop + 1
+
+
+def _lift(lift: Estimate) -> str:
+    return f"{lift.mean:+,.1%} ± {1.96 * lift.standard_error:.1%}"
