@@ -50,22 +50,22 @@ class Cue(Reply):
 
 
 class Break(Reply):
-    """A slot for an ad. The break inside a decision may have only the first five fields."""
+    """A slot for an ad. `started_at`, `impressions` and `revenue` are as reported, if they were."""
 
     id: str
+    channel: str
+    broadcast: str
+    status: str
+    reason: str
+    clock: str
     starts_at: datetime
     duration_seconds: float
-    status: str
-    expected_revenue: float | None = None
-    channel: str | None = None
-    broadcast: str | None = None
-    reason: str | None = None
-    clock: str | None = None
-    viewers: float | None = None
-    started_at: datetime | None = None
-    impressions: float | None = None
-    revenue: float | None = None
-    cue: Cue | None = None
+    viewers: float | None
+    expected_revenue: float
+    started_at: datetime | None
+    impressions: int | None
+    revenue: float | None
+    cue: Cue
 
 
 class Decision(Reply):
@@ -76,9 +76,9 @@ class Decision(Reply):
     reason: str
     at: datetime | None = None
     viewers: float | None = None
-    ads_remaining: int | None = None
-    policy: str | None = None
-    policy_version: str | None = None
+    ads_remaining: int
+    policy: str
+    policy_version: str
     belief: list[float] | None = None
     margin: float | None = None
     next_eligible_at: datetime | None = None
@@ -106,35 +106,42 @@ class Broadcast(Reply):
     lead_seconds: float
     cpm: float
     clock: str
+    round_ends_at: datetime | None = None
     hold_until: datetime | None = None
-    model_fit: float | None = None
-    comparison: dict[str, Any] | None = None
+    model_fit: float
+    comparison: dict[str, Any]
 
 
 class Hold(Reply):
     channel: str
-    hold_until: datetime
+    hold_until: datetime | None
 
 
 class Channel(Reply):
     channel: str
     status: str
-    viewers: float | None = None
+    viewers: float | None
+    last_tick_at: datetime | None
+    estimated_revenue: float
+    reported_revenue: float
+    broadcast: Broadcast | None
 
 
 class Reading(Reply):
     at: datetime
-    viewers: float | None
-    broadcast: str | None = None
+    viewers: float
+    broadcast: str
 
 
 class PolicySummary(Reply):
     name: str
     version: str
+    description: str | None
+    tick_seconds: float
 
 
 class Event(Reply):
-    """`kind` is `ready` on connecting, `break` for a change, or `gap` when changes were missed."""
+    """`kind` is `break` for a change, `gap` when some were missed, or `ready`, a heartbeat."""
 
     kind: str
     id: str | None

@@ -1,13 +1,15 @@
 """The running relay: each route's polls, and each break passed to its route's courier."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import partial
 
 from midroll.client import ApiError, Break, Decision, Event, MidrollError
+from midroll.errors import InvalidError
+from midroll.names import check_name
 from midroll.relay.broadcasts import DRY_RUN_PREFIX, Broadcasts, stand_in
-from midroll.relay.config import Route, is_channel_name
+from midroll.relay.config import Route
 from midroll.relay.connectors import Connectors
 from midroll.relay.courier import Courier
 from midroll.relay.outside import Backoff, log, pause_after
@@ -70,18 +72,33 @@ class Relay:
     def _hear(self, event: Event, *, resumed: bool) -> None:
         if event.kind == "gap" or (event.kind == "ready" and not resumed):
             self._scheduler.at(self._scheduler.now(), "ledger", self.catch_up)
-        elif event.channel and event.break_:
-            self._offer(event.channel, event.break_)
+        elif event.break_:
+            self._offer(event.break_)
 
-    def catch_up(self) -> None:
-        """Find the breaks that were opened while nobody listened."""
+    def catch_up(self, channels: Iterable[str] | None = None, failures: int = 0) -> None:
+        """Find the breaks that were opened while nobody listened, by default on every channel."""
         try:
-            names = set(self._owners)
-            if self._catch_all is not None:
-                names |= {one.channel for one in self._service.channels() if one.status == "live"}
-            self._look_up(names)
+            for channel in filter(self._courier, channels or self._every_channel()):
+                if latest := self._latest_break(channel):
+                    self._offer(latest)
         except MidrollError as error:
             log.error("Cannot look for breaks that wait: %s", error)
+            when = self._scheduler.now() + pause_after(failures + 1, 5, _LONGEST_PAUSE_SECONDS)
+            self._scheduler.at(when, "ledger", partial(self.catch_up, channels, failures + 1))
+
+    def _every_channel(self) -> Iterator[str]:
+        yield from list(self._owners)
+        if self._catch_all is not None:
+            yield from (one.channel for one in self._service.channels() if one.status == "live")
+
+    def _latest_break(self, channel: str) -> Break | None:
+        try:
+            ledger = self._service.breaks(channel, newest_first=True)
+            return next((ad for ad in ledger if ad.reason != "external"), None)
+        except ApiError as error:
+            if error.status == 404:
+                return None
+            raise
 
     def _twitch_accounts(self) -> set[str]:
         """Ads need each channel's own account. Counts can be read with any."""
@@ -133,14 +150,16 @@ class Relay:
         """Whether a channel that a source reports is this route's. The first to see it keeps it."""
         if self._routes[number].channels or name in self._owners:
             return self._owners.get(name) == number
-        if not is_channel_name(name):
+        try:
+            check_name(name, "channel")
+        except InvalidError:
             if name not in self._ignored:
                 self._ignored.add(name)
                 log.error("The stream %.140r is ignored: that cannot be a channel's name.", name)
             return False
         if self._owners.setdefault(name, number) != number:
             return False
-        self._look_up_soon(name)
+        self._scheduler.at(self._scheduler.now(), "ledger", partial(self.catch_up, [name]))
         return True
 
     def _watch(self, sink: TwitchSink, login: str) -> None:
@@ -154,25 +173,8 @@ class Relay:
     def _on_stop(self, channel: str, decision: Decision) -> None:
         if self._dry_run:
             log.info("%s: would start an ad, with %g viewers.", channel, decision.viewers or 0)
-        else:
-            self._look_up_soon(channel)  # so that delivery never depends on the event stream
-
-    def _look_up_soon(self, channel: str) -> None:
-        backoff = Backoff(channel, self._scheduler.now, 0)
-        look_up = partial(backoff.attempt, partial(self._look_up, [channel]))
-        self._scheduler.at(self._scheduler.now(), "ledger", look_up)
-
-    def _look_up(self, channels: Iterable[str]) -> None:
-        for channel in filter(self._courier, channels):
-            try:
-                ledger = self._service.breaks(channel, newest_first=True)
-                latest = next((ad for ad in ledger if ad.reason != "external"), None)
-            except ApiError as error:
-                if error.status != 404:
-                    raise
-            else:
-                if latest:
-                    self._offer(channel, latest)
+        elif decision.break_:
+            self._offer(decision.break_)
 
     def _courier(self, channel: str) -> Courier | None:
         number = self._owners.get(channel, self._catch_all)
@@ -180,9 +182,9 @@ class Relay:
             return None
         return self._couriers.get(number)
 
-    def _offer(self, channel: str, ad: Break) -> None:
-        if courier := self._courier(channel):
+    def _offer(self, ad: Break) -> None:
+        if courier := self._courier(ad.channel):
             if not self._dry_run:
-                courier.offer(channel, ad)
+                courier.offer(ad)
             elif ad.status == "scheduled" and ad.clock == "live":
-                log.info("%s: would deliver break %s.", channel, ad.id)
+                log.info("%s: would deliver break %s.", ad.channel, ad.id)

@@ -24,6 +24,7 @@ from pydantic import (
 from midroll.client import Plan
 from midroll.errors import FieldError, InvalidError, invalid
 from midroll.files import read_limited
+from midroll.names import check_name
 from midroll.relay import template
 
 TWITCH_LENGTHS = range(30, 181, 30)
@@ -32,14 +33,11 @@ _VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
 _PLAN_KEYS = [key for key in Plan.__annotations__ if key not in ("id", "starts_at", "clock")]
 
 
-def is_channel_name(name: str) -> bool:
-    return 0 < len(name) <= 128 and name.isprintable() and "/" not in name
-
-
 def _channel_name(name: str) -> str:
-    if not is_channel_name(name):
-        raise ValueError("a channel's name has 1 to 128 printable characters, without a slash")
-    return name
+    try:
+        return check_name(name, "channel")
+    except InvalidError as error:
+        raise ValueError(str(error).removeprefix("channel: ")) from None
 
 
 def _url(text: str) -> str:

@@ -20,7 +20,6 @@ _PATIENCE_SECONDS = 1800
 
 @dataclass
 class _Delivery:
-    channel: str
     ad: Break
     deadline: float
     failures: int = 0
@@ -50,27 +49,25 @@ class Courier:
         self._lane = lane
         self._max_delay_seconds = max_delay_seconds
         self._is_offline = is_offline
-        self._unclaimed: set[tuple[str, str]] = set()
+        self._unclaimed: set[str] = set()
         self._lock = threading.Lock()
 
-    def offer(self, channel: str, ad: Break) -> None:
+    def offer(self, ad: Break) -> None:
         """Take on a break that waits for delivery. Offering it again does no harm."""
         starts_at = ad.starts_at.timestamp()
         too_old = self._scheduler.now() - starts_at > _PATIENCE_SECONDS
         if ad.status != "scheduled" or ad.clock != "live" or too_old:
             return
         with self._lock:
-            if (channel, ad.id) in self._unclaimed:
+            if ad.id in self._unclaimed:
                 return
-            self._unclaimed.add((channel, ad.id))
+            self._unclaimed.add(ad.id)
         deadline = starts_at + min(self._max_delay_seconds, ad.duration_seconds)
         # Claimed at its start and no sooner, since a hold cancels only an unclaimed break.
-        self._scheduler.at(
-            starts_at, self._lane, partial(self._claim, _Delivery(channel, ad, deadline))
-        )
+        self._scheduler.at(starts_at, self._lane, partial(self._claim, _Delivery(ad, deadline)))
 
     def _claim(self, delivery: _Delivery) -> None:
-        channel, ad = delivery.channel, delivery.ad
+        channel, ad = delivery.ad.channel, delivery.ad
         try:
             delivery.ad = self._service.update_break(channel, ad.id, "claimed")
         except MidrollError as error:
@@ -87,16 +84,16 @@ class Courier:
             delivery.failures = 0
             self._deliver(delivery)
         with self._lock:
-            self._unclaimed.discard((channel, ad.id))
+            self._unclaimed.discard(ad.id)
 
     def _deliver(self, delivery: _Delivery) -> None:
-        channel, ad = delivery.channel, delivery.ad
+        channel, ad = delivery.ad.channel, delivery.ad
         try:
             if self._scheduler.now() > delivery.deadline:
                 raise CallError("Its time has passed.")
             if self._is_offline(channel):
                 raise CallError("The stream is offline.")
-            self._sink.deliver(channel, ad, delivery.deadline)
+            self._sink.deliver(ad, delivery.deadline)
         except MidrollError as error:
             delivery.unclear |= isinstance(error, CallError) and error.unclear
             may_resend = self._sink.idempotent or not delivery.unclear
@@ -120,7 +117,7 @@ class Courier:
     def _report(
         self, status: Literal["aired", "failed"], started_at: float | None, delivery: _Delivery
     ) -> None:
-        channel, ad = delivery.channel, delivery.ad
+        channel, ad = delivery.ad.channel, delivery.ad
         try:
             self._service.update_break(channel, ad.id, status, started_at=started_at)
         except MidrollError as error:
@@ -142,6 +139,6 @@ class Courier:
         when = self._scheduler.now() + pause
         if not _is_transient(error) or when > until:
             return False
-        log.warning("%s: %s Trying again in %.0f s.", delivery.channel, error, pause)
+        log.warning("%s: %s Trying again in %.0f s.", delivery.ad.channel, error, pause)
         self._scheduler.at(when, self._lane, partial(step, delivery))
         return True

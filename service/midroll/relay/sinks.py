@@ -15,7 +15,7 @@ class Sink(Protocol):
     idempotent: bool
     """Whether the receiver can tell a repeat, which makes it safe to resend."""
 
-    def deliver(self, channel: str, ad: Break, deadline: float) -> None:
+    def deliver(self, ad: Break, deadline: float) -> None:
         """Start the ad, no later than `deadline`, or raise CallError."""
 
 
@@ -29,13 +29,13 @@ class WebhookSink:
         self._key = signing_key(table.secret)
         self._outside = outside
 
-    def deliver(self, channel: str, ad: Break, deadline: float) -> None:
+    def deliver(self, ad: Break, deadline: float) -> None:
         details = ad.model_dump(mode="json")
         body = json.dumps(
             {
                 "type": "break.start",
                 "timestamp": details["starts_at"],
-                "data": {"channel": channel, "break": details},
+                "data": {"channel": ad.channel, "break": details},
             }
         )
         sent_at = str(int(self._outside.clock()))
@@ -63,7 +63,7 @@ class HttpSink:
         self._table = table
         self._outside = outside
 
-    def deliver(self, channel: str, ad: Break, deadline: float) -> None:
+    def deliver(self, ad: Break, deadline: float) -> None:
         table = self._table
         headers = template.fill_headers(table.headers, ad)
         body: dict[str, Any] = {}

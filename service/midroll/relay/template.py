@@ -17,9 +17,9 @@ _VALUES: dict[str, Callable[[Break], object]] = {
     "starts_at": lambda ad: ad.starts_at.isoformat().replace("+00:00", "Z"),
     "duration_seconds": lambda ad: _whole(ad.duration_seconds),
     "duration_ms": lambda ad: round(ad.duration_seconds * 1000),
-    "scte35_base64": lambda ad: ad.cue and ad.cue.scte35_base64,
-    "scte35_hex": lambda ad: ad.cue and ad.cue.scte35_hex,
-    "hls_daterange": lambda ad: ad.cue and ad.cue.hls_daterange,
+    "scte35_base64": lambda ad: ad.cue.scte35_base64,
+    "scte35_hex": lambda ad: ad.cue.scte35_hex,
+    "hls_daterange": lambda ad: ad.cue.hls_daterange,
 }
 _SAFE_IN_HEADERS = "".join(chr(code) for code in range(0x21, 0x7F) if chr(code) != "%")
 

@@ -50,7 +50,8 @@ class TwitchSink:
         self._service = service
         self._recorded: dict[str, float] = {}
 
-    def deliver(self, channel: str, ad: Break, deadline: float) -> None:
+    def deliver(self, ad: Break, deadline: float) -> None:
+        channel = ad.channel
         self._refuse_if_crowded(channel, ad)
         length = max((n for n in TWITCH_LENGTHS if n <= ad.duration_seconds), default=30)
         body = {"broadcaster_id": self._twitch.user_id(channel), "length": length}

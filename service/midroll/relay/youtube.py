@@ -133,7 +133,8 @@ class YouTubeSink:
     def __init__(self, youtube: YouTube) -> None:
         self._youtube = youtube
 
-    def deliver(self, channel: str, ad: Break, deadline: float) -> None:
+    def deliver(self, ad: Break, deadline: float) -> None:
+        channel = ad.channel
         video = self._youtube.videos.get(channel) or self._youtube.find_video(channel)
         if video is None:
             raise CallError("The channel has no active broadcast on YouTube.")
