@@ -104,12 +104,13 @@ class ChannelStore:
     async def view_many(self, names: list[str]) -> list[StoredChannel]:
         """Those of these channels that exist, in order of name, without their latest breaks."""
         reading = await self._store.read(names)
-        states, exists, too_new = codec.decode(reading.stored)
+        decoded = codec.decode(reading.stored)
+        states = decoded.states
         shelf = await self._policies.shelf(states, reading.policy_generation)
         shelf.replace_lost_policies(states)
         channels = [
             StoredChannel(reading.channels[row], states[row : row + 1], None, self._clock(), shelf)
-            for row in np.flatnonzero(exists & ~too_new).tolist()
+            for row in np.flatnonzero(decoded.exists & ~decoded.too_new).tolist()
         ]
         return sorted(channels, key=lambda channel: channel.name)
 
@@ -117,10 +118,11 @@ class ChannelStore:
         self, name: str, create: bool, policy_key: int = 0
     ) -> tuple[Reading, codec.Decoded, StoredChannel]:
         reading = await self._store.read([name])
-        states, exists, too_new = decoded = codec.decode(reading.stored)
-        if too_new[0]:
+        decoded = codec.decode(reading.stored)
+        states = decoded.states
+        if decoded.too_new[0]:
             raise codec.newer_format(name)
-        if not (exists[0] or create):
+        if not (decoded.exists[0] or create):
             raise NotFoundError(
                 f"No channel is called {name!r}; send it a tick or PUT its broadcast first.",
                 field="channel",

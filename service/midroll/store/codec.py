@@ -19,14 +19,19 @@ assert STATE.fields is not None
 _BELIEF = STATE.fields["belief"][1]
 _NAME = STATE.fields["broadcast_id"][1]
 _NEW = new_states(1).tobytes().rstrip(b"\0")
-ABSENT = bytes(8)
 
 
 class Decoded(NamedTuple):
     states: States
-    exists: Mask
+    heads: Ints
+    """The first 8 bytes of each state as it was read; zero where there was none."""
     too_new: Mask
     """Written by a later release. These rows are blank, and must never be stored."""
+
+    @property
+    def exists(self) -> Mask:
+        result: Mask = self.heads != 0
+        return result
 
 
 def newer_format(channel: str) -> ConflictError:
@@ -40,6 +45,7 @@ def newer_format(channel: str) -> ConflictError:
 def decode(stored: Sequence[bytes | None]) -> Decoded:
     states = np.array([blob or _NEW for blob in stored], f"S{STATE.itemsize}").view(STATE)
     exists = np.fromiter(map(bool, stored), bool, len(stored))
+    heads = states.view(np.int64)[:: STATE.itemsize // 8] * exists
     too_new = states["format"] != FORMAT_VERSION
     if too_new.any():
         states[too_new] = new_states(1)
@@ -48,7 +54,7 @@ def decode(stored: Sequence[bytes | None]) -> Decoded:
         names = raw[rows, name : name + MAX_BROADCAST_ID_BYTES].copy()
         raw[rows, name : name + MAX_BROADCAST_ID_BYTES] = 0
         raw[rows, _NAME:] = names
-    return Decoded(states, exists, too_new)
+    return Decoded(states, heads, too_new)
 
 
 def encode(states: States) -> list[bytes]:
@@ -59,12 +65,6 @@ def encode(states: States) -> list[bytes]:
         packed[rows, name : name + MAX_BROADCAST_ID_BYTES] = raw[rows, _NAME:]
     stored: list[bytes] = packed.view(f"S{width}").ravel().tolist()
     return stored
-
-
-def heads(states: States, exists: Mask) -> Ints:
-    """The first 8 bytes of each state as it was read, or zero where there was none."""
-    result: Ints = states.view(np.int64)[:: STATE.itemsize // 8] * exists
-    return result
 
 
 def _by_size(states: States) -> list[tuple[Mask | slice, int]]:

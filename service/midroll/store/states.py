@@ -81,13 +81,13 @@ class StateStore:
 
     async def commit(self, reading: Reading, change: Change, now: int) -> list[int]:
         """Store each channel's change whole, or not at all. Returns the rows that lost a race."""
-        states, exists, too_new = change.decoded
+        states, heads, too_new = change.decoded
         rows = np.flatnonzero(change.rows & ~too_new)
         if not len(rows):
             return []
-        expected = codec.heads(states, exists)[rows]
+        expected = heads[rows]
         # A new channel starts from the clock, so that it cannot be taken for an expired namesake.
-        states["revision"] = np.where(exists, states["revision"] + 1, now // SECOND)
+        states["revision"] = np.where(heads, states["revision"] + 1, now // SECOND)
         row_list = rows.tolist()
         pairs: list[bytes] = [b""] * (2 * len(rows))
         pairs[::2] = [reading.names[row] for row in row_list]
