@@ -1,0 +1,32 @@
+from contextlib import ExitStack
+
+import pytest
+import redis
+
+from midroll.store.embedded import embedded_redis
+from tests.support.api import api_on
+
+
+@pytest.fixture(scope="session")
+def redis_url(tmp_path_factory):
+    with embedded_redis(tmp_path_factory.mktemp("redis"), fsync=False) as url:
+        yield url
+
+
+@pytest.fixture
+def start_api(redis_url):
+    """Starts replicas on one emptied Redis."""
+    with redis.Redis.from_url(redis_url) as client:
+        client.flushall()
+    with ExitStack() as stack:
+        yield lambda **settings: stack.enter_context(api_on(redis_url, **settings))
+
+
+@pytest.fixture
+def api(start_api):
+    return start_api()
+
+
+@pytest.fixture
+def news(api):
+    return api.channel("news")
