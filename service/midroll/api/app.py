@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 
 from midroll.api.access import Access
 from midroll.api.bodies import Batch, Tick
+from midroll.api.console import add_console
 from midroll.api.front import Front
 from midroll.api.problems import Problem, documented_problems, problem, problem_of, problem_response
 from midroll.api.routes import breaks, broadcasts, channels, events, operations, policies, ticks
@@ -45,6 +46,7 @@ def create_app(service: Service, settings: Settings, lifespan: Lifespan) -> Fron
     app.state.service = service
     for module in (ticks, broadcasts, breaks, events, channels, policies, operations):
         app.include_router(module.router)
+    add_console(app)
     app.openapi = lambda: _describe(app)  # type: ignore[method-assign]
     return Front(app, service, Access(settings))
 

@@ -2,8 +2,10 @@
 
 import math
 import os
+import secrets
 import signal
 import sys
+import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
@@ -52,6 +54,9 @@ def command(
             "policies", "A folder of policy files to load and watch.", exists=True, file_okay=False
         ),
     ] = None,
+    demo: Annotated[
+        bool, _flag("demo", "Add simulated channels. Data goes to a temporary folder by default.")
+    ] = False,
     read_keys: Annotated[str, _flag("read-keys", "Keys that may read, with commas.", _ACCESS)] = "",
     ingest_keys: Annotated[
         str, _flag("ingest-keys", "Keys that may also send ticks and run channels.", _ACCESS)
@@ -106,14 +111,21 @@ def command(
     """Run the service. Every flag is also a variable, such as MIDROLL_REDIS_URL."""
     from midroll.api import server
     from midroll.api.settings import Settings
+    from midroll.demo import running_demo
     from midroll.schedule.terms import Defaults
     from midroll.store.embedded import embedded_redis
     from midroll.store.states import Retention
 
     keys = _items(read_keys), _items(ingest_keys), _items(admin_keys)
+    demo_key = secrets.token_urlsafe()
+    if demo and any(keys):
+        keys[2].append(demo_key)
     # Leave by an exception, so that the embedded Redis is stopped in good order.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
+        if demo and not (redis_url or data_dir):
+            folder = tempfile.TemporaryDirectory(prefix="midroll-demo-")
+            data_dir = Path(stack.enter_context(folder))
         if not redis_url:
             redis_url = stack.enter_context(
                 embedded_redis(data_dir or _default_data_dir(), fsync=fsync)
@@ -141,6 +153,8 @@ def command(
             metrics_channels=metrics_channels,
         )
         server.check_setup(settings)
+        if demo:
+            stack.enter_context(running_demo(server.local_url(listener), demo_key))
         server.serve(settings, listener, workers)
 
 
