@@ -1,22 +1,25 @@
-"""From a Redis URL to a client for a single server, Sentinel or a cluster."""
+"""What a Redis URL says: which servers, and how to connect to them."""
 
+import ssl
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import parse_qsl, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
 
-from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster, Sentinel
-from redis.asyncio.cluster import ClusterNode
-from redis.asyncio.connection import Connection, SSLConnection, UnixDomainSocketConnection
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis.asyncio.connection import (
+    AbstractConnection,
+    Connection,
+    SSLConnection,
+    UnixDomainSocketConnection,
+)
 
 from midroll.errors import InvalidError
 
-MAX_CONNECTIONS = 64
 _SCHEMES = (
     "unix",
     *(f"{s}{kind}" for kind in ("", "+sentinel", "+cluster") for s in ("redis", "rediss")),
 )
+_OPTIONS = ("db", "username", "password")
+_SENTINEL_OPTIONS = ("sentinel_username", "sentinel_password")
 _TLS_OPTIONS = (
     "ssl_ca_certs",
     "ssl_certfile",
@@ -24,111 +27,136 @@ _TLS_OPTIONS = (
     "ssl_cert_reqs",
     "ssl_check_hostname",
 )
-_OTHER_OPTIONS = ("db", "sentinel_username", "sentinel_password")
+_SWITCH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_FORM = "write it as redis://:password@host:port/db, with the password percent-encoded"
 
-Client = Redis | RedisCluster
+Endpoint = tuple[str, int]
+"""A host and a port, or a Unix socket's path and 0."""
+
+
+def describe(endpoint: Endpoint) -> str:
+    host, port = endpoint
+    if not port:
+        return host
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 @dataclass(frozen=True, repr=False)
 class Address:
-    scheme: str
-    hosts: list[tuple[str, int]]
-    path: str
-    """A Unix socket's path, or Sentinel's name for the primary."""
+    endpoints: list[Endpoint]
+    primary_name: str | None
+    """Given when the endpoints are Sentinels."""
     db: int
-    username: str | None
-    password: str | None
     options: dict[str, str]
+    tls: dict[str, Any] | None
 
     def __str__(self) -> str:
         """Safe to log: no credentials."""
-        return ",".join(f"{host}:{port}" for host, port in self.hosts) or self.path
+        return ",".join(map(describe, self.endpoints))
 
     @classmethod
     def parse(cls, url: str) -> "Address":
-        scheme, _, rest = url.partition("://")
+        """Its errors never quote the URL, any part of which may be a misplaced password."""
+        scheme, _, rest = url.strip().partition("://")
         if scheme not in _SCHEMES:
             raise _bad(f"start it with {', '.join(f'{scheme}://' for scheme in _SCHEMES)}")
+        secure, sentinel = scheme.startswith("rediss"), scheme.endswith("sentinel")
         location, _, query = rest.partition("?")
         authority, _, path = location.partition("/")
-        credentials, _, nodes = authority.rpartition("@")
-        username, _, password = map(unquote, credentials.partition(":"))
-        options = dict(parse_qsl(query))
-        sentinel = scheme.endswith("sentinel")
-        known = _OTHER_OPTIONS + (_TLS_OPTIONS if scheme.startswith("rediss") else ())
+        credentials, _, hosts = authority.rpartition("@")
+
+        # Not `parse_qsl`, which turns a password's + into a space.
+        pairs = (pair.partition("=") for pair in query.split("&") if pair)
+        options = {name: _unquote(value) for name, _, value in pairs}
+        known = _OPTIONS + _SENTINEL_OPTIONS * sentinel + _TLS_OPTIONS * secure
         if options.keys() - set(known):
-            raise _bad(f"the options for {scheme}:// are {', '.join(known)}")
-        name, db = "", path
+            raise _bad(f"its options are {', '.join(known)}; percent-encode any password")
+        username, _, password = map(_unquote, credentials.partition(":"))
+        options = {"username": username, "password": password} | options
+
+        name, db = None, path
         if scheme == "unix":
-            name, db, nodes = "/" + path, "", ""
-        elif sentinel:
-            name, _, db = path.partition("/")
+            if hosts or not path:
+                raise _bad("give the socket's whole path, as in unix:///run/redis.sock")
+            endpoints, db = [(_unquote(f"/{path}"), 0)], ""
+        elif "@" in path:
+            raise _bad(_FORM)
+        else:
+            endpoints = _endpoints(hosts, 26379 if sentinel else 6379)
+        if len(endpoints) > 1 and "+" not in scheme:
+            raise _bad(f"several hosts need {scheme}+sentinel:// or {scheme}+cluster://")
+        if sentinel:
+            name, _, db = map(unquote, path.partition("/"))
             if not name:
                 raise _bad("name the primary, as in redis+sentinel://host:26379/mymaster")
-        try:
-            split = [urlsplit(f"//{node}") for node in nodes.split(",") if scheme != "unix"]
-            port = 26379 if sentinel else 6379
-            hosts = [(node.hostname or "localhost", node.port or port) for node in split]
-            number = int(db or options.get("db", "0"))
-        except ValueError:
-            raise _bad(
-                "write it as redis://:password@host:port/db, with the password percent-encoded"
-            ) from None
-        return cls(
-            scheme, hosts, unquote(name), number, username or None, password or None, options
+        db = db or options.get("db", "0")
+        if not (db.isascii() and db.isdigit()):
+            raise _bad(_FORM)
+        return cls(endpoints, name, int(db), options, _tls(options) if secure else None)
+
+    def connection(self, endpoint: Endpoint, *, sentinel: bool) -> AbstractConnection:
+        """One that never sends a command twice, and leaves time limits to its caller."""
+        prefix = "sentinel_" * sentinel
+        username, password = (
+            self.options.get(prefix + part, "").encode(errors="surrogateescape") or None
+            for part in ("username", "password")
         )
-
-    @property
-    def is_cluster(self) -> bool:
-        return self.scheme.endswith("cluster")
-
-    def client(self, timeout: float, *, cluster: bool) -> Client:
-        # No retries: a command whose reply was lost may have run.
-        shared: dict[str, Any] = {
+        settings: dict[str, Any] = {
+            "username": username,
+            "password": password,
+            "db": 0 if sentinel else self.db,
             "protocol": 2,
-            "retry": Retry(NoBackoff(), 0),
-            "socket_connect_timeout": timeout,
             "socket_timeout": None,
+            "socket_connect_timeout": None,
+            "driver_info": None,
         }
-        tls: dict[str, Any] = {k: v for k, v in self.options.items() if k in _TLS_OPTIONS}
-        if "ssl_check_hostname" in tls:
-            tls["ssl_check_hostname"] = tls["ssl_check_hostname"].lower() not in (
-                "false",
-                "no",
-                "0",
-            )
-        secure = self.scheme.startswith("rediss")
-        server: dict[str, Any] = shared | tls
-        server |= {"username": self.username, "password": self.password}
-        if cluster:
-            # These two notice a dead node, which `Database` cannot: it only sees time run out.
-            server |= {"socket_timeout": timeout * 0.8, "socket_connect_timeout": timeout / 4}
-            nodes = [ClusterNode(host, port) for host, port in self.hosts]
-            return RedisCluster(
-                startup_nodes=nodes,
-                ssl=secure,
-                max_connections=16 * MAX_CONNECTIONS,
-                dynamic_startup_nodes=True,
-                **server,
-            )
-        if self.scheme.endswith("sentinel"):
-            watchers = shared | tls | {"ssl": secure}
-            watchers |= dict.fromkeys(("socket_timeout", "socket_connect_timeout"), timeout / 4)
-            watchers["username"] = self.options.get("sentinel_username")
-            watchers["password"] = self.options.get("sentinel_password")
-            sentinel = Sentinel(self.hosts, sentinel_kwargs=watchers)
-            primary: Redis = sentinel.master_for(
-                self.path, db=self.db, ssl=secure, max_connections=16 * MAX_CONNECTIONS, **server
-            )
-            return primary
-        if self.scheme == "unix":
-            server |= {"connection_class": UnixDomainSocketConnection, "path": self.path}
-        else:
-            host, port = self.hosts[0]
-            server |= {"connection_class": SSLConnection if secure else Connection}
-            server |= {"host": host, "port": port}
-        pool = BlockingConnectionPool(max_connections=MAX_CONNECTIONS, db=self.db, **server)
-        return Redis.from_pool(pool)
+        host, port = endpoint
+        if not port:
+            return UnixDomainSocketConnection(path=host, **settings)
+        if self.tls is None:
+            return Connection(host=host, port=port, **settings)
+        return SSLConnection(host=host, port=port, **settings, **self.tls)
+
+    def redact(self, text: str) -> str:
+        """A server quotes a command that it does not know, even AUTH."""
+        passwords = {self.options["password"], self.options.get("sentinel_password", "")} - {""}
+        for password in sorted(passwords, key=len, reverse=True):
+            text = text.replace(password, "***")
+        return text
+
+
+def _endpoints(hosts: str, default_port: int) -> list[Endpoint]:
+    try:
+        parts = [urlsplit(f"//{host.strip()}") for host in hosts.split(",")]
+        return [(part.hostname or "localhost", part.port or default_port) for part in parts]
+    except ValueError:
+        raise _bad(_FORM) from None
+
+
+def _tls(options: dict[str, str]) -> dict[str, Any]:
+    tls: dict[str, Any] = {name: options[name] for name in _TLS_OPTIONS if name in options}
+    tls["ssl_check_hostname"] = _SWITCH.get(tls.get("ssl_check_hostname", "true").lower())
+    if tls["ssl_check_hostname"] is None:
+        raise _bad("set ssl_check_hostname to true or false")
+    if tls.get("ssl_cert_reqs", "required") not in ("required", "optional", "none"):
+        raise _bad("set ssl_cert_reqs to required or none")
+    if "ssl_keyfile" in tls and "ssl_certfile" not in tls:
+        raise _bad("ssl_keyfile needs ssl_certfile too")
+    context, culprit = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), "ssl_ca_certs"
+    try:
+        if "ssl_ca_certs" in tls:
+            context.load_verify_locations(tls["ssl_ca_certs"])
+        culprit = "ssl_certfile or ssl_keyfile"
+        if "ssl_certfile" in tls:
+            # With no password to try, OpenSSL would prompt for an encrypted key's.
+            context.load_cert_chain(tls["ssl_certfile"], tls.get("ssl_keyfile"), password="")
+    except OSError as error:
+        raise _bad(f"{culprit} is not a readable PEM file ({error.strerror})") from None
+    return tls
+
+
+def _unquote(text: str) -> str:
+    return unquote(text, errors="surrogateescape")
 
 
 def _bad(advice: str) -> InvalidError:

@@ -1,37 +1,55 @@
-"""The one seam to Redis: commands go in, and replies or a quick `UnavailableError` come out."""
+"""The one seam to Redis: commands go in, and replies or a quick `UnavailableError` come out.
+
+A command is sent again only if Redis said that it did not run. One whose reply was lost may have.
+"""
 
 import asyncio
 import logging
+import ssl
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from importlib.resources import files
+from itertools import count
 from typing import Any
 
-from redis.asyncio import RedisCluster
-from redis.exceptions import AuthenticationError, RedisClusterException, RedisError
+from redis import exceptions
 
 from midroll.errors import MidrollError, UnavailableError
-from midroll.store.address import Address, Client
+from midroll.store.address import Address, describe
 from midroll.store.keys import SHARD_KEYS
+from midroll.store.node import Command, Node
+from midroll.store.topology import MisconfiguredError, Topology
+
+__all__ = ["Command", "Database", "MisconfiguredError", "lua"]
 
 TIMEOUT_SECONDS = 1.5
 REPLICA_WAIT_MILLISECONDS = 1000
-OLDEST_REDIS = 7
+MIGRATION_PAUSE_SECONDS = 0.02
+REFRESH_PAUSE_SECONDS = 0.1
+EVICTION_CHECK_SECONDS = 5
+STEADY_SECONDS = 1
+"""Recovery is announced after this long with no failure, so that flapping cannot fill the log."""
 
-Command = Sequence[bytes | str | int | float]
-_TROUBLE = (RedisError, RedisClusterException, OSError)
+_TROUBLE = (exceptions.RedisError, OSError, UnavailableError)
+_CAUSES: dict[type[Exception], str] = {
+    TimeoutError: "no answer in time",
+    exceptions.OutOfMemoryError: "it is full",
+    exceptions.BusyLoadingError: "it is loading its data",
+    exceptions.ReadOnlyError: "it is a replica, which takes no writes",
+    exceptions.ClusterDownError: "the cluster is down",
+    exceptions.ResponseError: "it refused a command; see midroll's log",
+}
 logger = logging.getLogger("midroll")
-
-
-class MisconfiguredError(UnavailableError):
-    """Redis answers, but waiting will not make it usable."""
 
 
 def lua(name: str) -> bytes:
     """A script's source. It is sent with every call, so a flushed script cache cannot matter."""
     lines = (files("midroll.store") / "lua" / f"{name}.lua").read_text().splitlines()
     return "\n".join(line.strip() for line in lines if not line.strip().startswith("--")).encode()
+
+
+_PROBE = lua("probe")
 
 
 class Database:
@@ -41,25 +59,31 @@ class Database:
         self.address = Address.parse(url)
         self.wait_replicas = wait_replicas
         self._on_error = on_error
-        self._client: Client | None = None
+        self._topology = Topology(self.address)
         self._connecting = asyncio.Lock()
+        self._in_doubt = asyncio.Event()
+        self._chores: list[asyncio.Task[None]] = []
         self._failure: tuple[float, MidrollError] | None = None
-        self._healthy = True
+        self._logged: set[str] = set()
 
     async def run(self, commands: Sequence[Command]) -> list[Any]:
-        """Send commands in one round trip. Each has its keys in one slot."""
-        return await self._guarded(commands, wait=False)
+        """Send commands in one round trip. Each starts with a key, and has all in one slot."""
+        return await self._guarded(commands, replicas=0)
 
     async def one(self, *command: bytes | str | int | float) -> Any:
         return (await self.run([command]))[0]
 
     async def write(self, scripts: Sequence[Command]) -> list[Any]:
         """Like `run` for EVAL commands, returning once enough replicas have their changes."""
-        return await self._guarded(scripts, wait=self.wait_replicas > 0)
+        replies = await self._guarded(scripts, replicas=self.wait_replicas)
+        if self._logged and self._failure and time.monotonic() > self._failure[0] + STEADY_SECONDS:
+            logger.info("Redis at %s takes writes again.", self.address)
+            self._logged.clear()
+        return replies
 
     async def probe(self) -> None:
         """Raise unless every shard takes writes."""
-        await self.write([("EVAL", lua("probe"), 1, keys.probe) for keys in SHARD_KEYS])
+        await self.write([("EVAL", _PROBE, 1, keys.probe) for keys in SHARD_KEYS])
 
     def raise_if_failed_since(self, moment: float) -> None:
         """Let work that queued behind a failure share it, and not wait out a timeout of its own."""
@@ -67,109 +91,164 @@ class Database:
             raise UnavailableError(str(self._failure[1]))
 
     async def close(self) -> None:
-        if self._client is not None:
-            with suppress(*_TROUBLE):
-                await _close(self._client)
+        for chore in self._chores:
+            chore.cancel()
+        await asyncio.gather(*self._chores, return_exceptions=True)
+        await self._topology.close()
 
-    async def _guarded(self, commands: Sequence[Command], *, wait: bool) -> list[Any]:
+    async def _guarded(self, commands: Sequence[Command], replicas: int) -> list[Any]:
         try:
             async with asyncio.timeout(TIMEOUT_SECONDS):
-                client = self._client or await self._connect()
-                replies = await (self._replicate if wait else _send)(client, commands)
-        except (*_TROUBLE, UnavailableError) as cause:
-            error = self._explain(cause)
+                if not self._topology.known:
+                    await self._connect()
+                return await self._deliver(commands, replicas)
+        except _TROUBLE as cause:
+            error = _explain(cause)
             self._failure = time.monotonic(), error
             self._on_error()
-            if self._healthy:
-                logger.error("%s (%s)", error, self.address)
-            self._healthy = False
+            self._in_doubt.set()
+            if str(error) not in self._logged:
+                self._logged.add(str(error))
+                detail = "" if cause is error else self.address.redact(str(cause))[:300]
+                logger.error("%s (%s)", error, f"{self.address} {detail}".strip())
             raise error from None
-        if not self._healthy and commands and commands[0][0] == "EVAL":
-            logger.info("Redis at %s takes writes again.", self.address)
-            self._healthy = True
+
+    async def _deliver(self, commands: Sequence[Command], replicas: int) -> list[Any]:
+        """Send each command to its key's owner, and on to wherever a cluster redirects it."""
+        replies: list[Any] = [None] * len(commands)
+        unsent: Sequence[int] = range(len(commands))
+        importers: dict[int, Node] = {}
+        for attempt in count():
+            if not unsent:
+                break
+            if attempt > 1:
+                await asyncio.sleep(MIGRATION_PAUSE_SECONDS)
+            parcels: dict[tuple[Node, bool], list[int]] = {}
+            for place in unsent:
+                asking = place in importers
+                node = importers.pop(place) if asking else self._topology.owner(commands[place])
+                parcels.setdefault((node, asking), []).append(place)
+            sends = [
+                _send(node, [commands[place] for place in places], replicas, asking=asking)
+                for (node, asking), places in parcels.items()
+            ]
+            results, unsent = await _all(sends), []
+            for ((node, _), places), theirs in zip(parcels.items(), results, strict=True):
+                for place, reply in zip(places, theirs, strict=True):
+                    replies[place] = reply
+                    if isinstance(reply, exceptions.ResponseError):
+                        unsent.append(place)
+                        if importer := await self._redirect(node, reply):
+                            importers[place] = importer
+            unsent.sort()
         return replies
 
-    def _explain(self, cause: Exception) -> UnavailableError:
-        if isinstance(cause, UnavailableError):
-            return cause
-        if isinstance(cause, AuthenticationError) or isinstance(
-            cause.__cause__, AuthenticationError
-        ):
-            return MisconfiguredError("Redis refused the password; check --redis-url.")
-        # A pipeline's error quotes its command, which holds binary state.
-        detail = str(cause).rpartition("caused error: ")[2][:200] or "no answer in time"
-        return UnavailableError(
-            f"Redis is unavailable: {detail.rstrip('.')}. Send this again shortly."
-        )
+    async def _redirect(self, node: Node, refusal: exceptions.ResponseError) -> Node | None:
+        """Raise, unless the command may go again: to its slot's owner, or to the node returned."""
+        if isinstance(refusal, exceptions.TryAgainError):  # its keys are half moved
+            return None
+        if isinstance(refusal, exceptions.AskError):
+            endpoint = refusal.host or node.endpoint[0], refusal.port
+            if not isinstance(refusal, exceptions.MovedError):
+                return self._topology.node(endpoint)
+            self._topology.move(refusal.slot_id, endpoint)
+            return None
+        if isinstance(refusal, exceptions.ReadOnlyError):
+            await node.disconnect()  # after a failover, the same name may lead to the new primary
+        raise refusal
 
-    async def _replicate(self, client: Client, scripts: Sequence[Command]) -> list[Any]:
-        # WAIT speaks only for its own connection, so it rides in the same pipeline as the writes.
-        wait = ("WAIT", self.wait_replicas, REPLICA_WAIT_MILLISECONDS)
-        if isinstance(client, RedisCluster):
-            await client.initialize()
-            owners = [client.get_node_from_key(script[3]) for script in scripts]  # type: ignore[arg-type]
-            async with client.pipeline() as pipeline:
-                for script in scripts:
-                    pipeline.execute_command(*script)
-                for node in set(owners):
-                    pipeline.execute_command(*wait, target_nodes=node)
-                # A redirected write would go by another connection, which nothing waits for.
-                replies: list[Any] = await pipeline.execute(allow_redirections=False)
-        else:
-            replies = await _send(client, [*scripts, wait])
-        if (reached := min(replies[len(scripts) :])) < self.wait_replicas:
+    async def _connect(self) -> None:
+        async with self._connecting:
+            if not self._topology.known:
+                await self._topology.discover()
+                chores = self._follow_primaries(), self._warn_of_eviction()
+                self._chores = list(map(asyncio.create_task, chores))
+
+    async def _follow_primaries(self) -> None:
+        while True:
+            await asyncio.sleep(REFRESH_PAUSE_SECONDS)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._topology.refresh_seconds - REFRESH_PAUSE_SECONDS):
+                    await self._in_doubt.wait()
+            self._in_doubt.clear()
+            with suppress(*_TROUBLE):  # the last known primaries stay in use
+                async with asyncio.timeout(TIMEOUT_SECONDS):
+                    await self._topology.refresh()
+
+    async def _warn_of_eviction(self) -> None:
+        """Again and again, as a failover or CONFIG SET can change the answer."""
+        policies: dict[str, str] = {}
+        while True:
+            for node in self._topology.primaries():
+                with suppress(*_TROUBLE):
+                    async with asyncio.timeout(TIMEOUT_SECONDS):
+                        (memory,) = await node.ask(("INFO", "memory"))
+                    name, policy = describe(node.endpoint), memory.get("maxmemory_policy")
+                    # A hosted Redis may hide its limit.
+                    if policy is None or memory.get("maxmemory") == 0:
+                        policy = "noeviction"
+                    if policy not in ("noeviction", policies.get(name)):
+                        logger.warning(
+                            "Redis at %s may evict midroll's keys when it is full (maxmemory-policy"
+                            " is %s), which can lose or double ads. Set it to noeviction.",
+                            name,
+                            policy,
+                        )
+                    policies[name] = policy
+            await asyncio.sleep(EVICTION_CHECK_SECONDS)
+
+
+async def _send(node: Node, commands: list[Command], replicas: int, *, asking: bool) -> list[Any]:
+    if asking:
+        commands = [part for command in commands for part in (("ASKING",), command)]
+    if not replicas:
+        replies = await node.send(commands)
+    else:
+        # WAIT speaks only for its own connection, so it rides with the writes.
+        *replies, reached = await node.send(
+            [*commands, ("WAIT", replicas, REPLICA_WAIT_MILLISECONDS)]
+        )
+        stored = not all(isinstance(reply, exceptions.ResponseError) for reply in replies)
+        if stored and isinstance(reached, exceptions.ResponseError):
+            raise reached
+        if stored and reached < replicas:
             raise UnavailableError(
-                f"Only {reached} of {self.wait_replicas} Redis replicas confirmed the write. "
+                f"Only {reached} of {replicas} Redis replicas confirmed the write. "
                 "Send this again shortly."
             )
-        return replies[: len(scripts)]
-
-    async def _connect(self) -> Client:
-        async with self._connecting:
-            if self._client is not None:
-                return self._client
-            client = self.address.client(TIMEOUT_SECONDS, cluster=self.address.is_cluster)
-            try:
-                server = await _describe(client)
-                if server.get("cluster_enabled") and not isinstance(client, RedisCluster):
-                    await _close(client)
-                    client = self.address.client(TIMEOUT_SECONDS, cluster=True)
-                    await client.initialize()
-                _check(server)
-            except BaseException:
-                await _close(client)
-                raise
-            self._client = client
-            return client
+    return replies[1::2] if asking else replies
 
 
-async def _send(client: Client, commands: Sequence[Command]) -> list[Any]:
-    pipeline = client.pipeline(transaction=False)
-    for command in commands:
-        pipeline.execute_command(*command)
-    replies: list[Any] = await pipeline.execute()
-    return replies
+async def _all(sends: Sequence[Awaitable[list[Any]]]) -> list[list[Any]]:
+    """Waits for the rest when one fails, so that none outlives the caller's time limit."""
+    if len(sends) == 1:
+        return [await sends[0]]
+    results = []
+    for result in await asyncio.gather(*sends, return_exceptions=True):
+        if isinstance(result, BaseException):
+            raise result
+        results.append(result)
+    return results
 
 
-async def _describe(client: Client) -> dict[str, Any]:
-    server: dict[str, Any] = await client.info()
-    return server
-
-
-async def _close(client: Client) -> None:
-    await client.aclose()
-    sentinel = getattr(getattr(client, "connection_pool", None), "sentinel_manager", None)
-    for watcher in sentinel.sentinels if sentinel else ():
-        await watcher.aclose()
-
-
-def _check(server: dict[str, Any]) -> None:
-    version = str(server["redis_version"])
-    if int(version.split(".")[0]) < OLDEST_REDIS:
-        raise MisconfiguredError(f"Redis {version} is too old; use Valkey, or Redis 7 or later.")
-    if server.get("maxmemory") and server.get("maxmemory_policy") != "noeviction":
-        logger.warning(
-            "Redis may evict midroll's keys when it is full (maxmemory-policy is %s), which can "
-            "lose or double ads. Set maxmemory-policy to noeviction.",
-            server.get("maxmemory_policy"),
+def _explain(cause: Exception) -> UnavailableError:
+    """Words fit for any caller: Redis's own may hold addresses, state or a password."""
+    if isinstance(cause, UnavailableError):
+        return cause
+    if isinstance(
+        cause, exceptions.AuthenticationError | exceptions.AuthenticationWrongNumberOfArgsError
+    ):
+        return MisconfiguredError("Redis refused the user or the password; check --redis-url.")
+    if isinstance(cause, exceptions.NoPermissionError):
+        return MisconfiguredError("Redis's ACL forbids a command; allow those in docs/redis.md.")
+    if isinstance(certificate := cause.__cause__, ssl.SSLCertVerificationError):
+        return MisconfiguredError(
+            f"Redis's certificate is not trusted: {certificate.verify_message.rstrip('.')}. "
+            "Check the host and ssl_ca_certs in --redis-url."
         )
+    if "DB index is out of range" in str(cause) or "SELECT is not allowed" in str(cause):
+        return MisconfiguredError("Redis has no database of that number; check --redis-url.")
+    words = (words for kind, words in _CAUSES.items() if isinstance(cause, kind))
+    return UnavailableError(
+        f"Redis is unavailable: {next(words, 'the connection failed')}. Send this again shortly."
+    )
