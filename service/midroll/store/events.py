@@ -1,15 +1,18 @@
 """Following breaks as they are stored.
 
 Each shard has a stream numbered from 1 with no holes, so a position is one number for each shard,
-and a hole ahead of it shows that retention has overtaken the reader. Readers fetch for themselves
-and nothing is queued for them, so a slow one costs no memory and delays nobody.
+and a hole ahead of it shows that retention has overtaken the reader. A position also holds the
+time of the newest event behind it. When Redis loses events, in a failover say, later ones take
+their numbers, and that time gives them away. Readers fetch for themselves and nothing is queued
+for them, so a slow one costs no memory and delays nobody.
 """
 
 import asyncio
 import heapq
 from collections.abc import AsyncIterator
 from contextlib import suppress
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 from midroll.errors import InvalidError, UnavailableError
 from midroll.schedule.records import Break
@@ -29,16 +32,40 @@ class Event(NamedTuple):
     entry: Break | None = None
 
 
-def parse_position(position: str) -> list[int]:
-    numbers = position.split(".")
-    if len(numbers) != SHARDS or not all(
-        n.isascii() and n.isdigit() and len(n) < 19 for n in numbers
+class _Entry(NamedTuple):
+    at: int
+    shard: int
+    number: int
+    stored: bytes
+
+
+@dataclass
+class Position:
+    numbers: list[int]
+    times: list[int]
+    """For each shard, a time that no event up to its number is later than."""
+
+    def __str__(self) -> str:
+        return ".".join(map(str, [*self.numbers, max(self.times)]))
+
+    def copy(self) -> "Position":
+        return Position(self.numbers.copy(), self.times.copy())
+
+    def cannot_have_seen(self, entry: _Entry) -> bool:
+        return entry.number <= self.numbers[entry.shard] and entry.at > self.times[entry.shard]
+
+
+def parse_position(text: str) -> Position:
+    parts = text.split(".")
+    if len(parts) != SHARDS + 1 or not all(
+        part.isascii() and part.isdigit() and len(part) < 19 for part in parts
     ):
         raise InvalidError(
             "Last-Event-ID: send the id of an earlier event unchanged, or leave the header out",
             field="Last-Event-ID",
         )
-    return list(map(int, numbers))
+    *numbers, newest = map(int, parts)
+    return Position(numbers, [newest] * SHARDS)
 
 
 class EventFeed:
@@ -48,41 +75,35 @@ class EventFeed:
         self._database = database
         self._readers = 0
         self._closed = False
-        self._ends = [0] * SHARDS
+        self._ends = Position([0] * SHARDS, [0] * SHARDS)
         self._moved = asyncio.Event()
 
-    async def ends(self) -> list[int]:
+    async def ends(self) -> Position:
         if self._readers >= MAX_READERS:
             raise UnavailableError(f"This worker has {MAX_READERS} event readers already.")
         return await self._read_ends()
 
     async def follow(
-        self, position: list[int], ends: list[int], channel: str | None
+        self, position: Position, ends: Position, channel: str | None
     ) -> AsyncIterator[Event]:
-        """Events after `position`, until the service stops or Redis fails."""
+        """Events after `position`, until the service stops or a read fails."""
         shards = list(range(SHARDS)) if channel is None else [shard_of(channel.encode())]
         self._readers += 1
         try:
-            # A position past the end comes from before Redis lost data.
-            lost = [shard for shard in shards if position[shard] > ends[shard]]
-            for shard in lost:
-                position[shard] = 0
-            yield Event("gap" if lost else "ready", _format(position))
+            lost = await self._rewind(position, _differing(position, ends, shards))
+            yield Event("gap" if lost else "ready", str(position))
             while not self._closed:
-                moved, before = self._moved, position.copy()
-                if behind := [shard for shard in shards if position[shard] < self._ends[shard]]:
-                    for event in await self._read(position, behind, channel):
-                        yield event
-                    if position != before:
-                        continue
-                if any(position[shard] > self._ends[shard] for shard in shards):
-                    ends = await self._read_ends()
-                    if any(position[shard] > ends[shard] for shard in shards):
-                        return  # the reader reconnects, and is told of the gap
+                moved = self._moved
+                differing = _differing(position, self._ends, shards)
+                if differing and (events := await self._read(position, differing)):
+                    for event in events:
+                        if event.entry is None or channel in (None, event.entry.channel):
+                            yield event
+                    continue
                 try:
                     await asyncio.wait_for(moved.wait(), QUIET_SECONDS)
                 except TimeoutError:
-                    yield Event("ready", _format(position))
+                    yield Event("ready", str(position))
         except UnavailableError:
             return
         finally:
@@ -99,60 +120,92 @@ class EventFeed:
         self._closed = True
         self._moved.set()
 
-    async def _read_ends(self) -> list[int]:
+    async def _read_ends(self) -> Position:
         replies = await self._database.run(
             [("XREVRANGE", keys.events, "+", "-", "COUNT", 1) for keys in SHARD_KEYS]
         )
-        ends = [_number(last[0][0]) if last else 0 for last in replies]
+        last = [
+            _entries(shard, reply)[0] if reply else _Entry(0, shard, 0, b"")
+            for shard, reply in enumerate(replies)
+        ]
+        ends = Position([entry.number for entry in last], [entry.at for entry in last])
         if ends != self._ends:
             self._ends = ends
             self._moved.set()
             self._moved = asyncio.Event()
         return ends
 
-    async def _read(
-        self, position: list[int], shards: list[int], channel: str | None
-    ) -> list[Event]:
+    async def _read(self, position: Position, shards: list[int]) -> list[Event]:
         """The next page of events in order of time, moving `position` past them."""
+        # Each page starts with the last event seen, to check that it still is that one.
+        numbers = position.numbers
         pages = await self._database.run(
             [
-                (
-                    "XRANGE",
-                    SHARD_KEYS[shard].events,
-                    f"0-{position[shard] + 1}",
-                    "+",
-                    "COUNT",
-                    _PAGE,
-                )
+                ("XRANGE", SHARD_KEYS[shard].events, f"0-{numbers[shard]}", "+", "COUNT", _PAGE)
                 for shard in shards
             ]
         )
-        streams = [
-            [(int(fields[b"at"]), shard, _number(name), fields[b"break"]) for name, fields in page]
-            for shard, page in zip(shards, pages, strict=True)
+        streams = list(map(_entries, shards, pages))
+        doubtful = [
+            shard
+            for shard, stream in zip(shards, streams, strict=True)
+            if not stream or position.cannot_have_seen(stream[0])
         ]
+        if await self._rewind(position, doubtful):
+            return [Event("gap", str(position))]
+
         events = []
-        trimmed = [
-            first for first, *_ in filter(None, streams) if first[2] > position[first[1]] + 1
-        ]
-        for _, shard, number, _ in trimmed:
-            position[shard] = number - 1
-        if trimmed:
-            events.append(Event("gap", _format(position)))
-        page_ends = {stream[-1][1:3] for stream in streams if len(stream) == _PAGE}
-        for _, shard, number, stored in heapq.merge(*streams):
-            position[shard] = number
-            entry = decode_break(stored)
-            if channel in (None, entry.channel):
-                events.append(Event("break", _format(position), entry))
-            if (shard, number) in page_ends:  # that shard's next page may hold earlier events
+        firsts = [stream[0] for stream in streams if stream]
+        if trimmed := [first for first in firsts if first.number > numbers[first.shard] + 1]:
+            for first in trimmed:
+                numbers[first.shard] = first.number - 1
+            events.append(Event("gap", str(position)))
+        page_ends = {stream[-1] for stream in streams if len(stream) == _PAGE}
+        for entry in heapq.merge(*streams):
+            if entry.number > numbers[entry.shard]:
+                numbers[entry.shard] = entry.number
+                position.times[entry.shard] = max(position.times[entry.shard], entry.at)
+                events.append(Event("break", str(position), decode_break(entry.stored)))
+            if entry in page_ends:  # that shard's next page may hold earlier events
                 break
         return events
 
+    async def _rewind(self, position: Position, shards: list[int]) -> bool:
+        """Step back over numbers whose events Redis has lost. Returns whether there were any."""
+        numbers, before = position.numbers, position.numbers.copy()
+        while shards := [shard for shard in shards if numbers[shard]]:
+            replies = await self._database.run(
+                [
+                    ("XREVRANGE", SHARD_KEYS[shard].events, *bounds, "COUNT", 1)
+                    for shard in shards
+                    for bounds in ((f"0-{numbers[shard]}", "-"), ("+", "-"))
+                ]
+            )
+            replaced = []
+            for shard, behind, last in zip(shards, replies[::2], replies[1::2], strict=True):
+                if behind:
+                    (entry,) = _entries(shard, behind)
+                    numbers[shard] = entry.number
+                    if position.cannot_have_seen(entry):
+                        numbers[shard] -= 1
+                        replaced.append(shard)
+                elif not last:  # with later events only, it is retention that took the rest
+                    numbers[shard] = 0
+            shards = replaced
+        return numbers != before
 
-def _number(entry_id: bytes) -> int:
-    return int(entry_id.partition(b"-")[2])
+
+def _differing(position: Position, ends: Position, shards: list[int]) -> list[int]:
+    return [
+        shard
+        for shard in shards
+        if position.numbers[shard] != ends.numbers[shard]
+        or position.times[shard] < ends.times[shard]
+    ]
 
 
-def _format(position: list[int]) -> str:
-    return ".".join(map(str, position))
+def _entries(shard: int, reply: list[Any]) -> list[_Entry]:
+    return [
+        _Entry(int(fields[b"at"]), shard, int(name.partition(b"-")[2]), fields[b"break"])
+        for name, fields in reply
+    ]

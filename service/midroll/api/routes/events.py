@@ -17,7 +17,7 @@ router = APIRouter(tags=["breaks"])
 _GAP = "Events after that id are no longer kept. Read the ledger for what was missed."
 _EXAMPLE = format_sse_event(
     event="break",
-    id=".".join("1" + "0" * 15),
+    id=".".join([*"1", *"0" * 15, "1772396100000000"]),
     data_str=encode({"channel": "news", "break": examples.BREAK}).decode(),
 ).decode()
 
