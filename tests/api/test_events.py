@@ -85,5 +85,5 @@ def test_an_id_older_than_what_is_kept_is_told_so(service):
 
 
 def test_an_id_from_before_redis_lost_its_data_is_told_so(service):
-    with listening(service, ".".join(["999999"] * 16)) as events:
+    with listening(service, ".".join(["999999"] * 17)) as events:
         assert next(events)["event"] == "gap"

@@ -128,7 +128,7 @@ def test_replayed_ticks_decide_at_any_age_and_earn_no_live_revenue(api, news):
     metrics = api.metrics()
     assert metrics['midroll_revenue{kind="estimated"}'] == 0
     assert metrics['midroll_compared_revenue{scheduler="timer"}'] == 0
-    assert api.run(api.service.events.ends()) == [0] * 16
+    assert api.run(api.service.events.ends()).numbers == [0] * 16
 
 
 def test_a_clock_far_ahead_cannot_freeze_a_channel(api, news):
