@@ -47,7 +47,7 @@ class Show:
             "duration_seconds": self.round_seconds,
             "end": "firm",
             "repeat": True,
-            "min_gap_seconds": 8,
+            "min_gap_seconds": 6,
             "warmup_seconds": 3,
             "break_seconds": 3,
             "lead_seconds": 0,
@@ -72,6 +72,7 @@ class Show:
             emission=Poisson(means=means.tolist()),
             reward=means.tolist(),
             initial=[1 / STATES] * STATES,
+            pacing=0,  # spreading ads evenly guards against a wrong model, and this one is right
             thresholds=[Threshold(weights=means.tolist(), offset=offset) for offset in enough],
         )
 
@@ -80,7 +81,7 @@ SHOWS = (
     Show("demo-chess", 420, ads=2, round_seconds=60, reports_revenue=True),
     Show("demo-football", 2600, ads=4, round_seconds=120),
     Show("demo-music", 1100, ads=2, round_seconds=90),
-    # So full a round forces its first ad within ten seconds, whatever the audience does.
+    # So full a round forces its first ad within 15 seconds, whatever the audience does.
     Show("demo-news", 750, ads=3, round_seconds=30, reports_revenue=True),
 )
 

@@ -1,0 +1,63 @@
+// The one seam to the service. URLs are relative, so the console also works under a path prefix.
+
+const KEY_ITEM = "midroll.key";
+const TIMEOUT_MS = 5000;
+
+/** `status` is 0 when there was no answer from midroll itself. */
+export class ApiError extends Error {
+  constructor(status, detail, field) {
+    super(detail);
+    Object.assign(this, { status, field });
+  }
+}
+
+let key = withStorage((storage) => storage.getItem(KEY_ITEM)) ?? "";
+let clockOffset = 0;
+
+export const hasKey = () => key !== "";
+
+export function useKey(text) {
+  key = text;
+  withStorage((storage) => (text ? storage.setItem(KEY_ITEM, text) : storage.removeItem(KEY_ITEM)));
+}
+
+/** Unix seconds by the service's clock, which a phone's may not match. */
+export const serviceTime = () => Date.now() / 1000 + clockOffset;
+
+export const channelPath = (name, rest = "") => `channels/${encodeURIComponent(name)}${rest}`;
+
+export const get = (path, query = {}) => send("GET", `${path}?${new URLSearchParams(query)}`);
+
+export async function send(method, path, body, headers = {}) {
+  let response, reply;
+  try {
+    response = await fetch(`v1/${path}`, {
+      method,
+      headers: key ? { ...headers, Authorization: `Bearer ${asHeader(key)}` } : headers,
+      body: body && JSON.stringify(body),
+      cache: "no-store",
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
+    reply = await response.json();
+  } catch {
+    throw new ApiError(0, "The service did not answer.");
+  }
+  // The header is cut to whole seconds and may be one behind, so small differences are noise.
+  const offset = (Date.parse(response.headers.get("Date")) - Date.now()) / 1000 + 1;
+  clockOffset = Math.abs(offset) > 3 ? offset : 0;
+  if (!response.ok) {
+    throw new ApiError(response.status, reply.detail ?? `Error ${response.status}.`, reply.field);
+  }
+  return reply;
+}
+
+/** A header holds bytes, and the service compares keys as UTF-8. */
+const asHeader = (text) => String.fromCharCode(...new TextEncoder().encode(text));
+
+function withStorage(action) {
+  try {
+    return action(sessionStorage);
+  } catch {
+    return null; // storage is blocked, so the key lasts until the page is reloaded
+  }
+}

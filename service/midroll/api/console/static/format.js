@@ -1,0 +1,53 @@
+// Numbers and times, in the reader's locale and zone.
+
+export const NOTHING = "–";
+
+const formatter = (options) => {
+  const { format } = new Intl.NumberFormat(undefined, options);
+  return (number) => (number == null ? NOTHING : format(number).replace("-", "−"));
+};
+
+export const count = formatter({ maximumFractionDigits: 0 });
+const abbreviated = formatter({ notation: "compact", maximumSignificantDigits: 4 });
+export const compact = (number) => (number < 100_000 ? count : abbreviated)(number);
+export const money = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+export const rough = formatter({ maximumSignificantDigits: 2 });
+export const percent = formatter({ style: "percent" });
+export const change = formatter({
+  style: "percent",
+  signDisplay: "exceptZero",
+  minimumFractionDigits: 1,
+  maximumFractionDigits: 1,
+});
+
+export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+/** Unix seconds of an RFC 3339 time. */
+export const seconds = (time) => Date.parse(time) / 1000;
+
+/** As in "45 s", "2 min 5 s" or "3 h". */
+export function duration(length) {
+  const whole = Math.max(0, Math.ceil(length));
+  const parts = [
+    [Math.floor(whole / 86400), "d"],
+    [Math.floor(whole / 3600) % 24, "h"],
+    [Math.floor(whole / 60) % 60, "min"],
+    [whole % 60, "s"],
+  ];
+  const first = parts.findIndex(([amount]) => amount);
+  const shown = first < 0 ? [] : parts.slice(first, first + 2).filter(([amount]) => amount);
+  return shown.map((part) => part.join("\u00a0")).join(" ") || "0\u00a0s";
+}
+
+export function timeOfDay(at, withSeconds) {
+  const timeStyle = withSeconds ? "medium" : "short";
+  return new Date(at * 1000).toLocaleTimeString(undefined, { timeStyle });
+}
+
+/** With the date, unless that is today's. */
+export function moment(at) {
+  const date = new Date(at * 1000);
+  if (date.toDateString() === new Date().toDateString()) return timeOfDay(at, true);
+  const day = date.toLocaleDateString(undefined, { day: "numeric", month: "short" });
+  return `${day}, ${timeOfDay(at, false)}`;
+}
