@@ -75,6 +75,9 @@ class Columns:
         kind: Kind = Counter(map(kind_of, sample)).most_common(1)[0][0] if sample else "empty"
         shapes = Counter(filter(None, map(shape_of, sample if kind == "time" else [])))
         shape = shapes.most_common(1)[0][0] if shapes else None
+        if "date" in names.words(self.table.name(index)) and kind == "number":
+            whole_days = all(text.isdecimal() and is_excel_serial(text) for text in sample)
+            shape = "date" if whole_days else None
         return _Profile(names.role(self.table.name(index)), kind, shape, sample)
 
     def _with(self, *, role: names.Role, kinds: tuple[Kind, ...] = ()) -> list[int]:

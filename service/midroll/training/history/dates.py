@@ -17,7 +17,8 @@ _CLOCK = re.compile(
     r" ?((?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?(?![-\d/.])|[A-Z]+/[A-Z_/]+|(?-i:[A-Z]{3,5}|[Zz])\b)?",
     re.IGNORECASE,
 )
-NUMERIC_DATE = re.compile(r"(\d{1,4}) ?([-/.]) ?(\d\d?) ?\2 ?(\d{1,4})\.?")
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
+_NUMERIC_DATE = re.compile(r"(\d{1,4}) ?([-/.]) ?(\d\d?) ?\2 ?(\d{1,4})\.?")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?", re.IGNORECASE)
 _MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 # Only those with one meaning: CST, IST and BST each have several.
@@ -65,13 +66,13 @@ def _with_colons(match: re.Match[str]) -> str:
 @lru_cache(maxsize=4096)
 def _bare(date_text: str) -> str:
     """Without the weekday, and what follows an offset: `(Central European Time)`, `UTC`."""
-    return re.sub(r"\(.*\)|\b(at|UTC)\b|  [A-Z]{3,5}$", "", _WEEKDAY.sub("", date_text)).strip(
-        " ,@[]'-"
-    )
+    return re.sub(
+        r"\(.*\)|\[\w+/[\w/]+\]|\b(at|UTC)\b|  [A-Z]{3,5}$", "", _WEEKDAY.sub("", date_text)
+    ).strip(" ,@[]'-")
 
 
 def needs_order(date_text: str) -> bool:
-    match = NUMERIC_DATE.fullmatch(date_text)
+    match = _NUMERIC_DATE.fullmatch(date_text)
     return match is not None and len(match[1]) <= 2
 
 
@@ -79,7 +80,7 @@ def needs_order(date_text: str) -> bool:
 def parse_date(text: str, order: str) -> date | None:
     """The date, or None. `order` applies only to the likes of 03/04/26."""
     try:
-        if match := NUMERIC_DATE.fullmatch(text):
+        if match := _NUMERIC_DATE.fullmatch(text):
             # dateutil would quietly swap day and month wherever the given order does not fit.
             parts = dict(
                 zip(order if needs_order(text) else "ymd", match.group(1, 3, 4), strict=True)
@@ -91,6 +92,8 @@ def parse_date(text: str, order: str) -> date | None:
             return date(year, int(parts["m"]), int(parts["d"]))
         if re.fullmatch(r"(19|20)\d{6}", text):
             return date.fromisoformat(text)
+        if re.fullmatch(r"[3-6]\d{4}", text):  # a spreadsheet's date that has lost its format
+            return SPREADSHEET_EPOCH.date() + timedelta(days=int(text))
         if _MONTH.search(text) and re.search(r"\d", text):
             # A part that the text lacks is taken from the default, so two defaults expose it.
             first, second = (

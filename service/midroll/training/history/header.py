@@ -30,11 +30,12 @@ def kind_of(text: str) -> Kind:
 def data_rows(table: Table, report: Report) -> Table:
     """The rows below the header, with its names if there is one."""
     table = _drop(table, (table.cells == "").all(axis=1), "empty", report)
+    table = _drop(table, _totals(table), "totals", report)
     if table.names is None and len(table.lines):
         table = _below_header(table, report)
     if not len(table.lines):
         raise InvalidError("it holds no rows of counts. Check the export that made it.")
-    return _drop(table, _totals(table), "totals", report)
+    return table
 
 
 def _drop(table: Table, unwanted: Mask, reason: str, report: Report) -> Table:
@@ -49,21 +50,28 @@ def _below_header(table: Table, report: Report) -> Table:
     position = _find_header(top)
     if position is None:
         report.layout["header"] = "none"
-        return _drop_overlong(table, 0, report)
+        return _drop_ragged(table, 0, report)
     report.layout["header"] = f"{report.unit} {table.lines[position]}"
     report.skip("above the header", table.lines[:position], " ".join(top[0]).strip())
     header = table.cells[position]
     table = replace(table.rows(slice(position + 1, None)), names=top[position])
     table = _drop(table, (table.cells == header).all(axis=1), "the header again", report)
-    return _drop_overlong(table, int(np.flatnonzero(header != "")[-1]) + 1, report)
+    return _drop_ragged(table, int(np.flatnonzero(header != "")[-1]) + 1, report)
 
 
 def _find_header(top: list[list[str]]) -> int | None:
     kinds = [list(map(kind_of, row)) for row in top]
     roles = [{names.role(cell) for cell in row} - {None} for row in top]
-    for position, row in enumerate(kinds):
-        if {"time", "viewers"} <= roles[position] and not {"time", "number"} & set(row):
-            return position
+    evident = [
+        at
+        for at, row in enumerate(kinds)
+        if {"time", "viewers"} <= roles[at] and not {"time", "number"} & set(row)
+    ]
+    if evident:
+        # A row of group names or of units can look like a header too, but has fewer names.
+        return max(
+            (at for at in evident if at <= evident[0] + 2), key=lambda at: kinds[at].count("text")
+        )
 
     # Otherwise it is the likeliest row above the first that looks like the data.
     usual = [
@@ -89,16 +97,14 @@ def _find_header(top: list[list[str]]) -> int | None:
     return max(candidates)[-1] if candidates else None
 
 
-def _drop_overlong(table: Table, named: int, report: Report) -> Table:
-    """A row with cells to spare has a stray separator, as in an unquoted 1,234."""
+def _drop_ragged(table: Table, named: int, report: Report) -> Table:
+    """Cells have slipped in a row with a stray separator (an unquoted 1,234) or a lost one."""
+    if report.layout["format"] == "xlsx" or not len(table.lines):
+        return table  # a workbook's cells keep their places, so spare ones are notes in the margin
     filled = table.cells != ""
-    if not len(filled):
-        return table
-    widths = filled.shape[1] - np.argmax(filled[:, ::-1], axis=1)
-    width = named or int(np.median(widths))
-    if report.layout["format"] == "xlsx":
-        return table  # its cells cannot slip, so these are notes in the margin
-    overlong = widths > width
+    used = filled.shape[1] - np.argmax(filled[:, ::-1], axis=1)
+    width = named or int(np.quantile(used, 0.5, method="lower"))
+    overlong = used > width
     if overlong.mean() > 0.5:
         raise InvalidError(
             f"{report.unit} {table.lines[np.argmax(overlong)]} and most others have more cells"
@@ -106,7 +112,10 @@ def _drop_overlong(table: Table, named: int, report: Report) -> Table:
             " 1,234, or give --separator."
         )
     table = _drop(table, overlong, "more cells than the other rows", report)
-    return Table(table.cells[:, :width], table.lines, table.names and table.names[:width])
+    short = table.widths < width
+    if short.mean() <= 0.2:  # more than that is a habit of leaving off empty cells
+        table = _drop(table, short, "fewer cells than the other rows", report)
+    return replace(table, cells=table.cells[:, :width], names=table.names and table.names[:width])
 
 
 def _totals(table: Table) -> Mask:
@@ -117,6 +126,7 @@ def _totals(table: Table) -> Mask:
         totals[row] = (
             bool(labelled)
             and "time" not in map(kind_of, cells)
+            and "number" in map(kind_of, cells)
             and (table.cells[:, labelled[0]] == cells[labelled[0]]).sum() == 1
         )
     return totals

@@ -16,13 +16,23 @@ Record = dict[str, Any]
 
 _WRAPPERS = {"history", "data", "ticks", "rows", "records", "results", "items", "values"}
 _SPACE = re.compile(r"[\s\x1e]*")
+_COMMENT = re.compile(r"(?m)^[ \t]*(//|#).*")
 
 
 def looks_like_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{|\[\s*([\[{"\]]|null|[-\d.eE+]+\s*(,|\]\s*$)))', text))
+    text = _COMMENT.sub("", text[:10_000])
+    return _two_objects(text) or bool(
+        re.match(r'\s*(\{|\[\s*([\[{"\]]|null|[-\d.eE+]+\s*(,|\]\s*$)))', text)
+    )
+
+
+def _two_objects(text: str) -> bool:
+    """Whether whole objects follow the first line, which in a rotated log may be cut off."""
+    return bool(re.match(r'\s*+.*\n\{".*\} *\n\{".*\} *(\n|$)', text[:10_000]))
 
 
 def read_json(text: str, report: Report) -> Table:
+    text = _COMMENT.sub("", text)
     # Checked before parsing, which takes many times the text's size in memory.
     check_size(text.count("{") // 2 + text.count("[") // 2, text.count(","))
     columns: dict[str, int] = {}
@@ -73,6 +83,8 @@ def _documents(text: str, report: Report) -> Iterator[tuple[int | None, Any]]:
 
 
 def _is_json_lines(text: str) -> bool:
+    if _two_objects(text):
+        return True
     first = re.match(r"\s*([\[{].*)\n\s*\S", text)
     if first is None:
         return False
@@ -97,7 +109,7 @@ def _line_documents(text: str, report: Report) -> Iterator[tuple[int, Any]]:
             example = example or line
         else:
             yield number, document
-    report.skip("empty", empty)
+    report.skip("empty or a comment", empty)
     report.skip("not valid JSON", broken, example)
 
 

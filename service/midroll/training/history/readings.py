@@ -77,14 +77,6 @@ def extract(
     times, time_text = columns.times(required=timed) or (None, None)
     counted = columns.viewers()
     check_size(len(counted) * len(table.lines))
-    if times is not None and columns.channel is None and options.channel_column is None:
-        columns.channel = _unnamed_channel(columns, times.seconds)
-    channels = _labels(columns, columns.channel, "channel")
-    broadcasts = _labels(columns, columns.broadcast, "broadcast")
-    seconds = None if times is None else settle_repeated_hour(times, channels.codes, report)
-    offline = _offline(columns)
-    if ignored := columns.unused("number", "text", "time"):
-        report.layout["ignored_columns"] = ", ".join(map(table.name, ignored))
 
     # Each column of counts is a channel of its own, so the rows are stacked once for each.
     def stacked(array: Ints) -> Ints:
@@ -100,6 +92,18 @@ def extract(
     counts = parse_counts(
         text, report, decimal=options.decimal, continental=continental, signed=signed
     )
+    if times is not None and columns.channel is None and options.channel_column is None:
+        columns.channel = _unnamed_channel(
+            columns, times.seconds, counts.values[: len(table.lines)]
+        )
+    channels = _labels(columns, columns.channel, "channel")
+    _note_look_alikes(channels.names, report)
+    broadcasts = _labels(columns, columns.broadcast, "broadcast")
+    seconds = None if times is None else settle_repeated_hour(times, channels.codes, report)
+    offline = _offline(columns)
+    if ignored := columns.unused("number", "text", "time"):
+        report.layout["ignored_columns"] = ", ".join(map(table.name, ignored))
+
     readings = Readings(
         _stack_channels(channels, columns, counted, stem),
         replace(broadcasts, codes=stacked(broadcasts.codes)),
@@ -201,21 +205,39 @@ def _offline(columns: Columns) -> Mask:
     return np.zeros(len(table.lines), dtype=bool)
 
 
-def _unnamed_channel(columns: Columns, seconds: Floats) -> int | None:
+def _unnamed_channel(columns: Columns, seconds: Floats, values: Floats) -> int | None:
     """Notice channels under a name that we do not know, before their counts are mixed."""
-    texts = [index for index in columns.unused("text") if columns.role(index) != "status"]
+    texts = columns.unused("text")
     order = np.argsort(seconds, kind="stable")
-    for index in texts:
+    order = order[values[order] >= 0]
+    for index in texts + columns.unused("number"):
         column = columns.column(index)
-        switches = np.count_nonzero(np.diff(column.codes[order]))
-        distinct = len(column.texts)
-        alternates = switches > max(len(order) / 4, distinct) and distinct <= len(order) / 2
-        if columns.table.names is None and len(texts) == 1 and (alternates or distinct == 1):
+        mixed = _separates(column.codes[order], values[order])
+        if columns.table.names is None and texts == [index] and (mixed or len(column.texts) == 1):
             return columns.take(index)
-        if alternates:
+        if mixed and columns.role(index) != "status":
             raise InvalidError(
-                f"the column {columns.table.name(index)!r} alternates between"
+                f"the counts jump as the column {columns.table.name(index)!r} alternates between"
                 f" {listed(column.texts, 3)}. If those are channels, give --channel-column"
                 f" {index + 1}; if not, --channel-column none."
             )
     return None
+
+
+def _separates(labels: Ints, values: Floats) -> bool:
+    """Whether the labels take turns in time, and the counts of each are far smoother alone."""
+    switches = np.diff(labels) != 0
+    if switches.sum() <= max(len(labels) / 4, 3) or len(np.unique(labels)) > len(labels) / 3:
+        return False
+    by_label = np.argsort(labels, kind="stable")
+    within = np.abs(np.diff(values[by_label]))[np.diff(labels[by_label]) == 0]
+    return bool(np.median(np.abs(np.diff(values))[switches]) > 3 * np.median(within) + 3)
+
+
+def _note_look_alikes(channels: list[str], report: Report) -> None:
+    seen: dict[str, str] = {}
+    for name in channels:
+        twin = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(" ."), name)
+        if twin != name:
+            report.assume(f"{listed([twin, name])} look alike, but were read as two channels.")
+            return

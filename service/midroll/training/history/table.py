@@ -1,7 +1,7 @@
 """A grid of text: the form to which every file format is reduced, and its size limits."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -26,12 +26,13 @@ class Table:
 
     cells: Texts
     lines: Ints
+    widths: Ints  # how many cells each row had before it was padded
     names: list[str] | None = None
 
     def rows(self, chosen: Mask | slice) -> "Table":
         if isinstance(chosen, np.ndarray) and chosen.all():
             return self
-        return replace(self, cells=self.cells[chosen], lines=self.lines[chosen])
+        return Table(self.cells[chosen], self.lines[chosen], self.widths[chosen], self.names)
 
     def name(self, column: int) -> str:
         """The column's name, or else its number: either is what a flag takes."""
@@ -86,10 +87,12 @@ def gather(rows: Iterable[NumberedRow]) -> Table:
     rows = iter(rows)
     blocks: list[Texts] = []
     lines: list[int] = []
+    widths: list[int] = []
     width = 1
     while chunk := list(islice(rows, _CHUNK_ROWS)):
         lines.extend(line for line, _ in chunk)
-        width = max(width, *(len(row) for _, row in chunk))
+        widths.extend(len(row) for _, row in chunk)
+        width = max(width, *widths[-len(chunk) :])
         check_size(len(lines), len(lines) * width)
         padded = [row + [""] * (width - len(row)) for _, row in chunk]
         blocks.append(np.strings.strip(np.array(padded, dtype=StringDType())))
@@ -101,7 +104,7 @@ def gather(rows: Iterable[NumberedRow]) -> Table:
         block = blocks.pop()
         cells[end - len(block) : end, : block.shape[1]] = block
         end -= len(block)
-    return Table(cells, np.array(lines, dtype=np.int64))
+    return Table(cells, np.array(lines, dtype=np.int64), np.array(widths, dtype=np.int64))
 
 
 def number_text(number: float) -> str:

@@ -20,7 +20,6 @@ Shape = Literal["instant", "date", "clock"]
 DAY = 86_400
 _EPOCH_RANGE = (8e8, 4.2e9)  # 1995 to 2103: narrow enough to tell the unit from the size
 _EXCEL_RANGE = (35_000, 74_000)
-_EXCEL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 _NUMBER = re.compile(r"\d+([.,]\d*)?([eE]\+?\d\d?)?", re.ASCII)
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d(:\d\d|\d\d)")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -41,7 +40,7 @@ def shape_of(text: str) -> Shape | None:
     if _self_evident(text) is not None:
         return "instant"
     pieces = dates.split(text)
-    if pieces is None:
+    if pieces is None or is_excel_serial(text):  # only its column's name tells it from a count
         return None
     if not pieces.date:
         return None if pieces.seconds is None else "clock"
@@ -98,7 +97,8 @@ class _Parser:
                 self._store(code, moment)
             elif serials and is_excel_serial(text):
                 self.report.assume("Times such as 46023.5 were read as a spreadsheet's days.")
-                self._store(code, _EXCEL_EPOCH + timedelta(seconds=round(_number(text) * DAY)))
+                since = timedelta(seconds=round(_number(text) * DAY))
+                self._store(code, dates.SPREADSHEET_EPOCH + since)
             elif pieces := dates.split(text):
                 written[code] = pieces
         days = {pieces.date: code for code, pieces in reversed(written.items())}

@@ -1,0 +1,148 @@
+"""Sends recordings to a running service, as the pipelines of live channels would."""
+
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from midroll.client import ApiError, Client, Decision, MidrollError, Plan, Tick, UnreachableError
+from midroll.errors import InvalidError
+from midroll.model.policy import MAX_ADS
+from midroll.names import MAX_NAME_LENGTH
+from midroll.schedule.terms import MAX_DURATION_SECONDS, Terms
+from midroll.training.history import Recording
+
+BATCH_TICKS = 1000
+# Enough to fill a batch in few turns, and few enough that none waits long for its next tick.
+OPEN_AT_ONCE = 100
+_FUTURE_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The plan for every broadcast. None leaves the policy and the price to the service."""
+
+    policy: str | None = None
+    ads: int | None = None
+    min_gap_seconds: float = Terms.min_gap_seconds
+    warmup_seconds: float = Terms.warmup_seconds
+    cpm: float | None = None
+
+
+@dataclass
+class Replay:
+    """One broadcast on its way through the service, under the fresh name `channel`."""
+
+    recording: Recording
+    channel: str
+    plan: Plan
+    ads_wanted: int
+    sent: int = 0
+    stops: dict[str, Decision] = field(default_factory=dict)  # by break id
+
+
+def prepare(recordings: Sequence[Recording], settings: Settings) -> list[Replay]:
+    """Plan each recording firmly over its real length, with as many of its ads as fit."""
+    if max(recording.times[-1] for recording in recordings) > time.time() + _FUTURE_SECONDS:
+        raise InvalidError(
+            "The history has times in the future, which the service refuses. See how they were"
+            " read with `midroll inspect`, and check --timezone and --date-order."
+        )
+    run = secrets.token_hex(4)
+    parts = [part for recording in recordings for part in _within_longest_plan(recording)]
+    return [
+        _plan(part, _fresh_name(f"replay-{run}-{number}", part.channel), settings)
+        for number, part in enumerate(parts, start=1)
+    ]
+
+
+def _within_longest_plan(recording: Recording) -> Iterator[Recording]:
+    rounds = (recording.times - recording.times[0]) // MAX_DURATION_SECONDS
+    cuts = np.flatnonzero(np.diff(rounds)) + 1
+    pairs = zip(np.split(recording.times, cuts), np.split(recording.viewers, cuts), strict=True)
+    return (replace(recording, times=times, viewers=viewers) for times, viewers in pairs)
+
+
+def _fresh_name(prefix: str, channel: str) -> str:
+    allowed = "".join(char if char.isprintable() and char != "/" else "_" for char in channel)
+    return f"{prefix}-{allowed}"[:MAX_NAME_LENGTH]
+
+
+def _plan(recording: Recording, channel: str, settings: Settings) -> Replay:
+    start, end = float(recording.times[0]), float(recording.times[-1])
+    terms = Terms(
+        duration_seconds=max(end - start, Terms.break_seconds),
+        min_gap_seconds=settings.min_gap_seconds,
+        warmup_seconds=settings.warmup_seconds,
+    )
+    hourly = max(1, round(terms.duration_seconds / 3600))
+    wanted = hourly if settings.ads is None else settings.ads
+    # Whatever bears on how many ads fit is given, since the service's own defaults may differ.
+    plan = Plan(
+        ads=min(wanted, terms.capacity, MAX_ADS),
+        starts_at=start,
+        duration_seconds=terms.duration_seconds,
+        end="firm",
+        min_gap_seconds=terms.min_gap_seconds,
+        warmup_seconds=terms.warmup_seconds,
+        break_seconds=terms.break_seconds,
+        lead_seconds=terms.lead_seconds,
+        clock="replay",
+    )
+    if settings.policy is not None:
+        plan["policy"] = settings.policy
+    if settings.cpm is not None:
+        plan["cpm"] = settings.cpm
+    return Replay(recording, channel, plan, wanted)
+
+
+def send(client: Client, replays: Sequence[Replay], advanced: Callable[[int], object]) -> None:
+    """Fill in each replay's `stops`. `advanced` is told of progress, in ticks."""
+    waiting = deque(replays)
+    live: list[Replay] = []
+    try:
+        while waiting or live:
+            while waiting and len(live) < OPEN_AT_ONCE:
+                live.append(waiting.popleft())
+                client.plan_broadcast(live[-1].channel, **live[-1].plan)
+            advanced(_send_batch(client, live))
+            for replay in [each for each in live if each.sent == len(each.recording.times)]:
+                _end(client, replay)
+                live = [each for each in live if each is not replay]
+    except UnreachableError:
+        raise  # it would not answer now either, and closes idle broadcasts by itself
+    except BaseException:
+        with suppress(MidrollError):
+            for replay in live:
+                _end(client, replay)
+        raise
+
+
+def _send_batch(client: Client, live: list[Replay]) -> int:
+    share = BATCH_TICKS // len(live)
+    owners: list[Replay] = []
+    ticks: list[Tick] = []
+    for replay in live:
+        window = slice(replay.sent, replay.sent + share)
+        times, counts = replay.recording.times[window], replay.recording.viewers[window]
+        ticks += map(Tick, [replay.channel] * len(times), counts.tolist(), times.tolist())
+        owners += [replay] * len(times)
+        replay.sent += len(times)
+    for replay, answer in zip(owners, client.ticks(ticks), strict=True):
+        if isinstance(answer, ApiError):
+            raise MidrollError(f"The service refused a tick of {replay.channel}: {answer}")
+        if answer.break_ is not None:
+            replay.stops.setdefault(answer.break_.id, answer)
+    return len(ticks)
+
+
+def _end(client: Client, replay: Replay) -> None:
+    try:
+        client.end_broadcast(replay.channel)
+    except ApiError as error:
+        if error.status != 404:  # never opened, or ended by someone else
+            raise
