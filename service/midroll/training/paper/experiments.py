@@ -18,7 +18,7 @@ from midroll.training.paper.detection import Detection, detect
 from midroll.training.paper.problem import Problem, Progress, part, quiet
 from midroll.training.paper.published import ADS
 from midroll.training.paper.simulate import Estimate
-from midroll.training.paper.value_iteration import ValueFunction, value_iteration
+from midroll.training.paper.value_iteration import ValueFunction, best_with_gap, value_iteration
 
 DISCOUNTS = (0.9, 0.95, 0.99, 0.999)
 PERIODS = (2, 5, 12, 20)
@@ -43,7 +43,7 @@ class Claim:
 
 
 CLAIMS = (
-    Claim("Toy", published.TOY, "about 4 times (+300%)", 3.0),
+    Claim("Toy", published.TOY, "about 4 times", 3.0),
     Claim("YouTube", published.YOUTUBE, "+30%", 0.3),
     Claim("Twitch", published.TWITCH, "+20%", 0.2),
 )
@@ -62,7 +62,10 @@ class Comparison:
     """Of the others over periodic."""
     sensitivity: dict[float, dict[int, float]]
     """The optimal policy's lift over periodic, by discount and then period."""
-    undiscounted_lift: Estimate
+    undiscounted_lift: float
+    """Of the best policy that keeps the gap."""
+    service_lift: Estimate
+    """The same for the service's schedule, which also spreads ads over the broadcast."""
     trajectory: runs.Trajectory
 
 
@@ -112,7 +115,8 @@ def compare(claim: Claim, settings: Settings, progress: Progress = quiet) -> Com
             name: lift(earned[name], earned["periodic"]) for name in rules if name != "periodic"
         },
         sensitivity=sensitivity,
-        undiscounted_lift=undiscounted_lift(policy, settings, random),
+        undiscounted_lift=undiscounted_lift(problem, settings.period, random),
+        service_lift=service_lift(policy, settings, random),
         trajectory=runs.trajectory(model, rules["optimal"], ADS, random),
     )
 
@@ -127,7 +131,12 @@ def lift(earned: Floats, baseline: Floats) -> Estimate:
     return Estimate.of(ratio - 1 + (earned - ratio * baseline) / baseline.mean())
 
 
-def undiscounted_lift(policy: Policy, settings: Settings, random: np.random.Generator) -> Estimate:
+def undiscounted_lift(problem: Problem, period: int, random: np.random.Generator) -> float:
+    periodic = replace(problem, discount=1).value_at(periodic_ticks(period))
+    return best_with_gap(problem, ADS * period, GAP_TICKS, random) / periodic - 1
+
+
+def service_lift(policy: Policy, settings: Settings, random: np.random.Generator) -> Estimate:
     """The service's own schedule against periodic, on a firm broadcast as long as periodic's."""
     last, tick = ADS * settings.period, policy.tick_seconds
     simulated = list(islice(runs.ticks(policy, settings.runs, random), last + 1))

@@ -96,6 +96,8 @@ def stopping_sets(comparison: Comparison) -> "Figure":
 
 
 def comparison_and_sensitivity(comparison: Comparison) -> "Figure":
+    from matplotlib.ticker import LogLocator
+
     figure = new_figure(height=3.8)
     bars, lines = figure.subplots(1, 2)
     means, errors, _ = zip(*comparison.rewards.values(), strict=True)
@@ -112,9 +114,12 @@ def comparison_and_sensitivity(comparison: Comparison) -> "Figure":
         ratios = 1 + np.array(list(lifts.values()))
         lines.plot(list(lifts), ratios, "o-", markersize=4, label=f"Discount {discount:g}")
     lines.axhline(1 + comparison.claim.lift, color=_INK, linestyle=":", label="The paper's claim")
-    lines.set(title="Optimal over periodic", xlabel="Period, in ticks", yscale="log")
+    lines.set(title="Optimal over periodic", xlabel="Period, in ticks", ylabel="Times as much")
+    lines.set_yscale("log")
     lines.set_xticks(list(lifts))
-    lines.yaxis.set_major_formatter("{x:g} times")
+    lines.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    lines.yaxis.set_major_formatter("{x:g}")
+    lines.minorticks_off()
     lines.legend(fontsize="small", loc="upper left")
     return figure
 
@@ -124,7 +129,7 @@ def detection(found: Detection, volume: Floats) -> "Figure":
     figure = new_figure(height=4.2)
     traded, belief = figure.subplots(2, sharex=True)
     traded.bar(days, np.abs(volume), color=_GREY)
-    traded.hlines(published.WIMAX_CUTS, 0, len(days) + 1, _INK, ":", "Cuts between symbols")
+    traded.hlines(published.WIMAX_CUTS, 0, len(days) + 1, _INK, ":", label="Cuts between symbols")
     traded.set(ylabel="Absolute volume", xlim=(0, len(days) + 1))
     belief.plot(days, found.beliefs[:, 0], ".-", color=_BLUE)
     belief.set(xlabel="Day", ylabel="Belief in a high value", xticks=days[::2])

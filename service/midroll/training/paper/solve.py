@@ -74,5 +74,7 @@ def _choose(found: list[tuple[Ints, Floats]], simulator: Simulator) -> LinearPol
 
 
 def as_policy(model: Model, linear: LinearPolicy, discount: float, made_by: str) -> Policy:
-    fields = model.model_dump(include=set(Model.model_fields)) | {"made_by": made_by}
-    return Policy(**fields, discount=discount, thresholds=as_thresholds(linear.margins))
+    fields = model.model_dump(include=set(Model.model_fields) - {"made_by"})
+    return Policy(
+        **fields, made_by=made_by, discount=discount, thresholds=as_thresholds(linear.margins)
+    )

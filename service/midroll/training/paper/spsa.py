@@ -21,14 +21,14 @@ _SHIFTS = (-0.5, 0, 0.5, 1, 2, 4, 8, 16, 64)
 _SHARES = (0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.01)
 
 
-class _Effort(NamedTuple):
+class Effort(NamedTuple):
     iterations: int
     ticks: int
     """Simulated in each iteration."""
 
 
-_HEAT = _Effort(iterations=60, ticks=20_000)
-_FINAL = _Effort(iterations=150, ticks=40_000)
+_HEAT = Effort(iterations=60, ticks=20_000)
+_FINAL = Effort(iterations=150, ticks=40_000)
 _JUDGING_TICKS = 2_000_000
 
 
@@ -64,7 +64,7 @@ def _search(
         value = simulator.earnings(margins, _JUDGING_TICKS, least_runs=200).mean(axis=0)
         return [candidates[i] for i in np.argsort(-value, kind="stable")[:count]]
 
-    def climbed(starts: list[Floats], effort: _Effort, progress: Progress) -> list[Floats]:
+    def climbed(starts: list[Floats], effort: Effort, progress: Progress) -> list[Floats]:
         results = []
         for start in starts:
             results.append(climb(start, order, simulator, random, effort))
@@ -100,7 +100,7 @@ def _parameters(margins: Floats) -> Floats:
 
 
 def climb(
-    start: Floats, order: Ints, simulator: Simulator, random: np.random.Generator, effort: _Effort
+    start: Floats, order: Ints, simulator: Simulator, random: np.random.Generator, effort: Effort
 ) -> Floats:
     """Algorithm 1 from one start. The result is the mean of the later iterates."""
     parameters, ads = start, len(start)

@@ -6,6 +6,7 @@ never above the optimum, at any belief.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -51,7 +52,7 @@ def value_iteration(
     problem: Problem, random: np.random.Generator, progress: Progress = quiet
 ) -> ValueFunction:
     """Solve for one ad, then two, and so on: each level needs only itself and the one below."""
-    backup = _Backup(problem, _belief_points(problem, random))
+    backup = _Backup(problem, _belief_points(problem, _POINTS, random), _SYMBOLS)
     waiting = [np.zeros((1, problem.states))]
     for level in range(1, problem.ads + 1):
         waiting.append(_solve_level(problem, backup, waiting[-1]))
@@ -59,14 +60,41 @@ def value_iteration(
     return ValueFunction(problem.reward, waiting)
 
 
-def _belief_points(problem: Problem, random: np.random.Generator) -> Floats:
+def best_with_gap(problem: Problem, last: int, gap: int, random: np.random.Generator) -> float:
+    """The value with no discount, when every ad must run in ticks 1 to `last`, `gap` or more apart.
+
+    The paper has no such problem. This is backward induction with the same backup.
+    """
+    backup = _Backup(problem, _belief_points(problem, _POINTS // 4, random), _SYMBOLS // 2)
+
+    def earlier(pieces: Floats) -> Floats:
+        following = backup.routes(pieces, np.arange(len(pieces))) @ pieces.ravel()
+        return np.unique(following.reshape(-1, problem.states) @ problem.transition.T, axis=0)
+
+    # `free_in[l][k]`: the pieces with `l` ads remaining, of which the next may run in `k` ticks.
+    done, unaired = (
+        np.zeros((1, problem.states)),
+        np.full((1, problem.states), -1e6 * problem.scale),
+    )
+    free_in = [[done] * gap] + [[unaired] * gap] * problem.ads
+    for _ in range(last):
+        # Here `waits[l][k]` must sit out `k + 1` ticks.
+        waits = [[done] * gap] + [[earlier(pieces) for pieces in row] for row in free_in[1:]]
+        free_in[1:] = [
+            [np.concatenate([problem.reward + fewer[-1], same[0]]), *same[:-1]]
+            for fewer, same in pairwise(waits)
+        ]
+    return float((earlier(free_in[-1][0]) @ problem.initial).max())
+
+
+def _belief_points(problem: Problem, count: int, random: np.random.Generator) -> Floats:
     """The initial belief, the corners, and a spread of the beliefs that the filter reaches."""
     reached = Simulator(problem, random).beliefs(20_000)
-    anywhere = random.dirichlet(np.full(problem.states, 0.5), _POINTS // 10)
+    anywhere = random.dirichlet(np.full(problem.states, 0.5), count // 10)
     points = [problem.initial, *np.eye(problem.states), *anywhere]
     distance = np.min([np.square(reached - point).sum(axis=1) for point in points], axis=0)
     # As in k-means++: favour beliefs that are both common and far from those already taken.
-    while len(points) < _POINTS and distance.max() > 1e-10:
+    while len(points) < count and distance.max() > 1e-10:
         points.append(reached[random.choice(len(reached), p=distance / distance.sum())])
         distance = np.minimum(distance, np.square(reached - points[-1]).sum(axis=1))
     return np.array(points)
@@ -84,9 +112,9 @@ def _best(beliefs: Floats, pieces: Floats) -> Ints:
 class _Backup:
     """One application of Bellman's equation at every point."""
 
-    def __init__(self, problem: Problem, points: Floats) -> None:
+    def __init__(self, problem: Problem, points: Floats, symbols: int) -> None:
         self.points = points
-        self._likelihood = pooled(problem.observation, _SYMBOLS).T
+        self._likelihood = pooled(problem.observation, symbols).T
         # T(pi, y) times sigma(pi, y), for each point and symbol.
         successors = (points @ problem.transition)[:, None, :] * self._likelihood
         self._successors = successors.reshape(-1, problem.states)

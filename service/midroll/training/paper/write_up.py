@@ -25,7 +25,8 @@ def figures(results: Results) -> dict[str, Any]:
             "upper_bound": each.optimum.upper_bound,
             "rewards": {name: estimate(reward) for name, reward in each.rewards.items()},
             "lifts": {name: estimate(lift) for name, lift in each.lifts.items()},
-            "undiscounted_lift": estimate(each.undiscounted_lift),
+            "undiscounted_lift": each.undiscounted_lift,
+            "service_lift": estimate(each.service_lift),
             "sensitivity": [
                 {"discount": discount, "period": period, "lift": lift}
                 for discount, row in each.sensitivity.items()
@@ -41,18 +42,22 @@ def figures(results: Results) -> dict[str, Any]:
 def settings_sentence(settings: Settings) -> str:
     return (
         f"Lift over periodic ads, with {ADS} ads, a discount of {settings.discount:g} and a period "
-        f"of {settings.period} ticks, over {settings.runs:,} runs. ± marks a 95% interval."
+        f"of {settings.period} ticks, over {settings.runs:,} runs. The last two columns have no "
+        f"discount and keep ads {GAP_TICKS} ticks apart: the best policy, then the service's "
+        "schedule, which gives up some lift to spread the ads out."
     )
 
 
 def claims(results: Results) -> tuple[list[str], list[list[str]]]:
     """The header and rows of the table that sets our figures beside the paper's."""
-    header = ["Audience", "The paper", "Optimal", "Linear", f"No discount, gap {GAP_TICKS}"]
+    header = ["Audience", "The paper", "Optimal", "Linear", "No discount", "Service"]
     rows = [
         [
             each.claim.name,
             each.claim.words,
-            *map(_lift, (each.lifts["optimal"], each.lifts["linear"], each.undiscounted_lift)),
+            *(f"{each.lifts[name].mean:+,.1%}" for name in ("optimal", "linear")),
+            f"{each.undiscounted_lift:+,.1%}",
+            f"{each.service_lift.mean:+,.1%}",
         ]
         for each in results.comparisons
     ]
@@ -80,8 +85,8 @@ def html(results: Results, made_by: str) -> str:
         report.paragraph(
             "The paper gives no discount, period or horizon, and they decide the result: a "
             "discount penalises periodic ads for being late, whatever the audience does. So these "
-            "figures neither confirm nor refute the paper's. The last column has no such penalty: "
-            "it is what a channel with such an audience could expect.",
+            "figures neither confirm nor refute the paper's. The last two columns have no such "
+            "penalty: they are what a channel with such an audience could expect.",
             warning=True,
         ),
         report.heading("Method"),
@@ -90,8 +95,8 @@ def html(results: Results, made_by: str) -> str:
             "is value iteration, and linear is the paper's Algorithm 1. Periodic stops every "
             f"{settings.period} ticks, from tick {settings.period} to {ADS * settings.period}; "
             f"random stops at {ADS} ticks drawn evenly from 1 to {ADS * settings.period}. With no "
-            "discount, the service's own schedule must air every ad in those same ticks, at least "
-            f"{GAP_TICKS} apart."
+            f"discount, every ad must air in those same ticks, at least {GAP_TICKS} apart. "
+            "Below, ± marks a 95% interval, and figures without one are computed, not simulated."
         ),
     ]
     for comparison in results.comparisons:
@@ -102,12 +107,12 @@ def html(results: Results, made_by: str) -> str:
 def _audience(comparison: Comparison, settings: Settings) -> list[str]:
     claim, optimum = comparison.claim, comparison.optimum
     failed = [each.name for each in assumptions(claim.model, settings.discount) if not each.holds]
-    verdict = f"It fails {' and '.join(failed)} of" if failed else "It meets all"
+    verdict = f"it fails {' and '.join(failed)}" if failed else "it meets all four"
     parts = [
         report.heading(claim.name),
         report.paragraph(
             " ".join([claim.model.description or "", *claim.model.renormalised()])
-            + f" {verdict} the paper's four assumptions. At a discount of {settings.discount:g}, "
+            + f" Of the paper's assumptions, {verdict}. At a discount of {settings.discount:g}, "
             f"the optimal value lies from {optimum.value:.6g} to {optimum.upper_bound:.6g}. "
             f"Running every ad in the first {ADS} ticks, without looking at the audience, earns "
             f"{comparison.at_once:.6g}, which is {comparison.at_once / optimum.value:.1%} of that."
@@ -125,16 +130,18 @@ def _audience(comparison: Comparison, settings: Settings) -> list[str]:
         *parts,
         report.heading("Against periodic and random ads", 3),
         report.paragraph(
-            f"The paper: {claim.words}. Here: {_lift(comparison.lifts['optimal'])}, at a discount "
+            f"The paper: {claim.words}. Here: {_lift(comparison.lifts['optimal'])}, or "
+            f"{1 + comparison.lifts['optimal'].mean:.2f} times, at a discount "
             f"of {settings.discount:g} and a period of {settings.period}. With no discount and a "
-            f"gap of {GAP_TICKS} ticks: {_lift(comparison.undiscounted_lift)}."
+            f"gap of {GAP_TICKS} ticks: {comparison.undiscounted_lift:+,.1%} at best, and "
+            f"{_lift(comparison.service_lift)} by the service's schedule."
         ),
         report.image(
             plots.comparison_and_sensitivity(comparison),
             "Each policy's reward, and how the lift moves with the discount and the period",
         ),
         report.table(
-            ["Optimal lift, computed exactly", *(f"Period {period}" for period in periods)],
+            ["Optimal over periodic", *(f"Period {period}" for period in periods)],
             [
                 [f"Discount {discount:g}", *(f"{lift:+,.0%}" for lift in row.values())]
                 for discount, row in comparison.sensitivity.items()
