@@ -1,33 +1,41 @@
-"""Write policies/default.json."""
+"""Write policies/default.json from recorded audiences.
 
+    python scripts/make_default_policy.py RECORDINGS
+
+RECORDINGS is a folder, and the broadcasts in every `*-train.csv` of it are used. docs/revenue.md
+gives the sources of those behind the shipped file.
+"""
+
+import argparse
 from pathlib import Path
 
-import numpy as np
-
-from midroll.model.policy import Policy, Threshold
-from midroll.model.relative import Relative
 from midroll.policy_files import write_model
+from midroll.training.history import read_history
+from midroll.training.revenue.episodes import cut, describe
+from midroll.training.revenue.train import fit_default, labelled
 
-deviations = np.linspace(0.24, -0.24, 7)
-transition = np.exp(-0.5 * ((0.95 * deviations[:, None] - deviations) / 0.04) ** 2)
-transition /= transition.sum(axis=1, keepdims=True)
-reward = np.exp(deviations / 2)
-fewer, thresholds = np.zeros(7), []
-for _ in range(48):
-    value, stop = fewer, reward + 0.995 * transition @ fewer
-    for _ in range(3000):
-        value = np.maximum(stop, 0.995 * transition @ value)
-    thresholds.append(Threshold(weights=(stop - 0.995 * transition @ value).tolist(), offset=0))
-    fewer = value
-policy = Policy(
-    made_by="python scripts/make_default_policy.py",
-    transition=transition.tolist(),
-    emission=Relative(
-        deviations=deviations.tolist(), noise=0.05, counting_noise=0.1, level_seconds=1800
-    ),
-    reward=reward.tolist(),
-    initial=[1 / 7] * 7,
-    discount=0.995,
-    thresholds=thresholds,
-)
-write_model(Path(__file__).parents[1] / "policies" / "default.json", policy)
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Write policies/default.json.")
+    parser.add_argument("recordings", type=Path, help="a folder of *-train.csv histories")
+    parser.add_argument(
+        "--out", type=Path, default=Path(__file__).parents[1] / "policies/default.json"
+    )
+    arguments = parser.parse_args()
+    paths = sorted(arguments.recordings.glob("*-train.csv"))
+    episodes, _ = cut([each for path in paths for each in read_history(path).recordings])
+    # Days of a channel that never stops move by the clock, which the default must not assume.
+    episodes = [each for each in episodes if not each.is_day]
+    if not episodes:
+        parser.error(
+            f"{arguments.recordings} has no *-train.csv with broadcasts shorter than a day"
+        )
+    description = (
+        f"For an audience of any size, at any time of day. Learnt from {describe(episodes)}."
+    )
+    made_by = "python scripts/make_default_policy.py RECORDINGS"
+    write_model(arguments.out, labelled(fit_default(episodes), episodes, made_by, description))
+
+
+if __name__ == "__main__":
+    main()

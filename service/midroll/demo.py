@@ -72,7 +72,6 @@ class Show:
             emission=Poisson(means=means.tolist()),
             reward=means.tolist(),
             initial=[1 / STATES] * STATES,
-            pacing=0,  # spreading ads evenly guards against a wrong model, and this one is right
             thresholds=[Threshold(weights=means.tolist(), offset=offset) for offset in enough],
         )
 

@@ -26,4 +26,4 @@ class Evidence(NamedTuple):
     log_likelihood: Floats
     """(n, states): of each channel's count, in each state."""
     typical: Floats
-    """(states,) or (n, states): the log-likelihood that each state expects of its own counts."""
+    """Broadcasts to (n, states): the log-likelihood that each state expects of its own counts."""

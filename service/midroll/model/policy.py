@@ -15,6 +15,7 @@ from midroll.model.arrays import Floats, Ints
 from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
 from midroll.model.emissions import Categorical, Poisson
 from midroll.model.relative import Relative
+from midroll.model.shape import Shape
 
 FORMAT_VERSION = 1
 MAX_POLICY_BYTES = 2 * 2**20
@@ -66,11 +67,17 @@ class Model(Document):
 
     @cached_property
     def initial_belief(self) -> Floats:
-        return np.array(self.initial) / sum(self.initial)
+        result: Floats = np.array(self.initial) / sum(self.initial)
+        return result
 
     @cached_property
     def reward_vector(self) -> Floats:
         return np.array(self.reward)
+
+    @cached_property
+    def shape(self) -> Shape:
+        """The audience's usual shape. The paper's emissions have a flat one."""
+        return self.emission.shape if isinstance(self.emission, Relative) else Shape()
 
     @cached_property
     def engagement_order(self) -> Ints:
@@ -116,7 +123,6 @@ class Policy(Model):
     """A model with stationary thresholds: `thresholds[l - 1]` is for `l` ads remaining."""
 
     discount: float | None = Field(None, gt=0, le=1, description="Used to find the thresholds.")
-    pacing: float | None = Field(None, ge=0, le=1e6)
     thresholds: list[Threshold] = Field(min_length=1, max_length=MAX_ADS)
 
     @model_validator(mode="after")

@@ -12,24 +12,23 @@ from midroll.model.document import Document
 DAY = 86400.0
 WEEK = 7 * DAY
 FIRST_MONDAY = 4 * DAY
-RAMP_SECONDS = 60.0 * np.array([0, 5, 10, 20, 30, 45, 60, 90, 120, 180, 240])
 
-Factor = Annotated[float, Field(ge=1e-3, le=1e3)]
-Curve = Annotated[list[Factor], Field(min_length=2, max_length=2016)]
+Curve = Annotated[
+    list[Annotated[float, Field(ge=1e-3, le=1e3)]], Field(min_length=2, max_length=2016)
+]
 
 
 class Shape(Document):
-    """Factors that multiply. Each list holds points of a curve, and only its ratios matter."""
+    """Curves that multiply. Each lists evenly spaced points, and only their ratios matter."""
 
-    daily: Curve | None = Field(None, description="Evenly spaced from 00:00 UTC.")
-    weekly: Curve | None = Field(None, description="Evenly spaced from Monday 00:00 UTC.")
-    ramp: list[Factor] | None = Field(
-        None,
-        min_length=len(RAMP_SECONDS),
-        max_length=len(RAMP_SECONDS),
-        description="At 0, 5, 10, 20, 30, 45, 60, 90, 120, 180 and 240 minutes from the start.",
+    daily: Curve | None = Field(None, description="From 00:00 UTC.")
+    weekly: Curve | None = Field(None, description="From Monday 00:00 UTC.")
+    progress: Curve | None = Field(None, description="From a broadcast's start to its end.")
+    longest_seconds: float = Field(
+        DAY / 2,
+        ge=1,
+        description="`progress` holds for plans up to this long, and fades out by twice this.",
     )
-    progress: Curve | None = Field(None, description="Evenly spaced from the start to the end.")
 
     @property
     def period(self) -> float:
@@ -37,29 +36,30 @@ class Shape(Document):
         return WEEK if self.weekly else DAY if self.daily else 0.0
 
     @cached_property
-    def _cycles(self) -> list[tuple[float, Floats, Floats]]:
+    def _cycles(self) -> list[tuple[float, tuple[Floats, Floats]]]:
         return [
-            (period, np.linspace(0, period, len(curve) + 1), np.log([*curve, curve[0]]))
+            (period, _log_curve([*curve, curve[0]], period))
             for period, curve in ((DAY, self.daily), (WEEK, self.weekly))
             if curve
         ]
 
     @cached_property
-    def _log_ramp(self) -> Floats:
-        return np.log(self.ramp or [])
+    def _progress(self) -> tuple[Floats, Floats]:
+        return _log_curve(self.progress or [1, 1], 1)
 
     def log_by_clock(self, at: Floats) -> Floats:
         total = np.zeros(at.shape)
-        for period, knots, values in self._cycles:
-            total += np.interp((at - FIRST_MONDAY) % period, knots, values)
+        for period, curve in self._cycles:
+            total += np.interp((at - FIRST_MONDAY) % period, *curve)
         return total
 
-    def log_by_age(self, since_start: Floats) -> Floats:
-        if not self.ramp:
-            return np.zeros(since_start.shape)
-        return np.interp(since_start, RAMP_SECONDS, self._log_ramp)
+    def log_by_progress(self, since_start: Floats, length: Floats) -> Floats:
+        """Zero where `length` is NaN, as for a broadcast with no planned end."""
+        # Unlike `maximum`, `fmax` turns NaN into its other argument.
+        strength = np.minimum(np.fmax(2 - length / self.longest_seconds, 0), 1)
+        result: Floats = strength * np.interp(np.fmax(since_start / length, 0), *self._progress)
+        return result
 
-    def by_progress(self, share: Floats) -> Floats:
-        if not self.progress:
-            return np.ones(share.shape)
-        return np.interp(share, np.linspace(0, 1, len(self.progress)), self.progress)
+
+def _log_curve(points: list[float], span: float) -> tuple[Floats, Floats]:
+    return np.linspace(0, span, len(points)), np.log(points)

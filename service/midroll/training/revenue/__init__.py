@@ -1,0 +1,1 @@
+"""Training a policy on recorded audiences, and measuring what it earns on them."""
