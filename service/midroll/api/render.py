@@ -1,9 +1,12 @@
 """From what is stored to what is returned."""
 
 import math
-from typing import cast, get_args
+from collections.abc import Iterable
+from itertools import repeat
+from typing import Any, cast, get_args
 
 import numpy as np
+from msgspec import UNSET, Struct, defstruct
 
 from midroll.api import replies
 from midroll.api.problems import problem_of
@@ -20,59 +23,49 @@ from midroll.store.channels import StoredChannel
 from midroll.store.policies import Named
 from midroll.store.ticker import Decided
 
-Answer = replies.Decision | replies.Refusal
+# `replies.Decision` as a struct, which takes half the time of a dictionary to make and encode.
+_FIELDS = tuple(replies.Decision.__annotations__)
+_Decision = defstruct(
+    "Decision",
+    ["break_" if field == "break" else field for field in _FIELDS],
+    rename={"break_": "break"},
+    gc=False,
+)
+Answer = Struct | replies.Refusal
 _REASONS: tuple[replies.ReasonName, ...] = get_args(replies.ReasonName)
 assert tuple(reason.name.lower() for reason in Reason) == _REASONS
 
 
 def decisions(decided: Decided) -> list[Answer]:
     table = decided.decisions
-    labels = {key: (named.name, named.policy.version) for key, named in decided.policies.items()}
+    names = {key: named.name for key, named in decided.policies.items()}
+    versions = {key: named.policy.version for key, named in decided.policies.items()}
     keys = table["policy_key"].tolist()
-    for key in set(keys) - labels.keys():  # on a refused tick, or a stop whose policy has expired
-        labels[key] = ("", "")
-    answers: list[Answer] = [
-        {
-            "channel": channel,
-            "action": "continue",
-            "reason": _REASONS[reason],
-            "at": at,
-            "viewers": viewers,
-            "ads_remaining": ads,
-            "policy": policy,
-            "policy_version": version,
-            "margin": margin,
-            "next_eligible_at": eligible,
-            "last_break_id": last_break.decode() or None,
-            "break": None,
-        }
-        for channel, reason, at, viewers, ads, (
-            policy,
-            version,
-        ), margin, eligible, last_break in zip(
-            decided.channels,
-            table["reason"].tolist(),
-            map(format_time, table["at"].tolist()),
-            _counts(table["viewers"]),
-            table["ads_remaining"].tolist(),
-            map(labels.__getitem__, keys),
-            table["margin"].tolist(),  # NaN is written as null
-            map(format_time, table["next_eligible_at"].tolist()),
-            table["last_break_id"].tolist(),
-            strict=True,
-        )
-    ]
-    made = cast(list[replies.Decision], answers)
-    for tick, belief in decided.beliefs.items():
-        made[tick]["belief"] = belief
+    reasons, count = table["reason"].tolist(), len(table)
+    columns: dict[str, Iterable[object]] = {
+        "channel": decided.channels,
+        "action": repeat("continue"),
+        "reason": map(_REASONS.__getitem__, reasons),
+        "at": map(format_time, table["at"].tolist()),
+        "viewers": _counts(table["viewers"]),
+        "ads_remaining": table["ads_remaining"].tolist(),
+        "policy": map(names.get, keys),
+        "policy_version": map(versions.get, keys),
+        "belief": map(decided.beliefs.get, range(count), repeat(UNSET)),
+        "margin": table["margin"].tolist(),  # NaN is written as null
+        "next_eligible_at": map(format_time, table["next_eligible_at"].tolist()),
+        "last_break_id": [name.decode() or None for name in table["last_break_id"].tolist()],
+        "break": repeat(None),
+    }
+    answers: list[Any] = list(map(_Decision, *(columns[field] for field in _FIELDS)))
     for tick, entry in decided.breaks.items():
-        made[tick]["action"], made[tick]["break"] = "stop", break_(entry)
+        answers[tick].action, answers[tick].break_ = "stop", break_(entry)
     for tick, error in decided.errors.items():
         answers[tick] = {"error": problem_of(error)}
     return answers
 
 
-def current_decision(channel: StoredChannel) -> replies.Decision:
+def current_decision(channel: StoredChannel) -> Answer:
     shelf, table = channel.catalogue, channel.decision()
     if channel.state["phase"] == Phase.NONE:  # known only for its hold
         table["policy_key"] = shelf.default_key()
@@ -82,7 +75,7 @@ def current_decision(channel: StoredChannel) -> replies.Decision:
         belief = shown_belief(channel.state, _policy(channel).policy)
     breaks = {0: channel.own_break} if table["break_number"][0] and channel.own_break else {}
     decided = Decided([channel.name], table, {0: belief}, breaks, {}, shelf.loaded)
-    return cast(replies.Decision, decisions(decided)[0])
+    return decisions(decided)[0]
 
 
 def break_(entry: Break) -> replies.Break:

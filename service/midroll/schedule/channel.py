@@ -171,7 +171,7 @@ class Channel:
             return
         if is_open(state):
             self.end()
-        lifecycle.archive(state, self.effects)
+        lifecycle.archive(self.states, 0, self.effects)
         lifecycle.open_broadcasts(self.states, terms, key, policy)
         state["broadcast_id"] = (name or "").encode()
 

@@ -6,7 +6,7 @@ from midroll.model.arrays import Ints, Mask
 from midroll.model.policy import Policy
 from midroll.schedule.catalogue import Catalogue
 from midroll.schedule.observe import reset_filter
-from midroll.schedule.recording import take_chunk
+from midroll.schedule.recording import take_chunks
 from midroll.schedule.records import Effects, Summary
 from midroll.schedule.state import NEVER, SECOND, Phase, State, States, broadcast_id, is_open
 from midroll.schedule.terms import Terms
@@ -38,12 +38,13 @@ def close(state: State, phase: Phase, now: int, effects: Effects) -> None:
     state["phase"], state["active_wall"] = phase, now
 
 
-def archive(state: State, effects: Effects) -> None:
+def archive(states: States, row: int, effects: Effects) -> None:
     """Save what a new broadcast is about to overwrite."""
+    state = states[row]
     if state["phase"] != Phase.NONE:
         effects.finished.append(summary(state))
     if state["buffered"]:
-        effects.history.append(take_chunk(state))
+        effects.history += take_chunks(states, np.array([row]))
 
 
 def open_broadcasts(states: States, terms: Terms, key: int, policy: Policy) -> None:
@@ -52,6 +53,7 @@ def open_broadcasts(states: States, terms: Terms, key: int, policy: Policy) -> N
     reset_filter(states, policy)
     states["policy_key"], states["phase"], states["broadcast_id"] = key, Phase.PLANNED, b""
     states["broadcasts"] += 1
+    states["last_margin"] = np.nan
     states["breaks_before_broadcast"] = states["breaks_before_round"] = states["breaks"]
     for counter in ("round", "ads_run", "round_ads_run", "timer_ads_run", "round_timer_ads_run"):
         states[counter] = 0

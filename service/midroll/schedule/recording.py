@@ -4,7 +4,7 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints
 from midroll.schedule.records import Chunk
-from midroll.schedule.state import BUFFERED_COUNTS, SECOND, State, States, broadcast_id
+from midroll.schedule.state import BUFFERED_COUNTS, SECOND, States, name_broadcast
 
 
 def record_counts(states: States, at: Ints, viewers: Floats, tick_seconds: float) -> Ints:
@@ -20,13 +20,20 @@ def record_counts(states: States, at: Ints, viewers: Floats, tick_seconds: float
     return result
 
 
-def buffered_chunk(state: State) -> Chunk:
-    count = state["buffered"]
-    seconds, viewers = state["buffered_seconds"][:count], state["buffered_viewers"][:count]
-    return Chunk(broadcast_id(state), seconds.tobytes(), viewers.tobytes())
-
-
-def take_chunk(state: State) -> Chunk:
-    chunk = buffered_chunk(state)
-    state["buffered"] = 0
-    return chunk
+def take_chunks(states: States, rows: Ints) -> list[Chunk]:
+    """Empty some rows' buffers."""
+    if not len(rows):
+        return []
+    sizes = (4 * states["buffered"][rows]).tolist()
+    seconds, viewers = (
+        states[buffer][rows].view(f"V{4 * BUFFERED_COUNTS}").ravel().tolist()
+        for buffer in ("buffered_seconds", "buffered_viewers")
+    )
+    names = map(
+        name_broadcast, states["broadcast_id"][rows].tolist(), states["broadcasts"][rows].tolist()
+    )
+    states["buffered"][rows] = 0
+    return [
+        Chunk(name, times[:size], counts[:size])
+        for name, size, times, counts in zip(names, sizes, seconds, viewers, strict=True)
+    ]

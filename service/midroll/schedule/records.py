@@ -3,7 +3,6 @@
 `Break` and `Summary` are stored as JSON under these field names. Times are in microseconds.
 """
 
-from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
@@ -86,7 +85,7 @@ class Summary(Struct, frozen=True):
     """The policy or the timer still has ads to run in this round."""
 
 
-class Chunk(NamedTuple):
+class Chunk(Struct, gc=False):
     """A few counts of one broadcast, for the history."""
 
     broadcast: str
@@ -94,13 +93,12 @@ class Chunk(NamedTuple):
     viewers: bytes
 
 
-@dataclass
-class Effects:
+class Effects(Struct):
     """What must be stored together with one channel's new state."""
 
-    breaks: list[BreakChange] = field(default_factory=list)
-    finished: list[Summary] = field(default_factory=list)
-    history: list[Chunk] = field(default_factory=list)
+    breaks: list[BreakChange] = []
+    finished: list[Summary] = []
+    history: list[Chunk] = []
     timer_revenue: float = 0
     """Live only, as is `ads_unaired`."""
     ads_unaired: int = 0

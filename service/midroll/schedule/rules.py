@@ -38,9 +38,11 @@ def decide(
 
 def obstacles(states: States, at: Ints, count_age: Ints) -> Reasons:
     """The first reason not to stop at `at`, or `BELOW_THRESHOLD` when nothing is in the way."""
+    ended = states["phase"] > Phase.LIVE.value
+    early = (states["phase"] < Phase.LIVE.value) | (at < states["starts_at"])
     checks = (
-        (Reason.NOT_STARTED, states["phase"] < Phase.LIVE.value),
-        (Reason.ENDED, states["phase"] > Phase.LIVE.value),
+        (Reason.NOT_STARTED, early & ~ended),
+        (Reason.ENDED, ended),
         (Reason.STALE, count_age > STALE_AFTER),
         (Reason.NO_ADS_LEFT, states["round_ads_run"] >= states["ads"]),
         (Reason.HOLD, at < states["hold_until"]),

@@ -164,8 +164,11 @@ def put_rows(states: States, rows: Ints, part: States) -> None:
 
 
 def broadcast_id(state: State) -> str:
-    name: str = state["broadcast_id"].decode()
-    return name or f"auto-{state['broadcasts']}"
+    return name_broadcast(state["broadcast_id"], state["broadcasts"])
+
+
+def name_broadcast(given: bytes, number: int) -> str:
+    return given.decode() or f"auto-{number}"
 
 
 def is_open(state: State) -> bool:

@@ -16,7 +16,7 @@ from midroll.schedule import lifecycle
 from midroll.schedule.breaks import open_break
 from midroll.schedule.catalogue import Catalogue
 from midroll.schedule.decisions import DECISION, Decisions, read_decisions, shown_belief
-from midroll.schedule.recording import record_counts, take_chunk
+from midroll.schedule.recording import record_counts, take_chunks
 from midroll.schedule.records import Answer, BreakChange, Cause, Effects
 from midroll.schedule.rules import ads_remaining, decide, next_eligible
 from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, put_rows
@@ -66,22 +66,22 @@ def step(
         effects=defaultdict(Effects),
     )
     stepper = _Stepper(channels, now, catalogue, outcome)
-    everyone = np.arange(len(states))
-    if np.array_equal(ticks.rows, everyone):
-        stepper.answer(states, everyone, ticks)
-        return outcome
     for wave in _waves(ticks.rows):
         rows = ticks.rows[wave]
-        part = states.take(rows)
+        part = states if len(rows) == len(states) else states.take(rows)
         stepper.answer(part, wave, Ticks(rows, ticks.at[wave], ticks.viewers[wave]))
-        put_rows(states, rows, part)
+        if part is not states:
+            put_rows(states, rows, part)
     return outcome
 
 
 def _waves(rows: Ints) -> list[Ints]:
-    """Ticks by their turn: every channel's first, then every channel's second, and so on."""
-    by_row = np.argsort(rows, kind="stable")
-    turn = np.arange(len(rows)) - np.searchsorted(rows[by_row], rows[by_row])
+    """Every channel's first tick, then every channel's second, and so on, in order of row."""
+    by_row = rows.argsort(kind="stable")
+    ordered = rows[by_row]
+    turn = np.arange(len(rows)) - ordered.searchsorted(ordered)
+    if not turn.any():
+        return [by_row]
     return np.split(by_row[np.argsort(turn, kind="stable")], np.cumsum(np.bincount(turn))[:-1])
 
 
@@ -124,10 +124,7 @@ class _Stepper:
                 decisions["reason"][refused] = reason
                 decisions["viewers"][refused] = ticks.viewers[refused]
                 decisions["margin"][refused] = np.nan
-        if len(places) == len(self.outcome.decisions):
-            self.outcome.decisions = decisions.take(np.argsort(places))
-        else:
-            self.outcome.decisions.put(places, decisions)
+        self.outcome.decisions.put(places, decisions)
         if self.outcome.beliefs is not None:
             self.outcome.beliefs[places] = states["belief"]
 
@@ -147,7 +144,7 @@ class _Stepper:
             lifecycle.close(states[place], Phase.LAPSED, self.now, effects[int(ticks.rows[place])])
         for part, theirs in _parts(states, ticks, lifecycle.vacant(states, self.now)):
             for place in np.flatnonzero(part["broadcasts"]).tolist():
-                lifecycle.archive(part[place], effects[int(theirs.rows[place])])
+                lifecycle.archive(part, place, effects[int(theirs.rows[place])])
             key = catalogue.default_key()
             terms = catalogue.defaults.complete({})
             lifecycle.open_broadcasts(part, terms, key, catalogue.policy(key))
@@ -167,8 +164,8 @@ class _Stepper:
         for place in np.flatnonzero(earned).tolist():
             effects[int(ticks.rows[place])].timer_revenue += float(earned[place])
         full = record_counts(states, ticks.at, ticks.viewers, policy.tick_seconds)
-        for place, row in zip(full.tolist(), ticks.rows[full].tolist(), strict=True):
-            effects[row].history.append(take_chunk(states[place]))
+        for row, chunk in zip(ticks.rows[full].tolist(), take_chunks(states, full), strict=True):
+            effects[row].history.append(chunk)
 
     def _open_breaks(self, states: States, ticks: Ticks, key: int) -> None:
         opened = []

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from midroll.schedule.recording import buffered_chunk
+from midroll.schedule.recording import take_chunks
 from midroll.schedule.records import Break, Summary
 from midroll.store import codec
 from midroll.store.database import Database
@@ -53,10 +53,13 @@ async def read_history(database: Database, channel: str, newest: int | None) -> 
     state, stored = await database.run(
         [("HGET", keys.states, name), ("LRANGE", keys.history(name), -(newest or 0), -1)]
     )
-    chunks = [*map(codec.decode_chunk, stored), buffered_chunk(codec.decode([state]).states[0])]
+    chunks = [*map(codec.decode_chunk, stored)]
+    chunks += take_chunks(codec.decode([state]).states, np.array([0]))
     counts: list[Count] = []
     for chunk in chunks:
-        times, viewers = (np.frombuffer(part, "<u4").tolist() for part in chunk[1:])
+        times, viewers = (
+            np.frombuffer(part, "<u4").tolist() for part in (chunk.seconds, chunk.viewers)
+        )
         if times and (not counts or times[0] > counts[-1].seconds):
             counts += map(Count, times, viewers, [chunk.broadcast] * len(times))
     return counts

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any
 
+from hiredis import pack_command
 from redis.asyncio import Redis
 from redis.asyncio.connection import AbstractConnection
 from redis.exceptions import ConnectionError as RedisConnectionError
@@ -65,7 +66,9 @@ class Node:
 async def _exchange(connection: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
     if connection.is_connected and await _closed_while_idle(connection):
         await connection.disconnect(nowait=True)
-    await connection.send_packed_command(connection.pack_commands(commands), check_health=False)
+    # redis-py's own packing goes through every argument in Python, which is slow for a batch.
+    packed = b"".join([pack_command(tuple(command)) for command in commands])  # type: ignore[arg-type]
+    await connection.send_packed_command(packed, check_health=False)
     replies = []
     for command in commands:
         try:

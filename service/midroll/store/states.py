@@ -145,6 +145,8 @@ class StateStore:
             seconds = max(1, round(self.retention.idle_days * DAY_SECONDS))
             values += (place, "push", len(keys) - 1, summary, BROADCASTS_KEPT, seconds)
 
+        if not (effects.breaks or effects.timer_revenue or effects.ads_unaired):
+            return values
         totals = {"timer_revenue": effects.timer_revenue, "ads_unaired": effects.ads_unaired}
         if effects.breaks:
             keys.append(shard.ledger(name))

@@ -25,6 +25,8 @@ from midroll.store.turns import Turns
 
 GROUPS_IN_FLIGHT = 3
 """More than one, so that Python and Redis work at the same time."""
+SIDE_GROUP_TICKS = 200
+"""Fewer ticks than this wait for the group in flight: a group's fixed cost outweighs them."""
 GROUP_TICKS = 2000
 TURNS_ON_THE_LOOP = 16
 """A group with more ticks than this for one channel is stepped in a thread."""
@@ -79,6 +81,8 @@ class Ticker(Generic[Answer]):
         self._queue: deque[_Request[Answer]] = deque()
         self._lanes: set[asyncio.Task[None]] = set()
         self._lane_starting = False
+        self._lanes_in_threads = 0
+        self._queued = 0
 
     def submit(
         self, channels: Sequence[str], at: Sequence[int], viewers: Sequence[float], *, explain: bool
@@ -87,6 +91,7 @@ class Ticker(Generic[Answer]):
         if self.waiting and self.waiting + len(channels) > self._max_waiting:
             raise UnavailableError("Too many ticks are waiting. Send this again shortly.")
         self.waiting += len(channels)
+        self._queued += len(channels)
         answers = asyncio.get_running_loop().create_future()
         self._queue.append(_Request(channels, at, viewers, explain, time.monotonic(), answers))
         self._open_lane()
@@ -97,7 +102,9 @@ class Ticker(Generic[Answer]):
             await asyncio.wait(self._lanes)
 
     def _open_lane(self) -> None:
-        if self._queue and not self._lane_starting and len(self._lanes) < GROUPS_IN_FLIGHT:
+        quick = len(self._lanes) - self._lanes_in_threads
+        needed = SIDE_GROUP_TICKS if quick else 1
+        if self._queued >= needed and quick < GROUPS_IN_FLIGHT and not self._lane_starting:
             self._lane_starting = True
             self._lanes.add(asyncio.create_task(self._lane()))
 
@@ -110,6 +117,7 @@ class Ticker(Generic[Answer]):
                 while self._queue and size + len(self._queue[0].channels) <= GROUP_TICKS:
                     group.append(self._queue.popleft())
                     size += len(group[-1].channels)
+                self._queued -= size
                 self._open_lane()
                 await self._serve(group)
                 self.waiting -= size
@@ -195,7 +203,12 @@ class Ticker(Generic[Answer]):
             except PlanMissingError:
                 decoded = codec.decode(reading.stored)
         shelf.may_build = True
-        return decoded, shelf, await asyncio.to_thread(run)
+        self._lanes_in_threads += 1
+        self._open_lane()
+        try:
+            return decoded, shelf, await asyncio.to_thread(run)
+        finally:
+            self._lanes_in_threads -= 1
 
     async def _describe(
         self,

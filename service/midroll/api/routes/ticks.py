@@ -28,7 +28,7 @@ async def answer_tick(service: Service, channel: str, body: bytes) -> bytes:
         service.traffic.refused_ticks.inc()
         raise
     (answer,) = await service.ticker.submit((channel,), (at,), (viewers,), explain=True)
-    if "error" in answer:  # a well-formed tick has only this way to fail on its own
+    if isinstance(answer, dict):  # a well-formed tick has only this way to fail on its own
         raise newer_format(channel)
     return encode(answer)
 
@@ -60,7 +60,8 @@ async def send_ticks(request: Request, service: TheService, explain: bool = Fals
     return Response(answer, media_type="application/json")
 
 
-@router.get("/v1/channels/{channel}/decision")
-async def read_decision(channel: ChannelName, service: TheService) -> replies.Decision:
+@router.get("/v1/channels/{channel}/decision", response_model=replies.Decision)
+async def read_decision(channel: ChannelName, service: TheService) -> Response:
     """Says stop until the latest break ends or leaves `scheduled`. Changes nothing."""
-    return render.current_decision(await service.channels.view(channel))
+    decision = render.current_decision(await service.channels.view(channel))
+    return Response(encode(decision), media_type="application/json")

@@ -1,0 +1,44 @@
+-- Load for wrk. Goes round the channels, a minute later each time, so every tick moves the filter.
+-- Arguments: channels, ticks a request (0 for the single route), first Unix time, mean pause in ms.
+local channels, batch, first, pause
+local sent = 0
+local headers = { ["Content-Type"] = "application/json" }
+
+local function tick()
+  local channel, minute = sent % channels, math.floor(sent / channels)
+  sent = sent + 1
+  local at = first + 60 * minute
+  local viewers = (50 + channel % 5000) * (1 + 0.2 * math.sin(at / 1500 + channel))
+  return channel, viewers + math.random(0, 9), at
+end
+
+function init(arguments)
+  channels, batch = tonumber(arguments[1]), tonumber(arguments[2])
+  first, pause = tonumber(arguments[3]), tonumber(arguments[4])
+end
+
+function delay()
+  return pause > 0 and math.floor(math.random() * 2 * pause + 0.5) or 0
+end
+
+function request()
+  if batch == 0 then
+    local channel, viewers, at = tick()
+    local body = string.format('{"viewers":%d,"at":%d}', viewers, at)
+    return wrk.format("POST", "/v1/channels/channel-" .. channel .. "/ticks", headers, body)
+  end
+  local ticks = {}
+  for i = 1, batch do
+    ticks[i] = string.format('{"channel":"channel-%d","viewers":%d,"at":%d}', tick())
+  end
+  return wrk.format("POST", "/v1/ticks", headers, '{"ticks":[' .. table.concat(ticks, ",") .. "]}")
+end
+
+function done(summary, latency)
+  local errors = summary.errors
+  io.write(string.format(
+    '{"requests":%d,"seconds":%f,"p99":%f,"errors":%d}\n',
+    summary.requests, summary.duration / 1e6, latency:percentile(99) / 1e6,
+    errors.status + errors.connect + errors.read + errors.write + errors.timeout
+  ))
+end
