@@ -1,6 +1,7 @@
 import json
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
@@ -87,6 +88,12 @@ def test_lists_follow_their_cursors(client, name):
     ids = [client.add_break(name, started_at=at).id for at in times]
     assert [ad.id for ad in client.breaks(name)] == ids
     assert [ad.id for ad in client.breaks(name, newest_first=True)] == ids[::-1]
+
+
+def test_threads_that_share_a_client_each_get_their_own_reply(client, name):
+    names = [f"{name}-{number}" for number in range(500)]
+    with ThreadPoolExecutor(128) as pool:
+        assert [one.channel for one in pool.map(lambda n: client.tick(n, 5), names)] == names
 
 
 def test_a_policy_loads_again_as_it_is(client, name):

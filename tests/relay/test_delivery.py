@@ -41,8 +41,11 @@ def test_two_relays_run_each_ad_once(world):
     assert len(world.receiver.requests) == 2
 
 
-def test_a_restarted_relay_delivers_a_break_that_still_waits(world):
-    route = world.route(world.json_source, world.http, WITH_NOTICE)
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_restarted_relay_delivers_a_break_that_still_waits(world, listed):
+    world.source.usual[1]["name"] = world.name
+    source = f"{world.json_source}, channel = 'name'"
+    route = world.route(source, world.http, WITH_NOTICE, channels=[world.name] * listed)
     world.relay(route)
     world.wait(10)
     world.kill_relays()

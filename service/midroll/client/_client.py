@@ -1,5 +1,6 @@
 import json
 import os
+import threading
 import time
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from urllib.parse import quote
 
 import httpx
 
+from midroll.client._connections import Connections
 from midroll.client._errors import ApiError, UnreachableError, from_problem, from_response
 from midroll.client._sse import messages
 from midroll.client._types import (
@@ -32,6 +34,8 @@ _R = TypeVar("_R", bound=Reply)
 # The service pings an idle event stream, so a longer silence is a dead connection.
 _EVENT_SILENCE_SECONDS = 45.0
 _RECONNECT_PAUSES = (0.1, 0.5, 1, 2, 4, 8, 15, 30)
+# More would queue in a busy service and time out there, with their outcome unknown.
+_REQUESTS_AT_ONCE = 16
 
 
 class Client:
@@ -46,14 +50,14 @@ class Client:
         key = (os.environ.get("MIDROLL_API_KEY", "") if api_key is None else api_key).strip()
         if not (key.isascii() and key.isprintable()):
             raise InvalidError("The API key must be printable ASCII.", field="api_key")
-        self._http = httpx.Client(
-            base_url=_service_url(url),
-            headers={"Authorization": f"Bearer {key}"} if key else {},
-            timeout=timeout,
-        )
+        base_url = _service_url(url)
+        self._address = str(base_url.copy_with(userinfo=b"")).rstrip("/")
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._connections = Connections(base_url, headers, timeout)
+        self._turn = threading.Semaphore(_REQUESTS_AT_ONCE)
 
     def close(self) -> None:
-        self._http.close()
+        self._connections.close()
 
     def __enter__(self) -> Self:
         return self
@@ -174,12 +178,13 @@ class Client:
     def _event_stream(self, channel: str | None, last_event_id: str | None) -> Iterator[Event]:
         with (
             self._explaining_failures(),
-            self._http.stream(
+            self._connections.borrow() as http,
+            http.stream(
                 "GET",
                 "/v1/events",
                 params=_given(channel=channel),
                 headers={"Last-Event-ID": last_event_id} if last_event_id else None,
-                timeout=httpx.Timeout(self._http.timeout.connect, read=_EVENT_SILENCE_SECONDS),
+                timeout=httpx.Timeout(http.timeout.connect, read=_EVENT_SILENCE_SECONDS),
             ) as response,
         ):
             if not response.is_success:
@@ -224,17 +229,11 @@ class Client:
         # NaN goes through, so that the service can name the field that holds it.
         content = None if body is None else json.dumps(body, default=_encode)
         headers = {"Content-Type": "application/json", **(headers or {})}
-        with self._explaining_failures():
-            response = self._http.request(
-                method, path, content=content, params=query, headers=headers
-            )
+        with self._explaining_failures(), self._turn, self._connections.borrow() as http:
+            response = http.request(method, path, content=content, params=query, headers=headers)
             if not response.is_success:
                 raise from_response(response)
             return dict(response.json()) if response.content else {}
-
-    @property
-    def _address(self) -> str:
-        return str(self._http.base_url.copy_with(userinfo=b"")).rstrip("/")
 
     @contextmanager
     def _explaining_failures(self) -> Iterator[None]:

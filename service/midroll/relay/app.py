@@ -127,7 +127,7 @@ class Relay:
         if source:
             clock = self._scheduler.now
             self._broadcasts[number] = Broadcasts(
-                route, self._service, clock, self._on_stop, dry_run=self._dry_run
+                route, self._service, clock, self._on_join, self._on_stop, dry_run=self._dry_run
             )
             polling = Backoff(f"{label}.source", clock, source.poll_seconds)
             poll = partial(self._poll, number, source, polling)
@@ -157,10 +157,10 @@ class Relay:
                 self._ignored.add(name)
                 log.error("The stream %.140r is ignored: that cannot be a channel's name.", name)
             return False
-        if self._owners.setdefault(name, number) != number:
-            return False
-        self._scheduler.at(self._scheduler.now(), "ledger", partial(self.catch_up, [name]))
-        return True
+        return self._owners.setdefault(name, number) == number
+
+    def _on_join(self, channel: str) -> None:
+        self._scheduler.at(self._scheduler.now(), "ledger", partial(self.catch_up, [channel]))
 
     def _watch(self, sink: TwitchSink, login: str) -> None:
         if not self._is_offline(login):

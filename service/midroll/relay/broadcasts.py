@@ -57,13 +57,17 @@ class _Channel:
 
 
 class Broadcasts:
-    """The channels of one route. `on_stop` hears of each decision to run an ad."""
+    """The channels of one route.
+
+    `on_join` hears of a broadcast that was already open, and `on_stop` of a decision to run an ad.
+    """
 
     def __init__(
         self,
         route: Route,
         service: Client,
         clock: Clock,
+        on_join: Callable[[str], None],
         on_stop: Callable[[str, Decision], None],
         *,
         dry_run: bool,
@@ -73,6 +77,7 @@ class Broadcasts:
         self._source = route.source
         self._service = service
         self._clock = clock
+        self._on_join = on_join
         self._on_stop = on_stop
         self._dry_run = dry_run
         self._channels: dict[str, _Channel] = {}
@@ -157,6 +162,7 @@ class Broadcasts:
                 plan["id"] = broadcast.id
                 self._service.plan_broadcast(channel.target, **plan)
             log.info("%s: live; joined broadcast %s.", channel.name, broadcast.id)
+            self._on_join(channel.name)
         channel.broadcast_id, channel.joined_at = broadcast.id, self._clock()
         return True
 

@@ -18,7 +18,8 @@ from midroll.relay.youtube import YouTube, YouTubeSink, YouTubeSource
 class Connectors:
     def __init__(self, config: Config, clock: Clock) -> None:
         self.config = config
-        self.service = Client(config.service_url, timeout=config.timeout_seconds)
+        # A claim answered late gives its ad back, while one given up on loses it.
+        self.service = Client(config.service_url, timeout=3 * config.timeout_seconds)
         self.outside = Outside(clock, config.timeout_seconds)
 
     def close(self) -> None:

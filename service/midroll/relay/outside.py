@@ -86,10 +86,9 @@ class Outside:
         self.clock = clock
         self.timeout_seconds = timeout_seconds
         # A kept connection that has gone stale would turn a plain failure into an unclear one.
-        limits = httpx.Limits(max_connections=None, max_keepalive_connections=0)
-        self._http = httpx.Client(
-            timeout=timeout_seconds, limits=limits, headers={"User-Agent": "midroll-relay"}
-        )
+        headers = {"Connection": "close", "User-Agent": "midroll-relay"}
+        limits = httpx.Limits(max_connections=None)
+        self._http = httpx.Client(timeout=timeout_seconds, limits=limits, headers=headers)
 
     def close(self) -> None:
         self._http.close()
