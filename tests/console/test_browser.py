@@ -1,0 +1,269 @@
+"""The console in Chromium, against a real service."""
+
+import re
+import time
+from pathlib import Path
+from typing import get_args
+from urllib.parse import quote, urlencode
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from midroll.api import console
+from midroll.api.replies import ReasonName
+from tests.support.service import running_service
+from tests.support.tools import free_port, system_tool
+
+PHONE = {"width": 340, "height": 700}
+POLICY = {
+    "tick_seconds": 1,
+    "transition": [[0.9, 0.1], [0.1, 0.9]],
+    "emission": {"kind": "poisson", "means": [1000, 600]},
+    "reward": [1000, 600],
+    "initial": [0.5, 0.5],
+    "thresholds": [{"weights": [1, 0], "offset": 0.75}] * 3,
+}
+PLAN = {"policy": "two-moods", "ads": 3, "end": "open", "warmup_seconds": 0}
+expect.set_options(timeout=20_000)
+
+
+# Not for the whole session: while Playwright is open, no other test can run an event loop.
+@pytest.fixture(scope="module")
+def browser():
+    path = system_tool("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must throw no error, and break no rule of its security policy."""
+    page = browser.new_page(locale="en-GB")
+    faults = []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda it: "Failed to load resource" in it.text or faults.append(it.text))
+    yield page
+    page.close()
+    assert faults == []
+
+
+class Channel:
+    """An open broadcast whose audience of 600 is too small for an ad. 1,000 is enough."""
+
+    def __init__(self, service, name, **plan):
+        self.http, self.path = service.http, f"/v1/channels/{quote(name, safe='')}"
+        self.url = f"{service.url}/#{urlencode({'channel': name})}"
+        self.http.put("/v1/policies/two-moods", json=POLICY).raise_for_status()
+        self.http.put(f"{self.path}/broadcast", json=PLAN | plan).raise_for_status()
+        self.tick(600, at=time.time() - 30)
+
+    def tick(self, viewers, **more):
+        return self.http.post(f"{self.path}/ticks", json={"viewers": viewers, **more}).json()
+
+    def read(self, part):
+        return self.http.get(f"{self.path}/{part}").json()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_watching_a_break_arrive_and_be_reported(page, service):
+    channel = Channel(service, "console-watch")
+    page.goto(channel.url)
+    expect(page.locator("#headline")).to_have_text("Waiting for a better moment")
+    expect(page.locator("#margin")).to_have_text("0.75")
+    expect(page.locator("#margin-side")).to_have_text("short of it")
+    expect(page.locator("#belief li")).to_have_text(["100%", ""])
+    expect(page.get_by_text("No ad has run yet.")).to_be_visible()
+
+    path = f"{channel.path}/breaks/{channel.tick(1000)['break']['id']}"
+    expect(page.locator("#headline")).to_have_text("An ad is running")
+    expect(page.locator("#breaks tr")).to_contain_text(["Scheduled1,00010.00 estimated"])
+    expect(page.locator("#belief li")).to_have_text(["", "100%"])
+    expect(page.locator("#budget")).to_contain_text("2 of 3 ads left")
+    expect(page.get_by_role("img", name="with 1 break")).to_be_visible()
+    expect(page.get_by_text("Round under way")).to_be_visible()
+
+    service.http.patch(path, json={"status": "aired", "revenue": 8.5})
+    expect(page.locator("#breaks tr")).to_contain_text(["Aired1,0008.50 reported"])
+    expect(page.locator(".totals dd")).to_have_text(["8.50", "0.00"])
+    expect(page.locator("#our-revenue")).to_have_text("10.00")  # estimate against estimate
+    expect(page.locator("#headline")).to_have_text("An ad is running")
+
+
+def test_a_finished_broadcast_is_compared_with_the_timer(page, service):
+    start = time.time() - 100
+    channel = Channel(service, "console-timer", ads=1, starts_at=start, duration_seconds=100)
+    channel.tick(1000)
+    service.http.delete(f"{channel.path}/broadcast")
+    page.goto(channel.url)
+    expect(page.locator("#headline")).to_have_text("The broadcast has ended")
+    expect(page.locator(".race b")).to_have_text(["10.00", "6.00"])
+    expect(page.locator("#lift")).to_have_text("+66.7%")
+    expect(page.get_by_text("Round under way")).to_be_hidden()
+
+    press(page, "Plan a broadcast")
+    press(page, "Save plan")
+    expect(page.locator("#headline")).to_have_text("Not started")
+    expect(page.locator("#broadcasts tr")).to_contain_text(["10.006.00+66.7%"])
+
+
+def test_holding_ads_by_keyboard_alone(page, service):
+    channel = Channel(service, "console-hold")
+    page.goto(channel.url)
+    expect(page.locator("#name")).to_be_visible()
+    # Past the brand to the skip link, to "Hold ads", and through its dialog.
+    for key in ("Tab", "Tab", "Enter", "Tab", "Tab", "Enter", "ArrowUp", "Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#headline")).to_have_text("Ads are on hold")
+    expect(page.locator("#explanation")).to_contain_text(re.compile(r"another [45]\smin"))
+    assert channel.tick(1000)["reason"] == "hold"
+
+    expect(page.get_by_role("button", name="Lift hold")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(page.locator("#headline")).to_have_text("Ready for an ad")
+    assert channel.tick(1000)["action"] == "stop"
+
+
+def test_running_an_ad_runs_one_even_if_the_reply_is_lost(page, service):
+    channel = Channel(service, "console-run")
+    page.goto(channel.url)
+    press(page, "Run an ad now")
+    press(page, "Cancel")
+    assert channel.read("breaks")["breaks"] == []
+
+    page.route("**/breaks", lambda route: (route.fetch(), route.abort()), times=1)
+    press(page, "Run an ad now")
+    press(page, "Run it")
+    expect(page.get_by_role("dialog")).to_contain_text("did not answer")
+    press(page, "Run it")
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    expect(page.locator("#explanation")).to_contain_text("Someone asked for this break.")
+
+    press(page, "Run an ad now")
+    press(page, "Run it")
+    expect(page.get_by_role("dialog")).to_contain_text("A break is under way")
+    assert [entry["reason"] for entry in channel.read("breaks")["breaks"]] == ["manual"]
+
+
+def test_editing_the_plan_sends_only_what_changed(page, service):
+    channel = Channel(service, "console-edit", end="firm", duration_seconds=7200)
+    page.goto(channel.url)
+    press(page, "Edit plan")
+    ads = page.get_by_role("spinbutton", name="Ads")
+    ads.fill("50")
+    press(page, "Save plan")
+    expect(page.get_by_role("alert")).to_contain_text("Ads: only 8 would fit")
+    expect(ads).to_be_focused()
+
+    service.http.patch(f"{channel.path}/broadcast", json={"cpm": 25})
+    ads.fill("10")
+    page.get_by_role("spinbutton", name="Least gap").fill("2.5")
+    press(page, "Save plan")
+    expect(page.locator("#plan")).to_contain_text("10 in 2 h")
+    plan = channel.read("broadcast")
+    assert (plan["ads"], plan["min_gap_seconds"], plan["cpm"]) == (10, 150, 25)
+
+
+def test_a_name_that_holds_html_stays_text(page, service):
+    name = "<img src=x onerror=\"console.log('ran')\"> & <b>50% #1?+ニュース"
+    channel = Channel(service, name)
+    page.goto(service.url)
+    page.get_by_role("searchbox").fill("<IMG src")
+    expect(page.locator("#channels .name")).to_have_text([name])
+    page.locator("#channels a").click()
+    expect(page.locator("#name")).to_have_text(name)
+    expect(page).to_have_title(f"{name} · midroll")
+    expect(page.locator("main img, #name *, .name *")).to_have_count(0)
+    press(page, "Hold ads")
+    press(page, "Hold")
+    expect(page.locator("#headline")).to_have_text("Ads are on hold")
+    assert channel.read("broadcast")["hold_until"]
+
+
+def test_searching_and_paging(page, service):
+    ticks = [{"channel": f"console-many-{n:02}", "viewers": n} for n in range(60)]
+    service.http.post("/v1/ticks", json={"ticks": ticks})
+    page.goto(f"{service.url}/#channel=console-nobody")
+    expect(page.locator("#missing")).to_contain_text("No channel is called 'console-nobody'")
+    page.get_by_role("searchbox").fill("console-many")
+    names = [tick["channel"] for tick in ticks]
+    expect(page.locator("#channels .name")).to_have_text(names[:50])
+    press(page, "Next")
+    expect(page.locator("#channels .name")).to_have_text(names[50:])
+    press(page, "Previous")
+    expect(page.locator("#channels .name")).to_have_text(names[:50])
+    page.get_by_role("searchbox").fill("console-nobody")
+    expect(page.get_by_text("No channel matches.")).to_be_visible()
+
+
+def test_a_phone_shows_the_list_or_the_channel_and_never_scrolls_sideways(page, service):
+    name = "console-" + "W" * 120
+    channel = Channel(service, name)
+    channel.tick(1000)
+    page.set_viewport_size(PHONE)
+    page.emulate_media(color_scheme="dark")
+    page.goto(channel.url)
+    expect(page.locator("#breaks tr")).to_have_count(1)
+    expect(page.get_by_role("searchbox")).to_be_hidden()
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    page.get_by_role("link", name="Channels").click()
+    page.get_by_role("searchbox").fill("console-WW")
+    expect(page.locator("#channels .name")).to_have_text([name])
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    page.locator("#channels a").click()
+    expect(page.locator("#name")).to_be_focused()
+
+
+def test_a_wrong_key_a_read_key_and_a_right_key(page, tmp_path):
+    with running_service(tmp_path, "--admin-keys", "clé", "--read-keys", "look") as service:
+        service.http.headers = {"Authorization": "Bearer clé".encode()}
+        channel = Channel(service, "private")
+
+        def enter(key):
+            page.get_by_label("API key").fill(key)
+            page.keyboard.press("Enter")
+
+        page.goto(service.url)
+        enter("wrong")
+        expect(page.get_by_role("alert")).to_have_text("That key was not accepted.")
+        expect(page.get_by_text("private")).to_have_count(0)
+
+        enter("look")
+        press(page, "Hold ads")
+        press(page, "Hold")
+        expect(page.get_by_role("dialog")).to_contain_text("needs a key with the ingest scope")
+        press(page, "Cancel")
+
+        press(page, "Forget key")
+        enter("clé")
+        expect(page.locator("#name")).to_have_text("private")
+        page.reload()
+        press(page, "Hold ads")
+        press(page, "Hold")
+        expect(page.locator("#headline")).to_have_text("Ads are on hold")
+        assert channel.read("broadcast")["hold_until"]
+
+
+def test_empty_then_live_then_lost_then_back(page, tmp_path):
+    port = free_port()
+    with running_service(tmp_path, "--port", port) as service:
+        page.goto(service.url)
+        expect(page.get_by_role("heading", name="No channels yet")).to_be_visible()
+        url, body = re.fullmatch(
+            r"curl (\S+) \\\s+-d '(.+)'", page.locator("#first-tick").inner_text()
+        ).groups()
+        service.http.post(url, content=body).raise_for_status()
+        expect(page.locator("#headline")).to_have_text("Warming up")
+    expect(page.get_by_role("alert")).to_contain_text("Lost the service.")
+    expect(page.get_by_role("button", name="Run an ad now")).to_be_disabled()
+    with running_service(tmp_path, "--port", port):
+        expect(page.get_by_role("button", name="Run an ad now")).to_be_enabled()
+        expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_every_reason_has_its_words():
+    words = (Path(console.__file__).parent / "static" / "words.js").read_text()
+    explained = set(re.findall(r"^  (\w+): ", words, re.MULTILINE))
+    assert set(get_args(ReasonName)) - explained == {"late"}  # said only of a tick, to its sender

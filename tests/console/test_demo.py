@@ -1,0 +1,79 @@
+"""The demo. tests/monitoring/test_prometheus.py also runs it with two workers and a restart."""
+
+import time
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from midroll.demo import REPLAN_SECONDS, SHOWS, Demo, audience
+from tests.support.service import running_service
+from tests.support.tools import wait_until
+
+MUSIC = "/v1/channels/demo-music"
+
+
+@pytest.fixture(scope="module")
+def http(tmp_path_factory):
+    with running_service(tmp_path_factory.mktemp("demo")) as service:
+        yield service.http
+
+
+def replay(http, name, show, counts):
+    """Send `counts` a second apart, to a channel with the show's policy and plan."""
+    http.put(f"/v1/policies/{show.channel}", content=show.policy().to_json()).raise_for_status()
+    plan = show.plan(0) | {"clock": "replay"}
+    http.put(f"/v1/channels/{name}/broadcast", json=plan).raise_for_status()
+    ticks = [{"channel": name, "viewers": n, "at": 1.7e9 + i} for i, n in enumerate(counts)]
+    return http.post("/v1/ticks", json={"ticks": ticks}).json()["decisions"]
+
+
+def test_a_break_comes_within_15_seconds_even_if_no_moment_is_good(http):
+    show = min(SHOWS, key=lambda show: show.round_seconds)
+    decisions = replay(http, "gloomy", show, [min(show.policy().reward)] * 16)
+    assert "stop" in [decision["action"] for decision in decisions]
+
+
+@pytest.mark.parametrize("show", SHOWS, ids=lambda show: show.channel)
+def test_each_audience_fits_its_model_and_every_ad_airs(http, show):
+    name = f"replayed-{show.channel}"
+    replay(http, name, show, islice(audience(show, np.random.default_rng(0)), 360))
+    broadcast = http.get(f"/v1/channels/{name}/broadcast").json()
+    assert broadcast["model_fit"] > 0.9
+    assert broadcast["ads_run"] == broadcast["comparison"]["timer_ads_run"]
+    assert broadcast["ads_run"] == show.ads * 360 // show.round_seconds
+
+
+def test_it_plays_a_viewers_break_keeps_their_changes_and_outlives_an_ended_broadcast(http):
+    demo, now = Demo(http), time.time()
+    demo.tick(now)
+    first = http.patch(f"{MUSIC}/broadcast", json={"ads": 1}).json()["id"]
+    held = http.put(f"{MUSIC}/hold", json={"seconds": 600}).json()["hold_until"]
+    manual = http.post(f"{MUSIC}/breaks", json={}).json()["id"]
+
+    demo.tick(now + 1)
+    assert http.get(f"{MUSIC}/breaks/{manual}").json()["status"] == "scheduled"
+    demo.tick(now + 2 * REPLAN_SECONDS)
+    assert http.get(f"{MUSIC}/breaks/{manual}").json()["status"] == "aired"
+    broadcast = http.get(f"{MUSIC}/broadcast").json()
+    assert (broadcast["id"], broadcast["ads"], broadcast["hold_until"]) == (first, 1, held)
+
+    http.delete(f"{MUSIC}/broadcast")
+    demo.tick(now + 4 * REPLAN_SECONDS)
+    broadcast = http.get(f"{MUSIC}/broadcast").json()
+    assert (broadcast["status"], broadcast["policy"]) == ("live", "demo-music")
+    assert broadcast["id"] != first
+
+
+def test_it_runs_behind_keys_and_leaves_nothing_on_disk(tmp_path):
+    home, scratch = tmp_path / "home", tmp_path / "scratch"
+    scratch.mkdir()
+    env = {"MIDROLL_DATA_DIR": "", "XDG_DATA_HOME": str(home), "TMPDIR": str(scratch)}
+    with running_service(tmp_path, "--demo", "--read-keys", "look", env=env) as service:
+        wait_until(lambda: "simulated channels are live" in service.log())
+        assert service.http.get("/v1/channels").status_code == 401
+        reply = service.http.get("/v1/channels", headers={"Authorization": "Bearer look"})
+        assert [row["status"] for row in reply.json()["channels"]] == ["live"] * len(SHOWS)
+        assert list(scratch.iterdir())
+    assert not home.exists()
+    assert not list(scratch.iterdir())
