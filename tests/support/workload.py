@@ -1,0 +1,271 @@
+"""Seeded broadcasts, sent by senders that duplicate and retry, and compared with a calm run."""
+
+import json
+import random
+import threading
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from math import isclose
+from typing import Any
+
+import httpx
+
+from tests.support.tools import wait_until
+
+PATIENCE = 180
+POLICY = {
+    "tick_seconds": 1,
+    "transition": [[0.9, 0.1], [0.1, 0.9]],
+    "emission": {"kind": "poisson", "means": [100, 88]},
+    "reward": [100, 88],
+    "initial": [0.5, 0.5],
+    "thresholds": [{"weights": [1, 0], "offset": 0.8}],
+}
+"""Its states overlap, so a tick that is lost or applied twice shows in later beliefs."""
+
+Json = dict[str, Any]
+
+
+class Caller:
+    """Sends each request to one replica after another, until it gets an answer other than 503."""
+
+    def __init__(self, urls: Sequence[str], first: int = 0) -> None:
+        self.urls = urls
+        self.retries = 0
+        self.gave_up = False
+        self._calls = first
+        # A new connection for each request spreads them over a replica's workers.
+        limits = httpx.Limits(max_keepalive_connections=0)
+        self.http = httpx.Client(timeout=10, limits=limits, trust_env=False)
+
+    def __enter__(self) -> "Caller":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.http.close()
+
+    def next_url(self) -> str:
+        self._calls += 1
+        return self.urls[self._calls % len(self.urls)]
+
+    def request(self, method: str, path: str, body: Any = None, **options: Any) -> httpx.Response:
+        give_up_at = time.monotonic() + PATIENCE
+        while time.monotonic() < give_up_at and not self.gave_up:
+            with suppress(httpx.TransportError):
+                reply = self.http.request(method, self.next_url() + path, json=body, **options)
+                if reply.status_code != 503:
+                    return reply
+            self.retries += 1
+            time.sleep(0.05)
+        raise AssertionError(f"no answer to {method} {path}")
+
+    def json(self, method: str, path: str, body: Any = None) -> Any:
+        reply = self.request(method, path, body)
+        assert reply.is_success, reply.text
+        return reply.json()
+
+    def metrics(self) -> dict[str, float]:
+        def scrape() -> dict[str, float] | None:
+            lines = self.request("GET", "/metrics").text.splitlines()
+            samples = (line.rpartition(" ") for line in lines if not line.startswith("#"))
+            values = {name: float(value) for name, _, value in samples}
+            return values if values["midroll_redis_up"] else None
+
+        scraped: dict[str, float] = wait_until(scrape, PATIENCE)
+        return scraped
+
+
+class Workload:
+    """Live broadcasts with a tick a second, all within five minutes of the server's clock."""
+
+    def __init__(self, seed: int, channels: int = 24, steps: int = 60) -> None:
+        assert steps < 300
+        self.steps = steps
+        self.start = int(time.time())
+        prefix, rng = uuid.uuid4().hex[:8], random.Random(seed)
+        self.counts = {f"{prefix}-{i}": _audience(rng, steps) for i in range(channels)}
+        self.channels = list(self.counts)
+
+    def plan(self, caller: Caller) -> None:
+        caller.json("PUT", "/v1/policies/overlapping", POLICY)
+        plan = {"id": "show", "policy": "overlapping", "end": "firm", "ads": self.steps // 10}
+        plan |= {"starts_at": self.start, "duration_seconds": self.steps, "warmup_seconds": 0}
+        plan |= {"min_gap_seconds": 3, "break_seconds": 1}
+        for channel in self.channels:
+            caller.json("PUT", f"/v1/channels/{channel}/broadcast", plan)
+
+    def send(self, caller: Caller, step: int, channels: Sequence[str] = ()) -> list[Json]:
+        """One step's ticks: for all channels in a batch, or for some singly."""
+        ticks = {
+            channel: {"at": self.start + step, "viewers": counts[step]}
+            for channel, counts in self.counts.items()
+        }
+        if channels:
+            return [caller.json("POST", f"/v1/channels/{c}/ticks", ticks[c]) for c in channels]
+        batch = {"ticks": [tick | {"channel": channel} for channel, tick in ticks.items()]}
+        return list(caller.json("POST", "/v1/ticks?explain=true", batch)["decisions"])
+
+    def stored(self, caller: Caller) -> dict[str, list[Json]]:
+        parts = ("breaks", "broadcast", "history")
+        return {
+            channel: [caller.json("GET", f"/v1/channels/{channel}/{part}") for part in parts]
+            for channel in self.channels
+        }
+
+    def calm_run(self, url: str) -> "Calm":
+        with Caller([url]) as caller:
+            self.plan(caller)
+            decisions = [d for step in range(self.steps) for d in self.send(caller, step)]
+            return Calm({(d["channel"], d["at"]): d for d in decisions}, self.stored(caller))
+
+
+@dataclass
+class Calm:
+    decisions: dict[tuple[str, str], Json]
+    stored: dict[str, list[Json]]
+
+    @property
+    def breaks(self) -> dict[str, Json]:
+        return {
+            entry["id"]: entry for ledger, *_ in self.stored.values() for entry in ledger["breaks"]
+        }
+
+
+class Follower:
+    """Reads the event stream in a thread, and resumes it on another replica when it ends."""
+
+    def __init__(self, urls: Sequence[str]) -> None:
+        self.breaks: list[Json] = []
+        self.gaps = 0
+        self.position = ""
+        self._caller = Caller(urls)
+        self._thread = threading.Thread(target=self._follow, daemon=True)
+
+    def __enter__(self) -> "Follower":
+        self._thread.start()
+        wait_until(lambda: self.position, PATIENCE)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._caller.gave_up = True
+        self._thread.join()
+        self._caller.http.close()
+
+    def _follow(self) -> None:
+        while not self._caller.gave_up:
+            url, headers = self._caller.next_url(), {"Last-Event-ID": self.position}
+            # A short timeout makes it move between replicas in every lull.
+            stream = self._caller.http.stream("GET", f"{url}/v1/events", headers=headers, timeout=1)
+            with suppress(httpx.TransportError), stream as reply:
+                event: dict[str, str] = {}
+                for line in reply.iter_lines() if reply.is_success else ():
+                    name, _, value = line.partition(": ")
+                    event[name] = value
+                    if not line:
+                        self._take(event)
+                        event = {}
+            time.sleep(0.05)
+
+    def _take(self, event: dict[str, str]) -> None:
+        if event["event"] == "break":
+            self.breaks.append(json.loads(event["data"])["break"])
+        self.gaps += event["event"] == "gap"
+        self.position = event["id"]
+
+
+@dataclass
+class Tally:
+    ticks: int
+    answers: int
+    """Counting those to duplicates."""
+    retries: int
+    breaks: int
+    gaps: int
+
+
+def run_with_faults(
+    workload: Workload, calm: Calm, urls: Sequence[str], faults: Sequence[Callable[[], None]]
+) -> Tally:
+    """Let each fault strike three senders of the same ticks, then check all against `calm`."""
+    # The last sender repeats a few channels' ticks singly.
+    senders = [(Caller(urls, i), workload.channels[: 3 * (i == 2)]) for i in range(3)]
+    heard: list[Json] = []
+    done, allowed = [0] * len(senders), 0
+
+    def send(place: int) -> None:
+        caller, channels = senders[place]
+        with caller:
+            for step in range(workload.steps):
+                while step >= allowed and not caller.gave_up:
+                    time.sleep(0.005)
+                heard.extend(workload.send(caller, step, channels))
+                done[place] += 1
+
+    def await_step(step: int, sending: list[Future[None]], pace: Callable[..., int]) -> None:
+        def reached() -> bool:
+            for future in sending:
+                if future.done():
+                    future.result()
+            return pace(done) >= step
+
+        wait_until(reached, PATIENCE)
+
+    with Caller(urls) as caller, Follower(urls) as follower, ThreadPoolExecutor() as pool:
+        before = caller.metrics()
+        workload.plan(caller)
+        sending = [pool.submit(send, place) for place in range(len(senders))]
+        try:
+            for number, fault in enumerate([*faults, lambda: None], 1):
+                begun, allowed = allowed, workload.steps * number // (len(faults) + 1)
+                await_step(begun + 1, sending, max)
+                fault()
+                await_step(allowed, sending, min)
+        finally:
+            for sender, _ in senders:
+                sender.gave_up = True
+
+        for channel, stored in workload.stored(caller).items():
+            for part, expected in zip(stored, calm.stored[channel], strict=True):
+                assert part == expected, (part, expected)
+        _check_answers(heard, calm)
+        _check_totals(before, caller.metrics(), calm)
+        wait_until(lambda: {entry["id"] for entry in follower.breaks} >= calm.breaks.keys())
+    assert {entry["id"]: entry for entry in follower.breaks} == calm.breaks
+    assert follower.gaps or len(follower.breaks) == len(calm.breaks)
+    retries = sum(sender.retries for sender, _ in senders)
+    return Tally(len(calm.decisions), len(heard), retries, len(calm.breaks), follower.gaps)
+
+
+def _check_answers(heard: list[Json], calm: Calm) -> None:
+    """Each tick got the calm run's answer at least once, and otherwise only `late`."""
+    answered = Counter[tuple[str, str]]()
+    for decision in heard:
+        if decision["reason"] != "late":
+            tick = decision["channel"], decision["at"]
+            assert decision == calm.decisions[tick], (decision, calm.decisions[tick])
+            answered[tick] += 1
+    assert answered.keys() == calm.decisions.keys()
+
+
+def _check_totals(before: dict[str, float], after: dict[str, float], calm: Calm) -> None:
+    assert calm.breaks
+    revenue = sum(entry["expected_revenue"] for entry in calm.breaks.values())
+    for name, expected in (
+        ('midroll_breaks_total{clock="live",status="scheduled"}', len(calm.breaks)),
+        ('midroll_revenue{kind="estimated"}', revenue),
+    ):
+        assert isclose(after[name] - before[name], expected), name
+
+
+def _audience(rng: random.Random, steps: int) -> list[int | None]:
+    counts: list[int | None] = []
+    engaged = rng.random() < 0.5
+    for _ in range(steps):
+        engaged ^= rng.random() < 0.1
+        counts.append(None if rng.random() < 0.03 else round(rng.gauss(88 + 12 * engaged, 9)))
+    return counts
