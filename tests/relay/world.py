@@ -39,6 +39,11 @@ def routes_of(example, source_url, sink_url):
     return re.sub(r"http://127.0.0.1:\d+", lambda _: next(addresses), text[text.index("[[") :])
 
 
+def exact(when):
+    """The next time that is exact both as a float and in the service's microseconds."""
+    return math.ceil(when * 64) / 64
+
+
 class Clock:
     def __init__(self):
         self.time = float(int(time.time()))
@@ -78,8 +83,7 @@ class ManualScheduler:
         self._order = itertools.count()
 
     def at(self, when, lane, job):
-        when = math.ceil(when * 64) / 64  # exact both as a float and in the service's microseconds
-        heapq.heappush(self.jobs, (when, next(self._order), job))
+        heapq.heappush(self.jobs, (exact(when), next(self._order), job))
 
 
 def platform_tables(twitch_url, youtube_url):
@@ -157,7 +161,7 @@ class World(ExitStack):
 
     def wait(self, seconds=0):
         """Move the clock on, running every job that falls due."""
-        end = self.clock.time + seconds
+        end = exact(self.clock.time + seconds)
         while due := [s.jobs for s in self._schedulers if s.jobs and s.jobs[0][0] <= end]:
             when, _, job = heapq.heappop(min(due, key=lambda jobs: jobs[0][0]))
             self.clock.time = max(self.clock.time, when)
