@@ -100,7 +100,7 @@ def connect(stack, port, request):
 
 
 def test_icecasts_listeners_lead_to_one_signed_webhook_for_each_break(
-    icecast, stack, start_relay, client, receiver
+    icecast, stack, start_relay, client, receiver, tmp_path
 ):
     password = base64.b64encode(b"source:encoder").decode()
     headers = f"Authorization: Basic {password}\r\nContent-Type: audio/mpeg"
@@ -112,6 +112,10 @@ def test_icecasts_listeners_lead_to_one_signed_webhook_for_each_break(
         return text in httpx.get(f"http://127.0.0.1:{icecast}/status-json.xsl").text
 
     wait_until(lambda: icecast_shows("stream_start"))
+    # A song with neither artist nor title, for which Icecast 2.4 writes invalid JSON.
+    untitled = "/admin/metadata?mode=updinfo&mount=/live.mp3&song=%20-%20"
+    connect(stack, icecast, f"GET {untitled} HTTP/1.0\r\n{headers}")
+    wait_until(lambda: icecast_shows(" - "))
     for _ in range(7):
         connect(stack, icecast, "GET /live.mp3 HTTP/1.0")
     wait_until(lambda: icecast_shows('"listeners":7'))
@@ -120,6 +124,8 @@ def test_icecasts_listeners_lead_to_one_signed_webhook_for_each_break(
     routes = routes.replace("poll_seconds = 10", "poll_seconds = 0.2\noffline_seconds = 1")
     relays = [start_relay(routes, name) for name in ("first", "second")]
     wait_until(lambda: [one.viewers for one in client.channels(search="live.mp3")] == [7])
+    # A relay that joined after the edit would put the route's plan back.
+    wait_until(lambda: all(": live;" in log.read_text() for log in tmp_path.glob("*.log")))
     hurried = {"warmup_seconds": 0, "min_gap_seconds": 1, "break_seconds": 1}
     client.edit_broadcast("live.mp3", ads=1, duration_seconds=2, **hurried)
     wait_until(lambda: len(receiver.requests) >= 3)

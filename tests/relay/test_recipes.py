@@ -1,5 +1,6 @@
 """The example configs, as shipped, with only their addresses changed to local servers."""
 
+import json
 import subprocess
 
 import httpx
@@ -82,6 +83,15 @@ def test_a_recipe_reads_its_servers_reply(world, example, reply, expected):
     world.source.usual = 200, reply
     found = poll(world, routes_of(example, world.source.url, world.receiver.url))
     assert {name: sighting.viewers for name, sighting in found.items()} == expected
+
+
+@pytest.mark.parametrize("title", ["-", " - ", "1.", ".5", "-0.5", '"a\\": -, b"'])
+def test_a_title_that_icecast_leaves_unquoted_spoils_no_count(world, title):
+    reply = json.dumps({"icestats": {"source": {"title": None} | mount("a", 30)}})
+    world.source.usual = 200, reply.replace("null", title).encode()
+    assert (
+        poll(world, routes_of("icecast", world.source.url, world.receiver.url))["a"].viewers == 30
+    )
 
 
 def delivered(world, example, reply, channel):

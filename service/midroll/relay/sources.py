@@ -1,8 +1,9 @@
 """What a count source is, and the two that suit any server: a JSON URL and a Prometheus query."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 from urllib.parse import urlsplit
 
@@ -13,6 +14,8 @@ from midroll.relay.config import JsonSourceTable, PrometheusSourceTable
 from midroll.relay.outside import Backoff, CallError, Outside
 
 _T = TypeVar("_T")
+_BARE_VALUE = re.compile(rb'(?<=\w":)\s*([-.\d]+)\s*(?=[,}])')
+_NUMBER = re.compile(rb"-?(0|[1-9]\d*)(\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,11 @@ def _add(sightings: dict[str, Sighting], channel: str, sighting: Sighting, fix: 
     sightings[channel] = sighting
 
 
+def _mended(content: bytes) -> bytes:
+    """Icecast 2.4 takes a title such as " - " or "1." for a number, and writes it unquoted."""
+    return _BARE_VALUE.sub(lambda bare: bare[0] if _NUMBER.fullmatch(bare[1]) else b"null", content)
+
+
 class JsonSource:
     def __init__(self, table: JsonSourceTable, channels: list[str], outside: Outside) -> None:
         self.poll_seconds = table.poll_seconds
@@ -77,7 +85,8 @@ class JsonSource:
     def poll(self) -> dict[str, Sighting]:
         table = self._table
         sightings: dict[str, Sighting] = {}
-        with self._outside.call("GET", table.url, headers=table.headers).reading() as document:
+        reply = self._outside.call("GET", table.url, headers=table.headers)
+        with replace(reply, content=_mended(reply.content)).reading() as document:
             found = self._search("streams", document)
             # Icecast gives a list only when it has several streams.
             for stream in found if isinstance(found, list) else [] if found is None else [found]:
