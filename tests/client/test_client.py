@@ -157,7 +157,7 @@ def test_new_fields_and_values_are_tolerated(client, name, other_server):
 def test_another_servers_reply_gets_a_sentence_and_no_resend(other_server, reply, error):
     server, client = other_server
     server.usual = reply
-    with pytest.raises(error):
+    with pytest.raises(error, match="Check the address"):
         client.tick("news", 5)
     assert len(server.requests) == 1
 

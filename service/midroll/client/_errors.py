@@ -30,5 +30,8 @@ def from_response(response: httpx.Response) -> ApiError:
     except ValueError:
         problem = None
     if not isinstance(problem, dict):
-        problem = {"detail": f"The service answered {response.status_code}, with no explanation."}
+        problem = {
+            "detail": f"{response.url.netloc.decode()} answered {response.status_code}, but not as "
+            "midroll does. Check the address, and any proxy in front of it."
+        }
     return from_problem({**problem, "status": response.status_code}, response.status_code)
