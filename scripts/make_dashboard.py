@@ -336,9 +336,10 @@ def dashboard_json() -> str:
     channel = (
         build.QueryVariable("channel")
         .label("Channel")
-        .description("The channels that have metrics of their own; see --metrics-channels.")
+        .description("Channels with counts in the time range, up to --metrics-channels at once.")
         .datasource(SOURCE)
-        .query("label_values(midroll_channel_live, channel)")
+        # Not every channel: the first is chosen by default, and one with no counts shows nothing.
+        .query("label_values(midroll_channel_viewers, channel)")
         .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
         .sort(model.VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
     )

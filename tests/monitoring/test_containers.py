@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import tomllib
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
@@ -32,8 +33,10 @@ def run(*command, **options):
 
 def composed(**variables):
     """The services, as Compose itself reads them."""
-    command = [system_tool("docker-compose"), "--env-file", os.devnull, "-f", COMPOSE, "config"]
-    return yaml.safe_load(run(*command, env={"PATH": os.environ["PATH"], **variables}))["services"]
+    with tempfile.NamedTemporaryFile() as no_settings:  # in place of the developer's own .env
+        command = [system_tool("docker-compose"), "--env-file", no_settings.name, "-f", COMPOSE]
+        text = run(*command, "config", env={"PATH": os.environ["PATH"], **variables})
+    return yaml.safe_load(text)["services"]
 
 
 def mounted(name, inside):

@@ -5,6 +5,8 @@ import re
 import runpy
 import subprocess
 
+import pytest
+
 from tests.monitoring.files import DASHBOARD, PROMETHEUS, ROOT, alert_rules, panels, read_yaml
 from tests.support.tools import system_tool
 
@@ -15,6 +17,8 @@ def promtool(*arguments):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+# The classic format is kept because older Grafanas can import it too.
+@pytest.mark.filterwarnings("ignore:Prefer using dashboardv2:DeprecationWarning")
 def test_the_dashboard_is_what_its_script_makes():
     script = runpy.run_path(str(ROOT / "scripts" / "make_dashboard.py"))
     assert DASHBOARD.read_text() == script["dashboard_json"]()
