@@ -105,7 +105,7 @@ def test_a_finished_broadcast_is_compared_with_the_timer(page, service):
 
     press(page, "Plan a broadcast")
     press(page, "Save plan")
-    expect(page.locator("#headline")).to_have_text("Not started")
+    expect(page.locator("#status")).to_have_text("Planned")
     expect(page.locator("#broadcasts tr")).to_contain_text(["10.006.00+66.7%"])
 
 
@@ -208,6 +208,9 @@ def test_a_phone_shows_the_list_or_the_channel_and_never_scrolls_sideways(page, 
     expect(page.locator("#breaks tr")).to_have_count(1)
     expect(page.get_by_role("searchbox")).to_be_hidden()
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    press(page, "Edit plan")
+    expect(page.get_by_role("button", name="Save plan")).to_be_in_viewport(ratio=1)
+    press(page, "Cancel")
     page.get_by_role("link", name="Channels").click()
     page.get_by_role("searchbox").fill("console-WW")
     expect(page.locator("#channels .name")).to_have_text([name])
@@ -261,6 +264,34 @@ def test_empty_then_live_then_lost_then_back(page, tmp_path):
     with running_service(tmp_path, "--port", port):
         expect(page.get_by_role("button", name="Run an ad now")).to_be_enabled()
         expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_the_first_tick_that_an_empty_console_offers_carries_a_key_if_one_is_needed(page, tmp_path):
+    with running_service(tmp_path, "--ingest-keys", "send") as service:
+        page.goto(service.url)
+        page.get_by_label("API key").fill("send")
+        page.keyboard.press("Enter")
+        expect(page.locator("#first-tick")).to_contain_text("-H 'Authorization: Bearer INGEST_KEY'")
+
+
+def test_the_api_page_sends_a_tick_and_loads_nothing_from_outside(page, service):
+    outside = []
+
+    def refuse(route):
+        outside.append(route.request.url)
+        route.abort()
+
+    page.route(lambda url: not url.startswith(f"{service.url}/"), refuse)
+    page.goto(service.url)
+    page.get_by_role("link", name="API").click()
+    operation = page.locator(".opblock-post", has_text="/v1/channels/{channel}/ticks")
+    operation.locator(".opblock-summary-control").click()
+    press(page, "Try it out")
+    operation.get_by_placeholder("channel").fill("console-docs")
+    press(page, "Execute")
+    expect(operation.locator(".live-responses-table .response")).to_contain_text('"action"')
+    assert service.http.get("/v1/channels/console-docs").is_success
+    assert outside == []
 
 
 def test_every_reason_has_its_words():

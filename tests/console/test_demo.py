@@ -44,6 +44,23 @@ def test_each_audience_fits_its_model_and_every_ad_airs(http, show):
     assert broadcast["ads_run"] == show.ads * 360 // show.round_seconds
 
 
+def test_the_comparison_is_what_the_counts_give_and_the_demo_gains_on_the_timer(http):
+    lifts = []
+    for show in SHOWS:
+        name = f"compared-{show.channel}"
+        counts = np.fromiter(audience(show, np.random.default_rng(1)), int, 1800)
+        decisions = replay(http, name, show, counts.tolist())
+        stops = [decision["action"] == "stop" for decision in decisions]
+        period = show.round_seconds / show.ads
+        timers = np.ceil(np.arange(period / 2, len(counts), period)).astype(int)
+        comparison = http.get(f"/v1/channels/{name}/broadcast").json()["comparison"]
+        assert comparison["revenue"] == pytest.approx(counts[stops].sum() / 100)
+        assert comparison["timer_revenue"] == pytest.approx(counts[timers].sum() / 100)
+        assert not comparison["under_way"]
+        lifts.append(comparison["lift"])
+    assert np.mean(lifts) > 0
+
+
 def test_it_plays_a_viewers_break_keeps_their_changes_and_outlives_an_ended_broadcast(http):
     demo, now = Demo(http), time.time()
     demo.tick(now)

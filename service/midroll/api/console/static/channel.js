@@ -9,6 +9,7 @@ const { NOTHING, change, count, duration, moment, money, percent, plural, second
 const BREAKS_LISTED = 10;
 const DRIFTING_UNDER = 0.7; // as in the drift alert
 const SHORTEST_CHART_SECONDS = 30;
+const WHOLE_PERIODS = { 60: "minute", 3600: "hour", 86400: "day" };
 
 let chart, spanChosenFor;
 
@@ -101,9 +102,9 @@ function showComparison(comparison) {
     note = `${change(perAd)} for each ad. Both are estimates.`;
   }
   let liftNote = under_way ? "so far in this broadcast" : "in this broadcast";
-  if (lift == null) liftNote = "the timer has earned nothing yet";
+  if (lift == null) liftNote = "The timer has earned nothing yet.";
   writeAll({
-    lift: change(lift),
+    lift: lift == null ? "" : change(lift),
     "lift-note": liftNote,
     "our-revenue": money(revenue),
     "our-ads": plural(ads_run, "ad"),
@@ -198,7 +199,7 @@ function showPlan(plan) {
 
 function budget({ ads, repeat, end, duration_seconds }) {
   const length = duration(duration_seconds);
-  if (repeat) return `${count(ads)} every ${length}`;
+  if (repeat) return `${count(ads)} every ${WHOLE_PERIODS[duration_seconds] ?? length}`;
   if (end === "open") return `${count(ads)}, with no known end`;
   return `${count(ads)} in ${end === "firm" ? "" : "about "}${length}`;
 }

@@ -4,6 +4,7 @@ import { element } from "./dom.js";
 import { compact, moment, plural, timeOfDay } from "./format.js";
 
 const LONGEST_JOIN_SECONDS = 1800;
+const LABEL_OVERHANG = 30;
 const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7, 8].flatMap((n) => [1, 2, 5].map((m) => m * 10 ** n));
 
 const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
@@ -42,7 +43,7 @@ export class AudienceChart {
           size: 26,
           space: 90,
           grid: { show: false },
-          values: (plot, times, index, space, step) => times.map((at) => timeOfDay(at, step < 60)),
+          values: timeLabels,
         },
         {
           ...axis,
@@ -106,6 +107,13 @@ export class AudienceChart {
     const room = over.clientWidth - this.#tip.offsetWidth;
     this.#tip.style.left = `${Math.max(0, Math.min(cursor.left + 8, room))}px`;
   }
+}
+
+/** A label that the chart's right edge would cut is left out. */
+function timeLabels(plot, times, axis, space, step) {
+  const width = plot.bbox.width / devicePixelRatio;
+  const fits = (at) => width - plot.valToPos(at, "x") > LABEL_OVERHANG;
+  return times.map((at) => (fits(at) ? timeOfDay(at, step < 60) : null));
 }
 
 /** Counts much further apart than usual are not joined by a line. */

@@ -15,15 +15,16 @@ export class Feed {
   history = [];
   breaks = [];
   earlier = [];
+  #loadedAt = null;
 
   constructor(name) {
     this.name = name;
   }
 
-  /** The present, in the ticks' time. */
+  /** The present, in the ticks' time. It stands still while the service is lost. */
   get now() {
     const { broadcast, last_tick_at } = this.channel;
-    return broadcast?.clock === "replay" && last_tick_at ? seconds(last_tick_at) : serviceTime();
+    return broadcast?.clock === "replay" && last_tick_at ? seconds(last_tick_at) : this.#loadedAt;
   }
 
   async load() {
@@ -42,6 +43,7 @@ export class Feed {
       this.earlier = (await this.#newest("broadcasts", EARLIER_BROADCASTS + 1)).slice(1);
     }
     Object.assign(this, { channel, decision, breaks });
+    this.#loadedAt = serviceTime();
   }
 
   /** Reads a list's last few entries, and all of it only if those do not join up with ours. */

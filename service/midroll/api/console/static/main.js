@@ -96,12 +96,19 @@ function show() {
   document.title = listed && feed ? `${feed.name} · midroll` : "midroll";
   if (!listed) return;
   $("key").value = "";
+  write($("first-tick"), firstTick());
   list.show(feed?.name, feed?.channel);
   if (missing) write($("missing-detail"), missing.message);
   if ($("channel").hidden) return;
   showChannel(feed);
   if (wantsFocus) $("name").focus();
   wantsFocus = false;
+}
+
+function firstTick() {
+  const url = new URL("v1/channels/news/ticks", location.href);
+  const key = hasKey() ? ["-H 'Authorization: Bearer INGEST_KEY'"] : [];
+  return [`curl ${url}`, ...key, `-d '{"viewers": 1234}'`].join(" \\\n  ");
 }
 
 function showLost(failure) {
@@ -137,7 +144,5 @@ addEventListener("hashchange", () => {
 document.addEventListener("visibilitychange", refresh);
 connectActions(() => feed.channel, refresh);
 
-const firstTick = new URL("v1/channels/news/ticks", location.href);
-write($("first-tick"), `curl ${firstTick} \\\n  -d '{"viewers": 1234}'`);
 followAddress();
 listPoll.now().then(channelPoll.now);

@@ -1,6 +1,6 @@
 // What the API's codes mean, in plain words.
 
-import { count, duration, moment, plural, seconds } from "./format.js";
+import { duration, moment, plural, seconds } from "./format.js";
 
 export const STATUS = { live: "Live", planned: "Planned", ended: "Ended", idle: "Idle" };
 export const BREAK_STATUS = {
@@ -35,6 +35,8 @@ export const startOf = (entry) => seconds(entry.started_at ?? entry.starts_at);
 
 /** Why an ad is or is not running, as [tone, headline, explanation]. */
 export function explain({ channel, decision, breaks, now }) {
+  // First, since the decision says "stop" to the end of a break that outlasts its broadcast.
+  if (channel.status === "ended") return REASONS.ended();
   // Once a break is claimed the decision stops mentioning it, so the ledger is asked first.
   const playing = breaks.find((it) => stands(it) && now < startOf(it) + it.duration_seconds);
   if (playing && isOpen(channel)) return explainBreak(playing, now);
@@ -107,6 +109,6 @@ const REASONS = {
       : [
           "wait",
           "Waiting for a better moment",
-          `With ${count(decision.viewers)} watching, the next ad is expected to do better later.`,
+          "A later moment should bring a larger audience, or keep the ads better spread.",
         ],
 };
