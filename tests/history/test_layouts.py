@@ -101,6 +101,16 @@ def test_one_channel_can_be_picked(read):
         read(content, channel="chess")
 
 
+def test_spellings_of_one_name_are_merged(read):
+    header = "channel,broadcast,time,viewers"
+    content = lines("Cafe\u0301,7,{iso},{n}", header, ROWS[:3])
+    content += lines("Café,7.0,{iso},{n}", "", ROWS[3:6])
+    content += lines("Café,\uff17,{iso},{n}", "", ROWS[6:])
+    history = read(content, channel="Café")
+    assert_is_sample(history)
+    assert (history.recordings[0].channel, history.recordings[0].broadcast) == ("Cafe\u0301", "7")
+
+
 def test_any_order_and_duplicates(read):
     rows = ROWS + ROWS[:3]
     random.Random(0).shuffle(rows)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, Query, Response
@@ -94,5 +95,5 @@ def _csv(channel: str, counts: list[Count]) -> str:
 
 
 def _as_text(name: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@", "'")) else name
+    """Apostrophes keep a spreadsheet from running a name, and a reader from trimming its ends."""
+    return re.sub(r"^(?=[=+\-@'\s])|(?<=\s)(?='*$)", "'", name)

@@ -109,9 +109,11 @@ class Columns:
         keys = {
             index: names.last_key(self.table.name(index))
             for index, profile in self._free.items()
-            if profile.sample
+            if profile.sample or (self.table.cells[:, index] != "").all()
         }
         found = [index for index, key in keys.items() if key in ranking]
+        # A column of nothing but markers comes last, though a channel may be called `hidden`.
+        found = [index for index in found if self._free[index].sample] or found
         best = min(found, key=lambda index: ranking.index(keys[index]), default=None)
         return None if best is None else self.take(best)
 

@@ -94,7 +94,8 @@ def _decimal_mark(
 
     example = int(open_codes[0])
     larger = np.fmax(np.abs(point), np.abs(comma))[open_codes]
-    grouping = {"comma" if "." in column.texts[code] else "point" for code in open_codes}
+    spelled = (unicodedata.normalize("NFKC", column.texts[code]) for code in open_codes)
+    grouping = {"comma" if "." in text else "point" for text in spelled}
     if only_point or only_comma:
         # One stray `12.5` must not shrink a whole column of `140.505` a thousandfold.
         enough = signed or grouping == {proven} or 20 * (only_point + only_comma) > open_codes.size

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +19,8 @@ from midroll.training.history.times import settle_repeated_hour
 MAX_COUNT = 1e10
 _OFFLINE = {"offline", "off", "false", "no", "0", "ended", "not live"}
 _EXPORT_HEADER = ["channel", "broadcast", "time", "viewers"]
+# The apostrophes that the service's export puts before a formula, and outside spaces at either end.
+_EXPORT_GUARDS = re.compile(r"^'(?=[=+\-@'\s])|(?<=\s)'(?='*$)")
 
 
 @dataclass(frozen=True)
@@ -146,18 +147,27 @@ def _labels(columns: Columns, index: int | None, job: str) -> Labels:
         return Labels([""], np.zeros(len(table.lines), dtype=np.int64))
     report.layout[f"{job}_column"] = table.name(index)
     column = columns.column(index)
-    steps: list[Callable[[str], str]] = [lambda name: unicodedata.normalize("NFC", name)]
-    if table.names == _EXPORT_HEADER and report.layout["format"] == "CSV":
-        # The service's export guards names that a spreadsheet would run as formulas.
-        steps.append(lambda name: re.sub(r"^'(?=[=+\-@\t'])", "", name))
-    if job == "broadcast":
-        steps.append(lambda name: "" if _is_blank(name) else re.sub(r"^(\d+)\.0$", r"\1", name))
     texts = column.texts
-    for step in steps:
-        texts = list(map(step, texts))
-    index_of: dict[str, int] = {}
-    merged = np.array([index_of.setdefault(name, len(index_of)) for name in texts])
-    return Labels(list(index_of), merged[column.codes])
+    if table.names == _EXPORT_HEADER and report.layout["format"] == "CSV":
+        texts = [_EXPORT_GUARDS.sub("", text) for text in texts]
+    if job == "broadcast":
+        texts = ["" if _is_blank(text) else text for text in texts]
+    keys = list(map(_broadcast_key if job == "broadcast" else _channel_key, texts))
+    # Spellings of one name are merged, under the first.
+    spelling: dict[str, str] = {}
+    for key, text in zip(keys, texts, strict=True):
+        spelling.setdefault(key, text)
+    codes = {key: code for code, key in enumerate(spelling)}
+    return Labels(list(spelling.values()), np.array([codes[key] for key in keys])[column.codes])
+
+
+def _channel_key(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
+def _broadcast_key(name: str) -> str:
+    """pandas writes the id 7 as 7.0 once a column has a blank."""
+    return re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", name))
 
 
 def _is_blank(name: str) -> bool:
@@ -183,7 +193,8 @@ def _stack_channels(channels: Labels, columns: Columns, counted: list[int], stem
 
 
 def _of_channel(channels: Labels, wanted: str) -> Mask:
-    code = _code(channels, unicodedata.normalize("NFC", wanted))
+    keys = replace(channels, names=list(map(_channel_key, channels.names)))
+    code = _code(keys, _channel_key(wanted))
     if code < 0:
         known = listed([name for name in channels.names if name])
         raise NotFoundError(f"it has no channel {wanted!r}. Give --channel one of {known}.")
