@@ -1,5 +1,8 @@
 """Compiling the inner loops with numba."""
 
+import functools
+import signal
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -10,8 +13,34 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 
-def compiled(function: _Function) -> _Function:
+def compiled_step(function: _Function) -> _Function:
+    """For a function that other compiled code calls."""
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # nowhere to write the cache, as in a read-only container
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def compiled(function: _Function) -> _Function:
+    """For a function that Python calls. Ctrl-C waits until it returns.
+
+    numba runs Python code to convert arguments and results. An interrupt there becomes a
+    SystemError or a segmentation fault.
+    """
+    native = compiled_step(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        usual = signal.getsignal(signal.SIGINT)
+        if not callable(usual) or threading.current_thread() is not threading.main_thread():
+            return native(*arguments)
+        held: list[int] = []
+        signal.signal(signal.SIGINT, lambda number, frame: held.append(number))
+        try:
+            return native(*arguments)
+        finally:
+            signal.signal(signal.SIGINT, usual)
+            if held:
+                signal.raise_signal(signal.SIGINT)
+
+    return cast(_Function, call)

@@ -10,7 +10,7 @@ import numpy as np
 
 from midroll.model.arrays import Floats
 from midroll.model.filter import BELIEF_FLOOR
-from midroll.training.paper.compiled import compiled
+from midroll.training.paper.compiled import compiled, compiled_step
 from midroll.training.paper.problem import Problem
 
 # Once the discount has shrunk to this, it ends runs at random instead. No horizon biases the mean.
@@ -79,7 +79,7 @@ class Simulator:
         return _visit(self._audience, 1 / lifetime, count, spacing, self._random)
 
 
-@compiled
+@compiled_step
 def filter_step(belief: Floats, arrivals: Floats, likelihood: Floats, scratch: Floats) -> None:
     """`predict` then `update` of midroll.model.filter, on one belief, in place."""
     total = 0.0
@@ -93,7 +93,7 @@ def filter_step(belief: Floats, arrivals: Floats, likelihood: Floats, scratch: F
         belief[state] = max(scratch[state] / total, BELIEF_FLOOR)
 
 
-@compiled
+@compiled_step
 def _draw(cumulative: Floats, uniform: float) -> int:
     low, size = 0, len(cumulative)
     while size > 1:

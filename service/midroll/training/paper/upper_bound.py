@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from midroll.model.arrays import Floats, Ints
-from midroll.training.paper.compiled import compiled
+from midroll.training.paper.compiled import compiled, compiled_step
 from midroll.training.paper.fixed_point import fixed_point
 from midroll.training.paper.problem import Problem, Progress, quiet
 
@@ -150,7 +150,7 @@ def _explore(
     return points[: len(numbers)], chances[:links], targets[:links], starts[: done + 1]
 
 
-@compiled
+@compiled_step
 def _locate(
     joint: Floats, total: float, resolution: int, corner: Ints, fraction: Floats, rising: Ints
 ) -> None:
