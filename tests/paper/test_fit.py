@@ -68,6 +68,21 @@ def test_says_plainly_when_poisson_fits_badly(midroll, saved, tmp_path):
     assert (tmp_path / "qq.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_drift_is_found_in_a_short_recording(midroll, saved):
+    random, drift = np.random.default_rng(0), [0.0]
+    for _ in range(89):
+        drift.append(0.5 * drift[-1] + random.normal(0, np.sqrt(0.75)))
+    result = midroll("fit", saved(np.rint(10_000 + 100 * np.array(drift))), "--states", 1)
+    assert "counts drift within a state" in result.err
+
+
+def test_short_true_recordings_are_seldom_called_bad(midroll, saved):
+    random = np.random.default_rng(0)
+    means = np.repeat([40, 25, 40], 30)
+    fits = [midroll("fit", saved(random.poisson(means)), "--states", 2) for _ in range(40)]
+    assert sum("badly" in each.err for each in fits) <= 1
+
+
 @pytest.mark.parametrize("means", [(1.5, 0.1), (40, 10), (120_000, 100_000)])
 def test_finds_no_fault_in_true_poisson_counts(midroll, saved, means):
     result = midroll("fit", saved(two_levels(*means, 3000)), "--states", 2)
@@ -115,7 +130,7 @@ def test_constant_counts_have_one_state(midroll, saved, count):
 
 
 def test_few_counts_limit_the_states(midroll, saved):
-    assert "Too few counts: there are 3" in midroll("fit", saved([1, 5, 2]), fails=True).err
+    assert "Too few counts: the file has 3" in midroll("fit", saved([1, 5, 2]), fails=True).err
     assert "no more than 3 states" in midroll("fit", saved(two_levels(length=15))).err
 
 

@@ -99,7 +99,7 @@ def supported_states(sample: Sample, states: Sequence[int]) -> list[int]:
     if not supported:
         needed = max(sample.free_parameters(min(states)), 1) + 1
         raise InvalidError(
-            f"Too few counts: there are {known}, and --states {min(states)} needs at least "
+            f"Too few counts: the file has {known}, and --states {min(states)} needs at least "
             f"{needed}. A few hundred are better."
         )
     return supported

@@ -41,12 +41,12 @@ def diagnose(observations: Observations, parameters: Parameters, seed: int) -> D
     # A fault must be large enough to matter, and too large to be chance.
     chance = 3 / np.sqrt(len(residuals))
     faults = []
-    if abs(deviation - 1) > 0.1 + chance / np.sqrt(2):
+    if abs(deviation - 1) > max(0.1, chance / np.sqrt(2)):
         wider = "more" if deviation > 1 else "less"
         faults.append(f"counts scatter {wider} than it allows (deviation {deviation:.2f}, not 1)")
     if outliers > 0.01 + chance * 0.1:
         faults.append(f"{outliers:.1%} of counts are more than 3 deviations out, not 0.3%")
-    if abs(autocorrelation) > 0.2 + 3 / np.sqrt(pairs):
+    if abs(autocorrelation) > max(0.2, 3 / np.sqrt(pairs)):
         faults.append(f"counts drift within a state (autocorrelation {autocorrelation:.2f}, not 0)")
     return Diagnosis(residuals, deviation, outliers, autocorrelation, faults)
 
