@@ -4,10 +4,12 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import AsyncIterator
+from contextlib import suppress
 
 import msgspec
 import numpy as np
 
+from midroll.errors import UnavailableError
 from midroll.model.arrays import Mask
 from midroll.schedule import lifecycle
 from midroll.schedule.records import Effects
@@ -28,6 +30,7 @@ SMALL_SHARD = 128
 """A shard with no more channels than this is counted afresh for every scrape."""
 _PAGE = 250
 _EXPIRE = lua("expire")
+_LEASE = lua("lease")
 
 Rank = tuple[int, float, float, str]
 
@@ -53,7 +56,7 @@ class Janitor:
     async def sweep_due(self) -> None:
         """Sweep each shard that no replica has swept lately."""
         for shard, keys in enumerate(SHARD_KEYS):
-            if await self._database.one("SET", keys.lease, 1, "NX", "EX", SWEEP_SECONDS):
+            if await self._database.one("EVAL", _LEASE, 1, keys.lease, SWEEP_SECONDS):
                 started = time.monotonic()
                 await self.sweep(shard)
                 rest = max(SWEEP_SECONDS, round(SWEEP_REST * (time.monotonic() - started)))
@@ -76,11 +79,13 @@ class Janitor:
             effects = {row: Effects() for row in np.flatnonzero(lapsed).tolist()}
             for row, theirs in effects.items():
                 lifecycle.close(states[row], Phase.LAPSED, now, theirs)
-            await self._store.commit(reading, Change(decoded, lapsed, effects), now)
+            with suppress(UnavailableError):  # on a full Redis, go on forgetting idle channels
+                await self._store.commit(reading, Change(decoded, lapsed, effects), now)
         await self._policies.keep(policies_in_use)
-        await self._database.one(
-            "SET", SHARD_KEYS[shard].census, msgspec.json.encode(census), "EX", 3600
-        )
+        with suppress(UnavailableError):
+            await self._database.one(
+                "SET", SHARD_KEYS[shard].census, msgspec.json.encode(census), "EX", 3600
+            )
 
     async def census(self) -> Census:
         """All shards together: small ones as they are now, large ones as of their last sweep."""
