@@ -12,6 +12,8 @@ from typing import Annotated, Any
 
 import typer
 
+from midroll.errors import InvalidError
+
 _ACCESS, _DEFAULTS, _REDIS = "Access", "Broadcast defaults", "Durability and retention"
 _MONTH = 31 * 86400
 
@@ -116,6 +118,10 @@ def command(
     from midroll.store.embedded import embedded_redis
     from midroll.store.states import Retention
 
+    if fsync and redis_url:
+        raise InvalidError("--fsync is for the embedded Redis; set appendfsync always on yours.")
+    if wait_replicas and not redis_url:
+        raise InvalidError("--wait-replicas needs --redis-url: the embedded Redis has no replicas.")
     keys = _items(read_keys), _items(ingest_keys), _items(admin_keys)
     demo_key = secrets.token_urlsafe()
     if demo and any(keys):
