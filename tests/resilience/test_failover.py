@@ -75,9 +75,11 @@ def demote(group):
 
 @contextmanager
 def caller_on(folder, url, *flags):
-    with running_service(folder, "--redis-url", url, *flags) as running:
-        with Caller([running.url]) as caller:
-            yield caller
+    with (
+        running_service(folder, "--redis-url", url, *flags) as running,
+        Caller([running.url]) as caller,
+    ):
+        yield caller
 
 
 def test_a_deposed_primary_is_left_though_it_still_takes_writes(tmp_path):

@@ -15,6 +15,7 @@ from typing import Any
 
 import httpx
 
+from tests.support.api import EAGER
 from tests.support.tools import wait_until
 
 PATIENCE = 180
@@ -78,6 +79,15 @@ class Caller:
 
         scraped: dict[str, float] = wait_until(scrape, PATIENCE)
         return scraped
+
+
+def plan_eager(caller: Caller, policy: Json = EAGER) -> str:
+    """The path of a new channel, whose first tick is a stop unless `policy` is pickier."""
+    caller.json("PUT", "/v1/policies/test", policy)
+    path = f"/v1/channels/{uuid.uuid4().hex}"
+    plan = {"policy": "test", "end": "open", "ads": 3, "warmup_seconds": 0}
+    caller.json("PUT", f"{path}/broadcast", plan)
+    return path
 
 
 class Workload:
