@@ -1,12 +1,14 @@
 """Sentinel and cluster failovers and slot migrations, under load and with --wait-replicas."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 from redis.crc import key_slot
 
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, keys_of
+from tests.support.api import api_on
 from tests.support.redis_servers import (
     HOST,
     PASSWORD,
@@ -150,3 +152,22 @@ def test_a_cluster_migrates_slots_and_fails_over(service, nodes, flavour, tmp_pa
         nodes.await_promotion(2)
 
     survive(service, tmp_path, nodes.url, [migrate, lose_a_primary, hand_over])
+
+
+def test_a_state_that_a_failover_lost_is_not_taken_for_its_successor(server):
+    with api_on(server.url) as slow, api_on(server.url) as quick, ThreadPoolExecutor(1) as pool:
+        news, states = quick.channel(), keys_of(b"news").states
+        news.plan_eager()
+        replicated = server.client.hget(states, "news")
+        news.tick(0, viewers=None)  # only the old primary has this
+        commit, stops = slow.service.states.commit, []
+
+        async def fail_over_first(*arguments):
+            slow.service.states.commit = commit
+            server.client.hset(states, "news", replicated)
+            stops.append(pool.submit(news.tick, 1).result()["break"])
+            return await commit(*arguments)
+
+        slow.service.states.commit = fail_over_first
+        assert slow.channel().tick(2)["reason"] == "gap"
+        assert news.ledger() == stops

@@ -1,5 +1,6 @@
 """Reading many channels' states, and committing them by compare-and-set."""
 
+import random
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -87,7 +88,9 @@ class StateStore:
             return []
         expected = heads[rows]
         # A new channel starts from the clock, so that it cannot be taken for an expired namesake.
-        states["revision"] = np.where(heads, states["revision"] + 1, now // SECOND)
+        # The stride is random, so that a state lost in a failover and its replacement differ.
+        stride = random.randrange(1, 2**20)
+        states["revision"] = np.where(heads, states["revision"] + stride, now // SECOND)
         row_list = rows.tolist()
         pairs: list[bytes] = [b""] * (2 * len(rows))
         pairs[::2] = [reading.names[row] for row in row_list]
