@@ -1,0 +1,95 @@
+"""URLs, passwords, ACLs and TLS."""
+
+import re
+from pathlib import Path
+from urllib.parse import quote
+
+import pytest
+
+from midroll.api.server import check_setup
+from midroll.api.settings import Settings
+from midroll.errors import InvalidError
+from midroll.store.address import Address
+from midroll.store.database import MisconfiguredError
+from tests.support.api import START, api_on, ok
+from tests.support.redis_servers import HOST, PASSWORD, Flavour, Server, make_certificate
+from tests.support.service import running_service
+from tests.support.tools import run_midroll
+from tests.support.workload import Workload, run_with_faults
+
+DOCS = (Path(__file__).parents[2] / "docs" / "redis.md").read_text()
+ESCAPED = quote(PASSWORD, safe="")
+
+
+@pytest.mark.parametrize(
+    ("url", "servers", "primary", "db"),
+    [
+        ("redis://cache", "cache:6379", None, 0),
+        ("rediss://me:secret@[::1]:7000/2", "[::1]:7000", None, 2),
+        ("unix:///run/my%20redis.sock?db=3&password=secret", "/run/my redis.sock", None, 3),
+        ("redis+sentinel://:secret@a,b:5000/main/1", "a:26379,b:5000", "main", 1),
+        ("redis+cluster://a:7000,b:7001", "a:7000,b:7001", None, 0),
+    ],
+)
+def test_each_form_of_url_is_read(url, servers, primary, db):
+    address = Address.parse(url)
+    assert (str(address), address.primary_name, address.db) == (servers, primary, db)
+
+
+@pytest.mark.parametrize(
+    ("url", "advice"),
+    [
+        ("secret@cache:6379", "start it with"),
+        ("redis://:my/secret@cache", "percent-encoded"),
+        ("redis://:my?secret@cache", "percent-encode"),
+        ("redis://:secret@a,b", "several hosts"),
+        ("redis+sentinel://:secret@a", "name the primary"),
+        ("redis://:secret@a?ssl_ca_certs=ca.pem", "its options are"),
+        ("rediss://:secret@a?ssl_ca_certs=/no/such.pem", "PEM file"),
+    ],
+)
+def test_a_bad_url_gets_advice_that_never_quotes_it(url, advice):
+    with pytest.raises(InvalidError, match=advice) as refusal:
+        Address.parse(url)
+    assert "secret" not in str(refusal.value)
+
+
+def test_serve_refuses_a_wrong_password_without_printing_it(server):
+    url = server.url.replace(ESCAPED, "wrong-secret")
+    result = run_midroll("serve", "--port", 0, "--redis-url", url)
+    assert result.returncode == 1
+    assert "refused the user or the password" in result.stderr
+    assert "secret" not in result.stdout + result.stderr
+
+
+def test_other_mistakes_that_waiting_cannot_mend_are_refused_at_the_start(tmp_path):
+    flavour = Flavour.debian_with_tls(tmp_path)
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    with Server(tmp_path, flavour, "user weak on >weak ~* +@read +hello") as server:
+        ports = [server.port]
+        for url, cause in [
+            (flavour.url("", ports, ssl_ca_certs=make_certificate(elsewhere)), "not trusted"),
+            (server.url.replace(HOST, "localhost"), "not trusted: Hostname mismatch"),
+            (flavour.url("", ports, "99"), "no database of that number"),
+            (flavour.url("", ports, username="weak", password="weak"), "ACL forbids"),
+            (flavour.url("+cluster", ports * 2), "no cluster"),
+            (flavour.url("+sentinel", ports, "main", sentinel_password=PASSWORD), "no Sentinel"),
+        ]:
+            with pytest.raises(MisconfiguredError, match=cause):
+                check_setup(Settings(redis_url=url))
+
+
+def test_one_server_serves_a_user_with_the_documented_acl(service, flavour, tmp_path):
+    rules = re.search(r"^user midroll on >\S+ (.+)$", DOCS, re.MULTILINE)[1]
+    with Server(tmp_path, flavour, f"user midroll on >other {rules}") as server:
+        url = flavour.url("", [server.port], "1", username="midroll", password="other")
+        with running_service(tmp_path, "--redis-url", url) as running:
+            workload = Workload(seed=5, channels=8, steps=20)
+            run_with_faults(workload, workload.calm_run(service.url), [running.url], [])
+        with api_on(url) as api:
+            ok(api.get("/v1/channels"))
+            api.now = START + 10**9
+            api.run(api.service.janitor.sweep_due())
+            api.sweep()
+            assert ok(api.get("/v1/channels"))["channels"] == []
+        assert server.do("ACL", "LOG") == []
