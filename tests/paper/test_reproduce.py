@@ -57,5 +57,7 @@ def test_a_lifts_error_matches_its_scatter():
     assert errors.mean() == pytest.approx(means.std(), rel=0.1)
 
 
-def test_a_discount_of_1_is_refused_before_any_work(midroll):
-    assert "waiting costs nothing" in midroll("reproduce", "--discount", 1, fails=True).err
+@pytest.mark.parametrize(("discount", "words"), [(1, "waiting costs nothing"), (1e-30, "at least")])
+def test_a_useless_discount_is_refused_before_any_work(midroll, discount, words):
+    [sentence] = midroll("reproduce", "--discount", discount, fails=True).err.splitlines()
+    assert words in sentence

@@ -26,17 +26,14 @@ def command(
 ) -> None:
     """Run the paper's toy, YouTube, Twitch and WiMAX experiments."""
     from midroll.training.paper import experiments, write_up
-    from midroll.training.paper.problem import check_discount
     from midroll.training.report import require_matplotlib
 
-    check_discount(discount)
+    settings = experiments.Settings(discount, period, runs, seed)
     if report:
         check_writable(report)
         require_matplotlib()
     with working("Reproducing") as progress:
-        results = experiments.reproduce(
-            experiments.Settings(discount, period, runs, seed), progress
-        )
+        results = experiments.reproduce(settings, progress)
         if report:
             write_atomically(report, write_up.html(results, command_line()))
     if as_json:

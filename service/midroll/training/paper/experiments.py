@@ -9,13 +9,14 @@ from itertools import islice
 
 import numpy as np
 
+from midroll.errors import InvalidError
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.policy import Model, Policy
 from midroll.schedule import offline
 from midroll.schedule.terms import Terms
 from midroll.training.paper import published, runs, solve
 from midroll.training.paper.detection import Detection, detect
-from midroll.training.paper.problem import Problem, Progress, part, quiet
+from midroll.training.paper.problem import Problem, Progress, check_discount, part, quiet
 from midroll.training.paper.published import ADS
 from midroll.training.paper.simulate import Estimate
 from midroll.training.paper.value_iteration import ValueFunction, best_with_gap, value_iteration
@@ -24,6 +25,7 @@ DISCOUNTS = (0.9, 0.95, 0.99, 0.999)
 PERIODS = (2, 5, 12, 20)
 GAP_TICKS = 3
 """The service's default of 15 minutes, at the five-minute ticks of the paper's recordings."""
+_LEAST_DISCOUNT = 0.5
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,14 @@ class Settings:
     period: int
     runs: int
     seed: int
+
+    def __post_init__(self) -> None:
+        check_discount(self.discount)
+        if self.discount < _LEAST_DISCOUNT:
+            raise InvalidError(
+                f"discount: give at least {_LEAST_DISCOUNT}. Below that, periodic ads earn next to "
+                "nothing, and a lift over them has no meaning."
+            )
 
 
 @dataclass(frozen=True)

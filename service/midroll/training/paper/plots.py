@@ -25,7 +25,7 @@ _BLUE, _ORANGE, _PALE, _GREY, _INK = "#2563a8", "#d95f02", "#fbd9bd", "#9aa3b0",
 def check_format(path: Path) -> None:
     require_matplotlib()
     if path.suffix.lower() not in _FORMATS:
-        raise InvalidError(f"Cannot draw {path}: end its name in {' or '.join(_FORMATS)}.")
+        raise InvalidError(f"Cannot draw {path}: end its name in .png, .svg or .pdf.")
 
 
 def encoded(figure: "Figure", path: Path) -> bytes:
@@ -99,7 +99,7 @@ def comparison_and_sensitivity(comparison: Comparison) -> "Figure":
     from matplotlib.ticker import LogLocator
 
     figure = new_figure(height=3.8)
-    bars, lines = figure.subplots(1, 2)
+    bars, lines = figure.subplots(1, 2, width_ratios=(1.1, 1))
     means, errors, _ = zip(*comparison.rewards.values(), strict=True)
     drawn = bars.bar(
         [name.capitalize() for name in comparison.rewards],
@@ -109,18 +109,18 @@ def comparison_and_sensitivity(comparison: Comparison) -> "Figure":
         color=[_ORANGE, _BLUE, _GREY, _GREY],
     )
     bars.bar_label(drawn, fmt="%.4g", padding=2)
-    bars.set(title="Discounted reward, with 95% intervals", ymargin=0.12)
+    bars.set(title="Discounted reward, 95% intervals", ymargin=0.12)
     for discount, lifts in comparison.sensitivity.items():
-        ratios = 1 + np.array(list(lifts.values()))
-        lines.plot(list(lifts), ratios, "o-", markersize=4, label=f"Discount {discount:g}")
-    lines.axhline(1 + comparison.claim.lift, color=_INK, linestyle=":", label="The paper's claim")
-    lines.set(title="Optimal over periodic", xlabel="Period, in ticks", ylabel="Times as much")
+        label = f"Discount {discount:g}"
+        lines.plot(list(lifts), list(lifts.values()), "o-", markersize=4, label=label)
+    lines.axhline(comparison.claim.lift, color=_INK, linestyle=":", label="The paper's claim")
+    lines.set(title="Lift of optimal over periodic", xlabel="Period, in ticks")
     lines.set_yscale("log")
     lines.set_xticks(list(lifts))
-    lines.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    lines.yaxis.set_major_formatter("{x:g}")
+    lines.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    lines.yaxis.set_major_formatter("{x:+,.0%}")
     lines.minorticks_off()
-    lines.legend(fontsize="small", loc="upper left")
+    figure.legend(loc="outside right center", frameon=False)
     return figure
 
 

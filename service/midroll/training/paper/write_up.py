@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from midroll.model.policy import Model
 from midroll.training import report
 from midroll.training.paper import plots, published
 from midroll.training.paper.assumptions import assumptions
-from midroll.training.paper.experiments import GAP_TICKS, Comparison, Results, Settings
+from midroll.training.paper.experiments import GAP_TICKS, Claim, Comparison, Results, Settings
 from midroll.training.paper.published import ADS
 from midroll.training.paper.simulate import Estimate
 
@@ -54,7 +55,7 @@ def claims(results: Results) -> tuple[list[str], list[list[str]]]:
     rows = [
         [
             each.claim.name,
-            each.claim.words,
+            _claimed(each.claim),
             *(f"{each.lifts[name].mean:+,.1%}" for name in ("optimal", "linear")),
             f"{each.undiscounted_lift:+,.1%}",
             f"{each.service_lift.mean:+,.1%}",
@@ -94,8 +95,9 @@ def html(results: Results, made_by: str) -> str:
             "Every run starts from a uniform belief, and all policies see the same runs. Optimal "
             "is value iteration, and linear is the paper's Algorithm 1. Periodic stops every "
             f"{settings.period} ticks, from tick {settings.period} to {ADS * settings.period}; "
-            f"random stops at {ADS} ticks drawn evenly from 1 to {ADS * settings.period}. With no "
-            f"discount, every ad must air in those same ticks, at least {GAP_TICKS} apart. "
+            f"random stops at {ADS} ticks drawn evenly from 1 to {ADS * settings.period}, which "
+            "are earlier on average, so the discount favours it. With no discount, every ad must "
+            f"air in ticks 1 to {ADS * settings.period}, at least {GAP_TICKS} apart. "
             "Below, ± marks a 95% interval, and figures without one are computed, not simulated."
         ),
     ]
@@ -108,21 +110,24 @@ def _audience(comparison: Comparison, settings: Settings) -> list[str]:
     claim, optimum = comparison.claim, comparison.optimum
     failed = [each.name for each in assumptions(claim.model, settings.discount) if not each.holds]
     verdict = f"it fails {' and '.join(failed)}" if failed else "it meets all four"
+    lower, upper = f"{optimum.value:.6g}", f"{optimum.upper_bound:.6g}"
+    value = f"is {lower}" if lower == upper else f"lies from {lower} to {upper}"
     parts = [
         report.heading(claim.name),
         report.paragraph(
-            " ".join([claim.model.description or "", *claim.model.renormalised()])
-            + f" Of the paper's assumptions, {verdict}. At a discount of {settings.discount:g}, "
-            f"the optimal value lies from {optimum.value:.6g} to {optimum.upper_bound:.6g}. "
+            f"{claim.model.description}{_rounding(claim.model)} Of the paper's assumptions, "
+            f"{verdict}. At a discount of {settings.discount:g}, the optimal value {value}. "
             f"Running every ad in the first {ADS} ticks, without looking at the audience, earns "
             f"{comparison.at_once:.6g}, which is {comparison.at_once / optimum.value:.1%} of that."
         ),
         report.heading("A sample run of the optimal policy", 3),
+        report.paragraph(_stops_sentence(comparison.trajectory.stops)),
         report.image(plots.trajectory(comparison), "Counts, hidden states and stops of one run"),
     ]
     if claim.model.states == 3:
         parts += [
             report.heading("Stopping sets", 3),
+            report.paragraph(_sets_sentence(comparison)),
             report.image(plots.stopping_sets(comparison), f"Stopping sets for 1 and {ADS} ads"),
         ]
     periods = next(iter(comparison.sensitivity.values()))
@@ -158,7 +163,7 @@ def _wimax(results: Results) -> list[str]:
         report.paragraph(
             "One stop, on the daily volume of WiMAX stock in the Yahoo! Tech Buzz game, as the "
             f"paper plots it. The paper gives no cuts; here absolute volume is cut at {low:,} and "
-            f"{high:,}, and the value starts low. " + " ".join(published.WIMAX.renormalised())
+            f"{high:,}, and the value starts low.{_rounding(published.WIMAX)}"
         ),
         report.image(
             plots.detection(found, np.array(published.WIMAX_VOLUME)), "Volume, belief and the stop"
@@ -168,6 +173,35 @@ def _wimax(results: Results) -> list[str]:
             [[f"{each:g}", _day(results, each) or "never"] for each in results.detections],
         ),
     ]
+
+
+def _claimed(claim: Claim) -> str:
+    """The paper's words, with the lift that they mean if they give it another way."""
+    lift = f"{claim.lift:+.0%}"
+    return lift if claim.words == lift else f"{claim.words} ({lift})"
+
+
+def _rounding(model: Model) -> str:
+    return "".join(f" As printed, {note}" for note in model.renormalised())
+
+
+def _stops_sentence(stops: list[int]) -> str:
+    where = f"It stops at ticks {', '.join(map(str, stops))}; tick 0 comes before any count."
+    if stops[-1] - stops[0] >= len(stops):
+        return where
+    return (
+        f"{where} The ads come in a row because nothing in the paper's problem keeps them apart. "
+        "The service adds a gap and a warm-up for that reason."
+    )
+
+
+def _sets_sentence(comparison: Comparison) -> str:
+    (mean, error, _), best = comparison.linear.value, comparison.optimum.value
+    return (
+        "Each point is a belief, and a corner is certainty of one state. SPSA seeks reward, not "
+        "shape, so its line can stray where beliefs are rare or both actions are worth about the "
+        f"same. It earns {mean / best:.1%} ± {1.96 * error / best:.1%} of the optimum."
+    )
 
 
 def _day(results: Results, discount: float) -> int | None:
