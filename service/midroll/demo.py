@@ -21,8 +21,8 @@ from midroll.model.emissions import Poisson
 from midroll.model.policy import Policy, Threshold
 
 TICK_SECONDS = 1
-REPLAN_SECONDS = 30
-"""How often to look for a channel whose broadcast has ended, and give it a new one."""
+REPLAN_SECONDS = 5
+"""How often to look for a channel whose broadcast is over, and give it a new one."""
 STATES = 7
 STATE_SPACING = 2.5
 """In standard deviations of a count: near enough that one count leaves some doubt."""
@@ -37,6 +37,7 @@ class Show:
     typical_viewers: int
     ads: int
     round_seconds: int
+    repeat: bool = False
     reports_revenue: bool = False
 
     def plan(self, now: float) -> dict[str, Any]:
@@ -46,7 +47,7 @@ class Show:
             "ads": self.ads,
             "duration_seconds": self.round_seconds,
             "end": "firm",
-            "repeat": True,
+            "repeat": self.repeat,
             "min_gap_seconds": 6,
             "warmup_seconds": 3,
             "break_seconds": 3,
@@ -77,11 +78,11 @@ class Show:
 
 
 SHOWS = (
-    Show("demo-chess", 420, ads=2, round_seconds=60, reports_revenue=True),
-    Show("demo-football", 2600, ads=4, round_seconds=120),
-    Show("demo-music", 1100, ads=2, round_seconds=90),
+    Show("demo-chess", 420, ads=6, round_seconds=120, reports_revenue=True),
+    Show("demo-football", 2600, ads=6, round_seconds=180),
+    Show("demo-music", 1100, ads=2, round_seconds=90, repeat=True),
     # So full a round forces its first ad within 15 seconds, whatever the audience does.
-    Show("demo-news", 750, ads=3, round_seconds=30, reports_revenue=True),
+    Show("demo-news", 750, ads=3, round_seconds=30, repeat=True, reports_revenue=True),
 )
 
 
@@ -106,8 +107,15 @@ class _Stream:
         return f"/v1/channels/{self.show.channel}"
 
 
+def _is_over(broadcast: dict[str, Any], now: float) -> bool:
+    """Past its planned end, with every ad run."""
+    if broadcast["repeat"] or broadcast["ads_remaining"] or not broadcast["round_ends_at"]:
+        return False
+    return now >= datetime.fromisoformat(broadcast["round_ends_at"]).timestamp()
+
+
 class Demo:
-    """Sends counts and plays breaks. It leaves holds and edited plans as it finds them."""
+    """Sends counts and plays breaks. It leaves holds, and a broadcast's edits, as it finds them."""
 
     def __init__(self, http: httpx.Client) -> None:
         self._http = http
@@ -117,7 +125,7 @@ class Demo:
     def tick(self, now: float) -> None:
         if now >= self._replan_at:
             for stream in self._streams:
-                self._plan_if_ended(stream, now)
+                self._plan_if_over(stream, now)
             self._replan_at = now + REPLAN_SECONDS
         ticks = [{"channel": s.show.channel, "viewers": next(s.counts)} for s in self._streams]
         reply = self._http.post("/v1/ticks", json={"ticks": ticks}).raise_for_status()
@@ -125,10 +133,9 @@ class Demo:
             self._notice_break(stream, decision.get("last_break_id"))
             self._report_finished(stream, now)
 
-    def _plan_if_ended(self, stream: _Stream, now: float) -> None:
+    def _plan_if_over(self, stream: _Stream, now: float) -> None:
         current = self._http.get(f"{stream.path}/broadcast")
-        if current.status_code != 404:
-            current.raise_for_status()
+        if current.status_code != 404 and not _is_over(current.raise_for_status().json(), now):
             return
         show = stream.show
         policy = show.policy().to_json()

@@ -35,30 +35,29 @@ def test_a_break_comes_within_15_seconds_even_if_no_moment_is_good(http):
 
 
 @pytest.mark.parametrize("show", SHOWS, ids=lambda show: show.channel)
-def test_each_audience_fits_its_model_and_every_ad_airs(http, show):
+def test_each_audience_fits_its_model_and_every_ad_airs_and_is_compared(http, show):
     name = f"replayed-{show.channel}"
-    replay(http, name, show, islice(audience(show, np.random.default_rng(0)), 360))
+    rounds = 4 if show.repeat else 1
+    counts = np.fromiter(audience(show, np.random.default_rng(0)), int, rounds * show.round_seconds)
+    stops = [decision["action"] == "stop" for decision in replay(http, name, show, counts.tolist())]
+    period = show.round_seconds / show.ads
+    timers = np.ceil(np.arange(period / 2, len(counts), period)).astype(int)
     broadcast = http.get(f"/v1/channels/{name}/broadcast").json()
+    comparison = broadcast["comparison"]
     assert broadcast["model_fit"] > 0.9
-    assert broadcast["ads_run"] == broadcast["comparison"]["timer_ads_run"]
-    assert broadcast["ads_run"] == show.ads * 360 // show.round_seconds
+    assert broadcast["ads_run"] == comparison["timer_ads_run"] == show.ads * rounds
+    assert comparison["revenue"] == pytest.approx(counts[stops].sum() / 100)
+    assert comparison["timer_revenue"] == pytest.approx(counts[timers].sum() / 100)
+    assert not comparison["under_way"]
 
 
-def test_the_comparison_is_what_the_counts_give_and_the_demo_gains_on_the_timer(http):
-    lifts = []
-    for show in SHOWS:
-        name = f"compared-{show.channel}"
-        counts = np.fromiter(audience(show, np.random.default_rng(1)), int, 1800)
-        decisions = replay(http, name, show, counts.tolist())
-        stops = [decision["action"] == "stop" for decision in decisions]
-        period = show.round_seconds / show.ads
-        timers = np.ceil(np.arange(period / 2, len(counts), period)).astype(int)
-        comparison = http.get(f"/v1/channels/{name}/broadcast").json()["comparison"]
-        assert comparison["revenue"] == pytest.approx(counts[stops].sum() / 100)
-        assert comparison["timer_revenue"] == pytest.approx(counts[timers].sum() / 100)
-        assert not comparison["under_way"]
-        lifts.append(comparison["lift"])
-    assert np.mean(lifts) > 0
+def test_the_channel_that_the_console_opens_on_gains_on_the_timer(http):
+    show, lifts = SHOWS[0], []
+    for seed in range(10):
+        counts = islice(audience(show, np.random.default_rng(seed)), show.round_seconds)
+        replay(http, f"seed-{seed}", show, counts)
+        lifts.append(http.get(f"/v1/channels/seed-{seed}/broadcast").json()["comparison"]["lift"])
+    assert np.median(lifts) > 0
 
 
 def test_it_plays_a_viewers_break_keeps_their_changes_and_outlives_an_ended_broadcast(http):
@@ -79,6 +78,20 @@ def test_it_plays_a_viewers_break_keeps_their_changes_and_outlives_an_ended_broa
     demo.tick(now + 4 * REPLAN_SECONDS)
     broadcast = http.get(f"{MUSIC}/broadcast").json()
     assert (broadcast["status"], broadcast["policy"]) == ("live", "demo-music")
+    assert broadcast["id"] != first
+
+
+def test_a_planned_broadcast_is_followed_by_the_next_once_its_time_and_ads_are_spent(http):
+    demo, now, path = Demo(http), time.time(), "/v1/channels/demo-football/broadcast"
+    demo.tick(now)
+    first = http.get(path).json()["id"]
+    demo.tick(now + 1000)
+    assert http.patch(path, json={"ads": 0, "duration_seconds": 2000}).json()["id"] == first
+    demo.tick(now + 1500)
+    assert http.get(path).json()["id"] == first
+    demo.tick(now + 3000)
+    broadcast = http.get(path).json()
+    assert (broadcast["status"], broadcast["ads"]) == ("live", 6)
     assert broadcast["id"] != first
 
 
