@@ -185,3 +185,4 @@ def test_the_key_comes_from_the_environment(tmp_path, monkeypatch):
         with Client(service.url, api_key="") as anonymous, pytest.raises(ApiError) as caught:
             anonymous.tick("news", 5)
     assert caught.value.status == 401
+    assert "MIDROLL_API_KEY" in str(caught.value)

@@ -20,6 +20,7 @@ def http_sink(settings):
     [
         ("", "routes: this field is required"),
         ("routes = [", "not valid TOML"),
+        ("[routes]\n" + SINK, "routes: start each route with [[routes]]"),
         (ROUTE, "routes[0]: give a source, a sink or both"),
         (ROUTE + "sink.kind = 'fax'", "routes[0].sink.kind: use one of 'twitch', "),
         (ROUTE + "sink.url = 'x'", "routes[0].sink.kind: this field is required"),

@@ -34,4 +34,6 @@ def from_response(response: httpx.Response) -> ApiError:
             "detail": f"{response.url.netloc.decode()} answered {response.status_code}, but not as "
             "midroll does. Check the address, and any proxy in front of it."
         }
+    elif response.status_code == 401 and "detail" in problem:
+        problem["detail"] = f"{problem['detail']} MIDROLL_API_KEY sets it."
     return from_problem({**problem, "status": response.status_code}, response.status_code)

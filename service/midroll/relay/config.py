@@ -274,16 +274,18 @@ def load_config(path: Path) -> Config:
     except ValidationError as error:
         # A misspelt key is the likelier cause when another is missing.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise InvalidError(f"{path}: {invalid(_without_kind(dict(first)))}.") from None
+        raise InvalidError(f"{path}: {invalid(_in_the_files_terms(dict(first)))}.") from None
     token_dir = path.absolute().parent / Path(config.token_dir).expanduser()
     return config.model_copy(update={"token_dir": str(token_dir)})
 
 
-def _without_kind(error: dict[str, Any]) -> dict[str, Any]:
-    """Pydantic puts the `kind` in an error's place, as in routes[0].sink.http.url."""
+def _in_the_files_terms(error: dict[str, Any]) -> dict[str, Any]:
     place = error["loc"]
+    # Pydantic puts the `kind` in an error's place, as in routes[0].sink.http.url.
     if place[2:3] in (("source",), ("sink",)):
         error["loc"] = place[:3] + place[4:]
+    if place == ("routes",) and error["type"] == "list_type":
+        error["msg"] = "start each route with [[routes]], in double brackets"
     if error["type"] == "union_tag_not_found":
         error |= {"loc": (*place, "kind"), "type": "missing"}
     if error["type"] == "union_tag_invalid":
