@@ -59,6 +59,15 @@ def test_a_guessed_code_page_is_said_and_can_be_set(read):
     assert counts_by_channel(read(content, encoding="gbk")) == {"晚间新闻": COUNTS}
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Новости", "cp1251"), ("游戏直播", "gbk"), ("저녁 뉴스", "cp949"), ("夜のニュース", "cp932")],
+)
+def test_one_short_name_shows_a_common_code_page(read, name, encoding):
+    history = read(lines(name + ",{iso},{n}", "channel,time,viewers").encode(encoding))
+    assert counts_by_channel(history) == {name: COUNTS}
+
+
 def test_a_stray_byte_does_not_split_a_channel(read):
     content = lines("Café,{iso},{n}", "channel,time,viewers").encode()
     assert counts_by_channel(read(content.replace(b"\xc3\xa9", b"\xe9", 1))) == {"Café": COUNTS}

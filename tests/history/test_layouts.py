@@ -93,6 +93,18 @@ def test_channels_under_an_unknown_name_are_not_mixed(read, rooms):
     assert len(read(content, channel_column="none").recordings) == 1
 
 
+def test_a_title_does_not_hide_the_channel_of_a_file_with_no_header(read):
+    history = read("Viewer log,,\n" + lines("news,{iso},{n}", ""))
+    assert counts_by_channel(history) == {"news": COUNTS}
+
+
+def test_unheaded_text_that_changes_once_may_be_a_title_or_a_channel(read):
+    content = lines("chess,{iso},{n}", "", ROWS[:4]) + lines("go,{iso},{n}", "", ROWS[4:])
+    assert_is_sample(history := read(content))
+    assert any("--channel-column 1" in note for note in history.notes)
+    assert list(counts_by_channel(read(content, channel_column="1"))) == ["chess", "go"]
+
+
 def test_one_channel_can_be_picked(read):
     content = lines("news,{iso},{n}\nNews,{iso},40", "channel,time,viewers")
     assert "look alike" in read(content).notes[0]

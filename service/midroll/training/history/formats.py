@@ -25,6 +25,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
+# charset_normalizer needs more text than a few names. These are the bytes of everyday Korean, of
+# Russian words with at most a first capital, and of common Chinese, the narrowest first.
+_USUAL_TEXT = {
+    "cp949": re.compile(rb"(?:[\x20-\x7f]|[\xb0-\xc8][\xa1-\xfe])+"),
+    "cp1251": re.compile(rb"(?:[\x20-\x7f]|[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]++(?![\x80-\xff]))+"),
+    "gbk": re.compile(rb"(?:[\x20-\x7f]|[\xa1\xa3\xb0-\xd7][\xa1-\xfe])+"),
+}
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
 }
@@ -119,8 +126,11 @@ def _guess_code_page(sample: bytes) -> str:
     # Accents stand alone among plain letters, and a few names are too little to tell those apart.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"
-    words = dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff ]*", sample))
-    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    words = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff ]*", sample)))
+    for encoding, usual in _USUAL_TEXT.items():
+        if usual.fullmatch(words):
+            return encoding
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
 
 

@@ -224,8 +224,14 @@ def _unnamed_channel(columns: Columns, seconds: Floats, values: Floats) -> int |
     for index in texts + columns.unused("number"):
         column = columns.column(index)
         mixed = _separates(column.codes[order], values[order])
-        if columns.table.names is None and texts == [index] and (mixed or len(column.texts) == 1):
-            return columns.take(index)
+        if columns.table.names is None and texts == [index]:
+            used = np.unique(column.codes[order[np.isfinite(seconds[order])]])
+            if mixed or len({_channel_key(column.texts[code]) for code in used}) == 1:
+                return columns.take(index)
+            columns.report.assume(
+                f"The text in column {index + 1} was ignored. If it names channels, give"
+                f" --channel-column {index + 1}."
+            )
         if mixed and columns.role(index) != "status":
             raise InvalidError(
                 f"the counts jump as the column {columns.table.name(index)!r} alternates between"
