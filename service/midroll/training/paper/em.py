@@ -14,6 +14,8 @@ from midroll.training.paper.compiled import compiled
 # With no transition below this, the scaled recursions cannot underflow however far a count jumps.
 _LEAST_CHANCE = 1e-30
 _TINY = 1e-300
+# About the most log-likelihood that a count costs under a model that fits.
+_USUAL_LOSS = 8
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,9 @@ def em(
         before = expected.log_likelihood
         parameters = maximise(observations, expected, parameters)
         expected = expect(observations, parameters)
-        if expected.log_likelihood - before <= tolerance * observations.known:
+        # A model that fits badly loses hundreds a count, and its last digits are not worth finding.
+        size = max(observations.known, -before / _USUAL_LOSS)
+        if expected.log_likelihood - before <= tolerance * size:
             return Climb(parameters, expected.log_likelihood, converged=True)
     return Climb(parameters, expected.log_likelihood, converged=False)
 
@@ -134,7 +138,9 @@ def _scaled(log_likelihood: Floats) -> tuple[Floats, Floats]:
     values, states = log_likelihood.shape
     likelihood, peaks = np.ones((values + 1, states)), np.empty(values)
     for value in range(values):
-        peaks[value] = log_likelihood[value].max()
+        peaks[value] = -np.inf
+        for i in range(states):
+            peaks[value] = max(peaks[value], log_likelihood[value, i])
         for i in range(states):
             below = log_likelihood[value, i] - peaks[value]
             # Subnormal numbers are very slow, and nothing this small can matter.
