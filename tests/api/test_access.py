@@ -1,3 +1,5 @@
+import hmac
+
 import pytest
 
 from tests.support.api import EAGER, ok, refused
@@ -85,3 +87,17 @@ def test_keys_come_from_the_environment_and_are_never_logged(tmp_path):
         ]
     assert [reply.status_code for reply in replies] == [200, 401]
     assert "secret" not in service.log() + replies[1].text
+
+
+@pytest.mark.parametrize("key", ["reader", "boss", "b", "boss" * 10])
+def test_every_key_is_compared_in_constant_time_whatever_is_sent(start_api, monkeypatch, key):
+    compare, lengths = hmac.compare_digest, []
+
+    def recorded(sent, known):
+        lengths.append((len(sent), len(known)))
+        return compare(sent, known)
+
+    api = start_api(**KEYS)
+    monkeypatch.setattr(hmac, "compare_digest", recorded)
+    api.get("/v1/channels", headers=bearer(key))
+    assert lengths == [(32, 32)] * 4

@@ -1,12 +1,16 @@
 """Nothing grows without limit."""
 
 import asyncio
+import json
+from contextlib import aclosing
 
 import pytest
+from redis.crc import key_slot
 
-from midroll.store import census
+from midroll.api import front, service
+from midroll.store import census, channels, events, policies
 from midroll.store.states import Retention
-from tests.support.api import START, offset, ok, refused
+from tests.support.api import EAGER, PICKY, START, offset, ok, refused
 
 DAY = 86400
 
@@ -85,3 +89,106 @@ def test_only_the_top_channels_get_series_of_their_own(start_api, monkeypatch, s
     shown = {name.split('"')[1] for name in metrics if name.startswith("midroll_channel_")}
     assert shown == {"c7", "c49", "c48"}
     assert metrics["midroll_live_channels"] == 50
+
+
+def test_a_channel_that_wakes_during_a_sweep_is_kept(api, news, monkeypatch):
+    news.tick(0)
+    api.now = START + 91 * DAY
+    expire = api.service.janitor._expire
+
+    async def wake_first(*arguments):
+        await api.http.post(f"{news.path}/ticks", json={"viewers": 7})
+        await expire(*arguments)
+
+    monkeypatch.setattr(api.service.janitor, "_expire", wake_first)
+    api.sweep()
+    assert news.read("/history")["history"][-1]["viewers"] == 7
+
+
+def test_a_running_service_sweeps_by_itself(api, news, monkeypatch):
+    monkeypatch.setattr(service, "JANITOR_SECONDS", 0.01)
+    news.tick(0)
+    api.now = START + 91 * DAY
+
+    async def until_forgotten():
+        async with api.service.running(), asyncio.timeout(20):
+            while (await api.http.get(news.path)).is_success:
+                pass
+
+    api.run(until_forgotten())
+    assert keys_of_channels(api) == []
+
+
+def test_history_past_broadcasts_and_idempotency_keys_expire(api, news):
+    news.plan_eager()
+    news.stops(range(0, 600, 60))
+    news.plan(id="next")
+    ok(api.post(f"{news.path}/breaks", {}, headers={"Idempotency-Key": "k"}))
+    for kind, days in (("history", 30), ("broadcasts", 90), ("request", 1)):
+        (key,) = api.redis("KEYS", f"*:{kind}:news*")
+        assert api.redis("TTL", key) == pytest.approx(days * DAY, abs=600)
+
+
+def test_waiting_changes_are_capped(api, news, monkeypatch):
+    monkeypatch.setattr(channels, "MAX_WAITING_CHANGES", 3)
+    news.plan()
+
+    async def flood():
+        holds = (api.http.put(f"{news.path}/hold", json={"seconds": 1}) for _ in range(10))
+        return await asyncio.gather(*holds)
+
+    assert sorted(reply.status_code for reply in api.run(flood())) == [200] * 3 + [503] * 7
+
+
+def test_event_readers_are_capped(api, monkeypatch):
+    monkeypatch.setattr(events, "MAX_READERS", 1)
+    feed = api.service.events
+
+    async def ask_beside_a_reader():
+        ends = await feed.ends()
+        async with aclosing(feed.follow(ends.copy(), ends, None)) as reader:
+            await anext(reader)
+            feed.close()  # so that a second stream, if it were let in, would end
+            return await api.http.get("/v1/events")
+
+    assert "readers" in refused(api.run(ask_beside_a_reader()), 503)
+    assert api.get("/v1/events").status_code == 200
+
+
+def test_policies_are_capped_in_number_and_size(api, monkeypatch):
+    long = EAGER | {"thresholds": EAGER["thresholds"][:1] * 1001}
+    assert "1000" in refused(api.put("/v1/policies/a", long), 422, "thresholds")
+    refused(api.put("/v1/policies/a", content=json.dumps(EAGER) + " " * 2**21), 413)
+    shipped = len(ok(api.get("/v1/policies"))["policies"])
+    monkeypatch.setattr(policies, "MAX_POLICIES", shipped + 1)
+    ok(api.put("/v1/policies/a", EAGER))
+    refused(api.put("/v1/policies/b", EAGER), 413)
+    ok(api.put("/v1/policies/a", PICKY))
+
+
+def test_a_body_stated_to_be_too_long_is_refused_unread(api):
+    sent = []
+
+    async def body():
+        sent.append(1)
+        yield b"{}"
+
+    refused(api.post("/v1/ticks", content=body(), headers={"Content-Length": str(2**24)}), 413)
+    assert not sent
+
+
+def test_a_name_cannot_choose_its_keys_hash_tag(api):
+    channel = api.channel("{news}")
+    channel.plan_eager()
+    channel.stops(range(0, 600, 60))
+    assert len(set(map(key_slot, keys := keys_of_channels(api)))) == 1
+    assert len(keys) == 3
+
+
+def test_a_name_stays_quoted_text_in_the_log(api, monkeypatch, caplog):
+    def fail(*_):
+        raise RuntimeError
+
+    monkeypatch.setattr(front, "answer_tick", fail)
+    refused(api.post("/v1/channels/a%0Ab/ticks", {"viewers": 1}), 500)
+    assert caplog.messages == [r"Failed to answer POST '/v1/channels/a\nb/ticks'"]
