@@ -17,7 +17,7 @@ class Counts(NamedTuple):
     since_start: Floats
     """Since the broadcast started; negative before it does."""
     planned: Floats
-    """The broadcast's planned length; NaN when it is open or repeating."""
+    """The broadcast's planned length; infinite when it is open, and NaN when it repeats."""
     since_last: Floats
     """Since the last count that the filter saw; infinite for the first."""
 

@@ -22,7 +22,7 @@ LEVELS = MEMORY - 1
 SMALL_AUDIENCE = 30
 """At this many viewers, the weights for small and large audiences count equally."""
 MAX_RATIO = 0.3
-"""In logs. From this to twice this off the middle level, a drift turns into a jump."""
+"""In logs. From this to twice this off every level, a drift turns into a jump."""
 
 _TYPICAL = -1.2  # the means of the two terms of the log-likelihood, -0.5 and -0.7
 _MAX_JITTER_NATS = 8
@@ -56,17 +56,13 @@ class Relative(Document):
 
     @cached_property
     def _columns(self) -> tuple[Floats, ...]:
-        large = np.array(self.large_audience_weights)
-        rows = (-1 / np.array(self.level_seconds), large, self.small_audience_weights - large)
-        return tuple(row[:, None] for row in (*rows, np.array(self.excess)))
+        rows = (self.small_audience_weights, self.large_audience_weights, self.excess)
+        return tuple(np.array(row)[:, None] for row in (-1 / np.array(self.level_seconds), *rows))
 
     def ratios(self, counts: Counts, memory: Floats) -> Floats:
         """(LEVELS, n): each count's log ratio to the levels before it, which then take it in."""
         size = np.log1p(counts.viewers)
-        if self.shape.period:
-            size -= self.shape.log_by_clock(counts.at)
-        if self.shape.progress:
-            size -= self.shape.log_by_progress(counts.since_start, counts.planned)
+        size -= self.shape.log_size(counts.at, counts.since_start, counts.planned)
         first = np.isinf(counts.since_last)
         levels = np.where(first, size, memory[:, :LEVELS].T.copy())
         interval = np.where(first, 1e-3, counts.since_last)
@@ -79,15 +75,23 @@ class Relative(Document):
         return ratios
 
     def observe(self, counts: Counts, memory: Floats) -> Evidence:
-        _, large, small_over_large, centres = self._columns
+        _, small_weights, large_weights, centres = self._columns
+        unplanned: Floats | float = 0.0
+        if (is_open := np.isinf(counts.planned)).any():
+            # With no timed plan to follow the shape, the shape joins the excess.
+            counts = counts._replace(
+                planned=np.where(is_open, self.shape.usual_seconds, counts.planned)
+            )
+            unplanned = is_open * self.shape.log_size(counts.at, counts.since_start, counts.planned)
         ratios = self.ratios(counts, memory)
-        weights = large + small_over_large * smallness(counts.viewers)
+        small, large = size_shares(counts.viewers, counts.planned, self.shape)
+        weights = small * small_weights + large * large_weights
         drifts, jump = split(ratios)
         short, middle, long = weights * drifts
         excess = (
             short + middle + long + jump * np.where(jump > 0, self.surge_weight, self.slump_weight)
         )
-        excess = _within(excess, min(self.excess), max(self.excess))
+        excess = _within(excess + unplanned, min(self.excess), max(self.excess))
         # Student's t with four degrees of freedom. It is the same in every state, so a wild count
         # lowers the model's fit without throwing the belief.
         variance = self.noise**2 + self.counting_noise / (counts.viewers + 1)
@@ -100,16 +104,23 @@ class Relative(Document):
 
 
 def split(ratios: Floats) -> tuple[Floats, Floats]:
-    """The ratios as drifts, and the middle one as a jump. As a jump grows, the drifts give way."""
-    jumped = _within(np.abs(ratios[1]) / MAX_RATIO - 1, 0, 1)
+    """The ratios as drifts, and as a jump. As a jump grows, the drifts give way."""
+    # A jump leaves every level behind. The end of an outage does not.
+    jump = np.maximum(ratios.min(axis=0), 0) + np.minimum(ratios.max(axis=0), 0)
+    jumped = _within(np.abs(jump) / MAX_RATIO - 1, 0, 1)
     drifts = (1 - jumped) * _within(ratios, -MAX_RATIO, MAX_RATIO)
-    return drifts, jumped * _within(ratios[1], -1, 1)
+    return drifts, jumped * _within(jump, -1, 1)
 
 
 def _within(values: Floats, low: float, high: float) -> Floats:
     return np.minimum(np.maximum(values, low), high)  # several times quicker than `clip` for a few
 
 
-def smallness(viewers: Floats) -> Floats:
-    """From 1 for nobody to 0 for a crowd, whose count has no chance noise to speak of."""
-    return SMALL_AUDIENCE / (SMALL_AUDIENCE + viewers)
+def size_shares(viewers: Floats, planned: Floats, shape: Shape) -> tuple[Floats, Floats]:
+    """How much the weights for small audiences count, and those for large ones."""
+    small = SMALL_AUDIENCE / (SMALL_AUDIENCE + viewers)
+    if not shape.progress:
+        return small, 1 - small
+    # Beside a progress curve, a crowd's weights say that a steep start goes on. Where the curve
+    # does not hold they would only chase noise.
+    return small, (1 - small) * shape.progress_strength(planned)

@@ -24,6 +24,7 @@ class Shape(Document):
     daily: Curve | None = Field(None, description="From 00:00 UTC.")
     weekly: Curve | None = Field(None, description="From Monday 00:00 UTC.")
     progress: Curve | None = Field(None, description="From a broadcast's start to its end.")
+    usual_seconds: float = Field(3 * 3600, ge=1, description="An open broadcast's likely length.")
     longest_seconds: float = Field(
         DAY / 2,
         ge=1,
@@ -47,6 +48,11 @@ class Shape(Document):
     def _progress(self) -> tuple[Floats, Floats]:
         return _log_curve(self.progress or [1, 1], 1)
 
+    def log_size(self, at: Floats, since_start: Floats, length: Floats) -> Floats | float:
+        """Both parts together."""
+        by_clock = self.log_by_clock(at) if self.period else 0.0
+        return by_clock + (self.log_by_progress(since_start, length) if self.progress else 0.0)
+
     def log_by_clock(self, at: Floats) -> Floats:
         total = np.zeros(at.shape)
         for period, curve in self._cycles:
@@ -54,10 +60,15 @@ class Shape(Document):
         return total
 
     def log_by_progress(self, since_start: Floats, length: Floats) -> Floats:
-        """Zero where `length` is NaN, as for a broadcast with no planned end."""
+        """Zero where `length` is NaN, as for a repeating budget."""
         # Unlike `maximum`, `fmax` turns NaN into its other argument.
-        strength = np.minimum(np.fmax(2 - length / self.longest_seconds, 0), 1)
-        result: Floats = strength * np.interp(np.fmax(since_start / length, 0), *self._progress)
+        curve = np.interp(np.fmax(since_start / length, 0), *self._progress)
+        result: Floats = self.progress_strength(length) * curve
+        return result
+
+    def progress_strength(self, length: Floats) -> Floats:
+        """How far `progress` holds for plans of that length, from 0 to 1."""
+        result: Floats = np.minimum(np.fmax(2 - length / self.longest_seconds, 0), 1)
         return result
 
 

@@ -35,7 +35,7 @@ def observe(states: States, at: Ints, viewers: Floats, dip: Mask, policy: Policy
         usable &= ~dip
     if usable.any():
         rows = slice(None) if usable.all() else np.flatnonzero(usable)
-        prior, memory = belief[rows], states["memory"][rows].copy()
+        prior, memory = belief[rows], states["memory"][rows].astype(float)
         counts = Counts(*(column[rows] for column in _counts(states, at, viewers)))
         evidence = policy.emission.observe(counts, memory)
         typical = (prior * evidence.typical).sum(axis=1)
@@ -51,12 +51,13 @@ def observe(states: States, at: Ints, viewers: Floats, dip: Mask, policy: Policy
 
 
 def _counts(states: States, at: Ints, viewers: Floats) -> Counts:
-    endless = states["repeat"] | (states["end"] == End.OPEN.value)
+    planned = np.where(states["repeat"], np.nan, states["duration"] / SECOND)
+    planned[states["end"] == End.OPEN.value] = np.inf
     observed_at = states["observed_at"]
     return Counts(
         viewers=viewers,
         at=at / SECOND,
         since_start=(at - states["starts_at"]) / SECOND,
-        planned=np.where(endless, np.nan, states["duration"] / SECOND),
+        planned=planned,
         since_last=np.where(observed_at == NEVER, np.inf, (at - observed_at) / SECOND),
     )

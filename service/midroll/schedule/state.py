@@ -82,7 +82,7 @@ STATE = np.dtype(
         # The filter: where the belief has been predicted to, and its last count
         ("belief_at", "<i8"),
         ("observed_at", "<i8"),
-        ("memory", "<f8", (MEMORY,)),
+        ("memory", "<f4", (MEMORY,)),
         # The latest break that midroll opened, which can still move or be cancelled
         ("own_start", "<i8"),
         ("own_end", "<i8"),

@@ -89,6 +89,7 @@ def fit_shape(
         daily=drawn({"daily"}, np.arange(0, DAY, 900)),
         weekly=drawn({"weekend", "weekly"}, np.arange(0, WEEK, 1800)),
         progress=drawn({"progress"}, np.linspace(0, 1, 21)),
+        usual_seconds=float(np.median(lengths or [DAY])),
         longest_seconds=max([DAY / 2, *lengths]),
     )
 

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from midroll.model.arrays import Floats, Mask
 from midroll.model.evidence import MEMORY, Counts
 from midroll.model.policy import Policy, Threshold
-from midroll.model.relative import LEVELS, Relative, smallness, split
+from midroll.model.relative import LEVELS, Relative, size_shares, split
 from midroll.model.shape import Shape
 from midroll.training.revenue.episodes import Episode
 
@@ -90,15 +90,14 @@ def fit_policy(departures: Departures, horizon_minutes: int) -> Policy:
         noise = NOISE * (centres[1] - centres[2])
         transition, initial = _chain(_persistence(departures, drift))
     reward = np.exp(GAIN * centres)
-    # An open broadcast is taken to end at the rate that these did.
-    discount = 1 - 1 / np.median([each.length for each in departures.episodes])
+    discount = _open_discount(transition, reward)
     return Policy(
         transition=_tidy(transition),
         emission=_emission(departures.shape, _tidy(centres), noise, weights, _noise(departures)),
         reward=_tidy(reward),
         initial=_tidy(initial),
         discount=_tidy(discount),
-        thresholds=_stationary_thresholds(transition, reward, float(discount)),
+        thresholds=_stationary_thresholds(transition, reward, discount, OPEN_ADS),
     )
 
 
@@ -131,8 +130,9 @@ def _planned(episode: Episode) -> float:
 def _features(departures: Departures) -> Floats:
     """(episodes, readings, features), in the order of the emission's weights."""
     drifts, jump = split(np.moveaxis(departures.ratios, 2, 0))
-    small = smallness(departures.viewers)
-    columns = [*drifts * small, *drifts * (1 - small), np.maximum(jump, 0), np.minimum(jump, 0)]
+    planned = np.array([[_planned(each)] for each in departures.episodes])
+    small, large = size_shares(departures.viewers, planned, departures.shape)
+    columns = [*drifts * small, *drifts * large, np.maximum(jump, 0), np.minimum(jump, 0)]
     return np.stack(columns, axis=2)
 
 
@@ -142,8 +142,7 @@ def _forecast(departures: Departures, features: Floats, horizon: int) -> Floats:
     for row, episode in enumerate(departures.episodes):
         since = episode.minutes - episode.minutes[0]
         size: Floats = np.log1p(episode.viewers)
-        size -= departures.shape.log_by_clock(episode.minutes)
-        size -= departures.shape.log_by_progress(since, np.array(_planned(episode)))
+        size -= departures.shape.log_size(episode.minutes, since, np.array(_planned(episode)))
         turns = np.flatnonzero(departures.usable[row])
         turns = turns[episode.seen[turns] + _SETTLING_MINUTES < episode.length]
         now = episode.seen[turns]
@@ -201,12 +200,25 @@ def _noise(departures: Departures) -> tuple[float, float]:
     return float(np.exp(best[0])), float(np.exp(best[1]))
 
 
-def _stationary_thresholds(transition: Floats, reward: Floats, discount: float) -> list[Threshold]:
+def _open_discount(transition: Floats, reward: Floats) -> float:
+    """The most patient discount at which an open broadcast's last ad airs to an ordinary audience.
+
+    At the rate that broadcasts really end, every ad would air at once, before the audience arrives.
+    """
+    for discount in (1 - np.geomspace(1e-5, 1e-2, 31)).tolist():
+        if _stationary_thresholds(transition, reward, discount, 1)[0].weights[len(reward) // 2] > 0:
+            break
+    return float(discount)
+
+
+def _stationary_thresholds(
+    transition: Floats, reward: Floats, discount: float, ads: int
+) -> list[Threshold]:
     """For each number of ads: what stopping gains over waiting, by policy iteration on states."""
     ahead, same = discount * transition, np.eye(len(reward))
     value = np.zeros_like(reward)
     gains = []
-    for _ in range(OPEN_ADS):
+    for _ in range(ads):
         value = stop = reward + ahead @ value
         for _ in reward:  # each round only adds to the states that wait
             waits = ahead @ value > stop

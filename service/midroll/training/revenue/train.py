@@ -208,7 +208,7 @@ def _choose_recipe(
 
 def _follow(shape: Shape, trial: Trial) -> Schedule:
     at = trial.episode.minutes
-    usual = shape.log_by_clock(at) + shape.log_by_progress(at - at[0], at[-1:] - at[0])
+    usual = shape.log_size(at, at - at[0], at[-1:] - at[0])
     return baselines.best_minutes(trial, np.exp(usual), np.arange(len(at)))
 
 
