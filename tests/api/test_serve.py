@@ -18,8 +18,8 @@ from tests.support.tools import run_midroll, wait_until
         (["--policies", "no-such-folder"], "no-such-folder"),
         (["--default-policy", "nameless"], "nameless"),
         (["--ads-per-hour", "9"], "only 4 would fit"),
-        (["--cpm", "nan"], "finite"),
-        (["--port", "eighty"], "eighty"),
+        (["--cpm", "nan"], "Invalid value for '--cpm'"),
+        (["--port", "eighty"], "'--port': Input should be a valid integer"),
         (["--data-dir", os.devnull], "--data-dir"),
     ],
 )
@@ -50,7 +50,7 @@ def test_variables_set_flags_and_the_policies_folder_is_watched(tmp_path):
             ).json()
 
         first = first_tick()
-        assert (first["policy"], first["action"]) == ("mine", "stop")
+        assert (first["policy"], first["reason"]) == ("mine", "below_threshold")
         (folder / "mine.json").write_text(json.dumps(EAGER | {"description": "edited"}))
         wait_until(lambda: first_tick()["policy_version"] != first["policy_version"])
 

@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
 
+from midroll.api import replies
 from midroll.api.access import Access
 from midroll.api.bodies import Batch, Tick
 from midroll.api.console import add_console
@@ -78,6 +79,10 @@ def _describe(app: FastAPI) -> dict[str, Any]:
     )
     schemas = document["components"]["schemas"]
     del schemas["HTTPValidationError"], schemas["ValidationError"]
+    # FastAPI strips the nulls from examples, which then lack required fields.
+    for name, schema in schemas.items():
+        config = getattr(getattr(replies, name, None), "__pydantic_config__", {})
+        schema |= config.get("json_schema_extra", {})
     schemas["Problem"] = TypeAdapter(Problem).json_schema()
     schemas |= models_json_schema(
         [(model, "validation") for model in (Tick, Batch, Policy)],

@@ -1,6 +1,5 @@
 """`midroll serve`. Each flag is also a variable: --redis-url is MIDROLL_REDIS_URL."""
 
-import math
 import os
 import secrets
 import signal
@@ -26,15 +25,8 @@ def _flag(name: str, meaning: str, panel: str | None = None, **checks: Any) -> A
         envvar=variable,
         show_envvar=False,
         rich_help_panel=panel,
-        callback=_finite,
         **checks,
     )
-
-
-def _finite(value: object) -> object:
-    if isinstance(value, float) and not math.isfinite(value):
-        raise typer.BadParameter("give a finite number")
-    return value
 
 
 def command(

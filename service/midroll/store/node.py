@@ -39,13 +39,13 @@ class Node:
                 replies = await _exchange(connection, commands)
             except BaseException:
                 # Replies may yet arrive, and the next caller must not take them for its own.
-                await connection.disconnect(nowait=True)
+                await _drop(connection)
                 await self.disconnect()  # the others may lead nowhere too, each costing a timeout
                 raise
             if idle is self._idle:
                 idle.append(connection)
             else:
-                await connection.disconnect(nowait=True)
+                await _drop(connection)
             return replies
 
     async def ask(self, *commands: Command) -> list[Any]:
@@ -60,12 +60,12 @@ class Node:
         """Close the idle connections now, and the others when their replies are in."""
         idle, self._idle = self._idle, []
         for connection in idle:
-            await connection.disconnect(nowait=True)
+            await _drop(connection)
 
 
 async def _exchange(connection: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
     if connection.is_connected and await _closed_while_idle(connection):
-        await connection.disconnect(nowait=True)
+        await _drop(connection)
     # redis-py's own packing goes through every argument in Python, which is slow for a batch.
     packed = b"".join([pack_command(tuple(command)) for command in commands])  # type: ignore[arg-type]
     await connection.send_packed_command(packed, check_health=False)
@@ -79,6 +79,13 @@ async def _exchange(connection: AbstractConnection, commands: Sequence[Command])
             parse = _PARSERS.get(command[0])
             replies.append(parse(reply) if parse else reply)
     return replies
+
+
+async def _drop(connection: AbstractConnection) -> None:
+    # Closing TLS politely keeps the socket until the server answers, which a frozen one never does.
+    if writer := getattr(connection, "_writer", None):
+        writer.transport.abort()
+    await connection.disconnect(nowait=True)
 
 
 async def _closed_while_idle(connection: AbstractConnection) -> bool:
