@@ -108,6 +108,7 @@ class Address:
             "protocol": 2,
             "socket_timeout": None,
             "socket_connect_timeout": None,
+            "socket_read_size": 2**20,
             "driver_info": None,
         }
         host, port = endpoint

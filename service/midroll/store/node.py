@@ -1,20 +1,24 @@
 """Connections to one Redis server."""
 
 import asyncio
+import socket
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from hiredis import pack_command
 from redis.asyncio import Redis
-from redis.asyncio.connection import AbstractConnection
+from redis.asyncio.connection import AbstractConnection, UnixDomainSocketConnection
 from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import ResponseError
 
 from midroll.store.address import Address, Endpoint
 
 MAX_CONNECTIONS = 64
+SEND_BUFFER_BYTES = 2**21
+"""Room for a whole commit, so that Redis can read it while this process steps the next group."""
 
 Command = Sequence[bytes | str | int | float]
+_HEADS = [b"\r\n$%d\r\n" % size for size in range(2048)]
 _PARSERS: dict[Any, Any] = dict(Redis(protocol=2).response_callbacks)
 
 
@@ -66,9 +70,10 @@ class Node:
 async def _exchange(connection: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
     if connection.is_connected and await _closed_while_idle(connection):
         await _drop(connection)
-    # redis-py's own packing goes through every argument in Python, which is slow for a batch.
-    packed = b"".join([pack_command(tuple(command)) for command in commands])  # type: ignore[arg-type]
-    await connection.send_packed_command(packed, check_health=False)
+    if not connection.is_connected:
+        await connection.connect()
+        _widen(connection)
+    await connection.send_packed_command(_pack(commands), check_health=False)
     replies = []
     for command in commands:
         try:
@@ -79,6 +84,30 @@ async def _exchange(connection: AbstractConnection, commands: Sequence[Command])
             parse = _PARSERS.get(command[0])
             replies.append(parse(reply) if parse else reply)
     return replies
+
+
+def _pack(commands: Sequence[Command]) -> bytes:
+    """RESP, with one copy of each argument. hiredis makes three, and takes twice as long."""
+    parts: list[bytes] = []
+    for command in commands:
+        words = [word if type(word) is bytes else str(word).encode() for word in command]
+        framed = words * 2
+        try:
+            framed[::2] = [_HEADS[len(word)] for word in words]
+        except IndexError:
+            framed[::2] = [b"\r\n$%d\r\n" % len(word) for word in words]
+        framed[1::2] = words
+        parts += (b"*%d" % len(words), *framed, b"\r\n")
+    return b"".join(parts)
+
+
+def _widen(connection: AbstractConnection) -> None:
+    """TCP sizes its own buffers, and a Unix socket does not."""
+    writer = getattr(connection, "_writer", None)
+    if writer and isinstance(connection, UnixDomainSocketConnection):
+        with suppress(OSError):
+            own = writer.get_extra_info("socket")
+            own.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
 
 
 async def _drop(connection: AbstractConnection) -> None:

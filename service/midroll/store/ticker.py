@@ -23,11 +23,11 @@ from midroll.store.policies import Named, PlanMissingError, PolicyStore, Shelf
 from midroll.store.states import Change, Reading, StateStore
 from midroll.store.turns import Turns
 
-GROUPS_IN_FLIGHT = 3
+GROUPS_IN_FLIGHT = 4
 """More than one, so that Python and Redis work at the same time."""
 SIDE_GROUP_TICKS = 200
 """Fewer ticks than this wait for the group in flight: a group's fixed cost outweighs them."""
-GROUP_TICKS = 2000
+GROUP_TICKS = 1000
 TURNS_ON_THE_LOOP = 16
 """A group with more ticks than this for one channel is stepped in a thread."""
 CONTENTION_SECONDS = 1.5

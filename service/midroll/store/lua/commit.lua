@@ -9,17 +9,22 @@ local names = {}
 for i = 1, count do names[i] = ARGV[2 * i] end
 
 local stored = redis.call('HMGET', KEYS[1], unpack(names))
-local writes, size, lost, conflicts, sub = {}, 0, {}, {}, string.sub
+local lost, conflicts, sub = {}, {}, string.sub
 for i = 1, count do
   local old = stored[i]
   if (old and sub(old, 1, 8) or '\0\0\0\0\0\0\0\0') == sub(expected, 8 * i - 7, 8 * i) then
-    writes[size + 1], writes[size + 2], size = names[i], ARGV[2 * i + 1], size + 2
     if not old then redis.call('ZADD', KEYS[2], '0', names[i]) end
   else
     lost[i], conflicts[#conflicts + 1] = true, i - 1
   end
 end
-if size > 0 then redis.call('HSET', KEYS[1], unpack(writes)) end
+if #conflicts == 0 then
+  redis.call('HSET', KEYS[1], unpack(ARGV, 2, 2 * count + 1))
+else
+  for i = 1, count do
+    if not lost[i] then redis.call('HSET', KEYS[1], names[i], ARGV[2 * i + 1]) end
+  end
+end
 
 for i = 2 * count + 2, #ARGV, 6 do
   if not lost[ARGV[i] + 1] then
