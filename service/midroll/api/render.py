@@ -1,7 +1,7 @@
 """From what is stored to what is returned."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import repeat
 from typing import Any, cast, get_args
 
@@ -12,7 +12,7 @@ from midroll.api import replies
 from midroll.api.problems import problem_of
 from midroll.api.times import format_time
 from midroll.cues import cue
-from midroll.model.arrays import Floats
+from midroll.model.arrays import Floats, Ints
 from midroll.schedule.decisions import shown_belief
 from midroll.schedule.lifecycle import summary
 from midroll.schedule.records import Break, Summary
@@ -34,35 +34,43 @@ _Decision = defstruct(
 Answer = Struct | replies.Refusal
 _REASONS: tuple[replies.ReasonName, ...] = get_args(replies.ReasonName)
 assert tuple(reason.name.lower() for reason in Reason) == _REASONS
+_REASON_NAMES = np.array(_REASONS, object)
 
 
 def decisions(decided: Decided) -> list[Answer]:
     table = decided.decisions
     names = {key: named.name for key, named in decided.policies.items()}
     versions = {key: named.policy.version for key, named in decided.policies.items()}
-    keys = table["policy_key"].tolist()
-    reasons, count = table["reason"].tolist(), len(table)
     columns: dict[str, Iterable[object]] = {
         "channel": decided.channels,
         "action": repeat("continue"),
-        "reason": map(_REASONS.__getitem__, reasons),
-        "at": map(format_time, table["at"].tolist()),
+        "reason": _REASON_NAMES[table["reason"]].tolist(),
+        "at": _column(table["at"], format_time),
         "viewers": _counts(table["viewers"]),
         "ads_remaining": table["ads_remaining"].tolist(),
-        "policy": map(names.get, keys),
-        "policy_version": map(versions.get, keys),
-        "belief": map(decided.beliefs.get, range(count), repeat(UNSET)),
+        "policy": _column(table["policy_key"], names.get),
+        "policy_version": _column(table["policy_key"], versions.get),
+        "belief": repeat(UNSET),
         "margin": table["margin"].tolist(),  # NaN is written as null
-        "next_eligible_at": map(format_time, table["next_eligible_at"].tolist()),
+        "next_eligible_at": _column(table["next_eligible_at"], format_time),
         "last_break_id": [name.decode() or None for name in table["last_break_id"].tolist()],
         "break": repeat(None),
     }
     answers: list[Any] = list(map(_Decision, *(columns[field] for field in _FIELDS)))
+    for tick, belief in decided.beliefs.items():
+        answers[tick].belief = belief
     for tick, entry in decided.breaks.items():
         answers[tick].action, answers[tick].break_ = "stop", break_(entry)
     for tick, error in decided.errors.items():
         answers[tick] = {"error": problem_of(error)}
     return answers
+
+
+def _column(values: Ints, show: Callable[[int], object]) -> Iterable[object]:
+    """The ticks of a batch often share their time and their policy."""
+    if len(values) > 64 and (values == values[0]).all():
+        return repeat(show(int(values[0])))
+    return map(show, values.tolist())
 
 
 def current_decision(channel: StoredChannel) -> Answer:

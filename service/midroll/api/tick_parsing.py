@@ -28,6 +28,7 @@ class _Batch(msgspec.Struct, forbid_unknown_fields=True):
 
 _decode_tick = msgspec.json.Decoder(_Tick).decode
 _decode_batch = msgspec.json.Decoder(_Batch).decode
+_MOST = float(MAX_VIEWERS)
 _UNREADABLE = (msgspec.MsgspecError, UnicodeError)
 
 
@@ -63,7 +64,11 @@ def parse_batch(body: bytes, now: int) -> ParsedBatch:
         if all_names.isprintable() and "/" not in all_names:
             given = [tick.at for tick in ticks]
             times = {at: _read_time(at, now) for at in set(given)}
-            viewers = [_read_viewers(tick.viewers) for tick in ticks]
+            viewers = [
+                count if type(count) is float and 0 <= count <= _MOST else _read_viewers(count)
+                for tick in ticks
+                for count in [tick.viewers]
+            ]
             return ParsedBatch(channels, list(map(times.__getitem__, given)), viewers, {})
     except (*_UNREADABLE, InvalidError):
         pass
@@ -105,8 +110,6 @@ def _read_time(at: object, now: int) -> int:
 
 
 def _read_viewers(viewers: object) -> float:
-    if type(viewers) is float and 0 <= viewers <= MAX_VIEWERS:
-        return viewers
     if viewers is None:
         return math.nan
     try:

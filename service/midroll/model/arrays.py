@@ -1,4 +1,6 @@
-"""Names for the array types used throughout."""
+"""Array types and helpers used throughout."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+def distinct(values: NDArray[np.integer[Any]]) -> set[int]:
+    """Quick for the usual column, whose values are all the same."""
+    same = len(values) > 64 and (values == values[0]).all()
+    return set((values[:1] if same else values).tolist())

@@ -2,12 +2,17 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
+from itertools import repeat
 
+import numpy as np
 from msgspec.structs import replace
 
 from midroll.errors import ConflictError, InvalidError
+from midroll.model.arrays import Ints
 from midroll.schedule.records import Break, BreakChange, Cause, Effects, Status
-from midroll.schedule.state import NEVER, State, broadcast_id
+from midroll.schedule.rules import round_start
+from midroll.schedule.state import NEVER, State, States, name_broadcast
 
 _REACHED_FROM: dict[Status, tuple[Status, ...]] = {
     "claimed": ("scheduled",),
@@ -16,24 +21,25 @@ _REACHED_FROM: dict[Status, tuple[Status, ...]] = {
 }
 
 
-def open_break(state: State, channel: str, cause: Cause, at: int, duration: int) -> Break:
-    """Schedule a break of midroll's own, decided at `at`."""
-    new = _add(state, channel, cause, at, at + int(state["lead"]), duration, may_spend=True)
-    state["other_start"] = max(state["other_start"], state["own_start"])
-    state["other_end"] = max(state["other_end"], state["own_end"])
-    state["own_number"] = new.number
-    _occupy(state, new)
+def open_breaks(
+    states: States, channels: Sequence[str], causes: Sequence[Cause], at: Ints, durations: Ints
+) -> list[Break]:
+    """Schedule a break of midroll's own on each channel, decided at `at`."""
+    starts = at + states["lead"]
+    new = _add(states, channels, causes, at, starts, durations, may_spend=True)
+    states["other_start"] = np.maximum(states["other_start"], states["own_start"])
+    states["other_end"] = np.maximum(states["other_end"], states["own_end"])
+    states["own_number"] = states["breaks"]
+    states["own_start"], states["own_end"] = starts, starts + durations
     return new
 
 
-def record_break(state: State, channel: str, started_at: int, duration: int) -> Break:
+def record_break(channel: States, name: str, started_at: int, duration: int) -> Break:
     """Enter a break that started elsewhere. One from before this round spends none of its ads."""
-    round_start = int(state["starts_at"]) + int(state["round"]) * int(state["duration"])
-    new = _add(
-        state, channel, "external", started_at, started_at, duration, started_at >= round_start
-    )
+    at, in_round = np.array([started_at]), bool(started_at >= round_start(channel)[0])
+    (new,) = _add(channel, [name], ["external"], at, at, np.array([duration]), in_round)
     new = replace(new, status="aired", started_at=started_at)
-    _occupy(state, new)
+    _occupy(channel[0], new)
     return new
 
 
@@ -81,35 +87,46 @@ def crowded(state: State) -> bool:
 
 
 def _add(
-    state: State, channel: str, cause: Cause, at: int, start: int, duration: int, may_spend: bool
-) -> Break:
-    state["breaks"] += 1
-    # Not random, so that two workers that see the same tick describe the same break.
-    seed = f"{channel}/{at}/{state['breaks']}".encode()
-    break_id = f"{hashlib.blake2b(seed, digest_size=8).hexdigest()}{int(state['breaks']):08x}"
-    viewers = float(state["last_viewers"])
-    audience = float(state["level"]) if math.isnan(viewers) else viewers
-    new = Break(
-        id=break_id,
-        channel=channel,
-        broadcast=broadcast_id(state),
-        status="scheduled",
-        reason=cause,
-        clock="replay" if state["replay"] else "live",
-        decided_at=at,
-        starts_at=start,
-        duration=duration,
-        viewers=None if math.isnan(viewers) else viewers,
-        expected_revenue=round(audience * float(state["cpm"]) / 1000, 9),
-        spent=may_spend and bool(state["round_ads_run"] < state["ads"]),
+    states: States,
+    channels: Sequence[str],
+    causes: Sequence[Cause],
+    at: Ints,
+    starts: Ints,
+    durations: Ints,
+    may_spend: bool,
+) -> list[Break]:
+    states["breaks"] += 1
+    ids = list(map(_break_id, channels, at.tolist(), states["breaks"].tolist()))
+    viewers = states["last_viewers"]
+    audience = np.where(np.isnan(viewers), states["level"], viewers)
+    revenue = np.round(audience * states["cpm"] / 1000, 9)
+    spent = may_spend & (states["round_ads_run"] < states["ads"])
+    states["last_break_id"] = ids
+    states["estimated_revenue"] += revenue * ~states["replay"]
+    states["ads_run"] += spent
+    states["round_ads_run"] += spent
+    states["earned"] += revenue * spent
+    columns = (  # in the order of the fields of `Break`
+        ids,
+        channels,
+        map(name_broadcast, states["broadcast_id"].tolist(), states["broadcasts"].tolist()),
+        repeat("scheduled"),
+        causes,
+        ["replay" if replay else "live" for replay in states["replay"].tolist()],
+        at.tolist(),
+        starts.tolist(),
+        durations.tolist(),
+        [None if math.isnan(count) else count for count in viewers.tolist()],
+        revenue.tolist(),
+        spent.tolist(),
     )
-    state["last_break_id"] = break_id.encode()
-    state["estimated_revenue"] += new.totals()["estimated_revenue"]
-    if new.spent:
-        state["ads_run"] += 1
-        state["round_ads_run"] += 1
-        state["earned"] += new.expected_revenue
-    return new
+    return list(map(Break, *columns))
+
+
+def _break_id(channel: str, at: int, number: int) -> str:
+    """Not random, so that two workers that see the same tick describe the same break."""
+    seed = f"{channel}/{at}/{number}".encode()
+    return f"{hashlib.blake2b(seed, digest_size=8).hexdigest()}{number:08x}"
 
 
 def _occupy(state: State, entry: Break) -> None:

@@ -106,7 +106,8 @@ class Channel:
         own_end = NEVER if own and own.status == "failed" else state["own_end"]
         if self.time < max(own_end, state["other_end"]):
             raise ConflictError("A break is under way or about to start; ask again when it ends.")
-        new = breaks.open_break(state, self.name, "manual", self.time, self._length(seconds))
+        at, length = np.array([self.time]), np.array([self._length(seconds)])
+        (new,) = breaks.open_breaks(self.states, [self.name], ["manual"], at, length)
         self.effects.breaks.append(BreakChange(None, new))
         return new
 
@@ -115,7 +116,7 @@ class Channel:
         length = self._length(seconds)
         if self.state["own_start"] < started_at + max(int(self.state["min_gap"]), length):
             breaks.cancel_if_waiting(self.state, self.own_break, self.time, self.effects)
-        new = breaks.record_break(self.state, self.name, started_at, length)
+        new = breaks.record_break(self.states, self.name, started_at, length)
         self.effects.breaks.append(BreakChange(None, new))
         return new
 
@@ -146,9 +147,7 @@ class Channel:
 
     def _prepare_for_break(self) -> None:
         self.require_broadcast()
-        number = int(lifecycle.current_round(self.states, np.array([self.time]))[0])
-        if number > self.state["round"]:
-            lifecycle.renew(self.states, 0, number, self.catalogue, self.effects)
+        lifecycle.renew(self.states, np.array([self.time]), self.catalogue, lambda _: self.effects)
 
     def _is_new(self, name: str | None) -> bool:
         if name is None or self.state["phase"] == Phase.NONE:

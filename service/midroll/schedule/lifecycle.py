@@ -1,5 +1,7 @@
 """How a broadcast opens, renews its budget and closes."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from midroll.model.arrays import Ints, Mask
@@ -83,13 +85,24 @@ def current_round(states: States, at: Ints) -> Ints:
     return result
 
 
-def renew(states: States, row: int, number: int, catalogue: Catalogue, effects: Effects) -> None:
-    """Move one channel on to round `number`, with a full budget and its policy's latest version."""
-    state = states[row]
-    _count_unaired(state, effects)
-    state["round"], state["breaks_before_round"] = number, state["breaks"]
-    state["round_ads_run"] = state["round_timer_ads_run"] = 0
-    use_policy(states[row : row + 1], catalogue.latest_key(int(state["policy_key"])), catalogue)
+def renew(
+    states: States, at: Ints, catalogue: Catalogue, effects_of: Callable[[int], Effects]
+) -> None:
+    """Move on to the rounds due by `at`, with full budgets and the latest policy versions."""
+    rounds = current_round(states, at)
+    rows = np.flatnonzero(rounds > states["round"])
+    if not len(rows):
+        return
+    for row in rows[states["round_ads_run"][rows] < states["ads"][rows]].tolist():
+        _count_unaired(states[row], effects_of(row))
+    states["round"][rows], states["breaks_before_round"][rows] = (
+        rounds[rows],
+        states["breaks"][rows],
+    )
+    states["round_ads_run"][rows] = states["round_timer_ads_run"][rows] = 0
+    for row, key in zip(rows.tolist(), states["policy_key"][rows].tolist(), strict=True):
+        if (latest := catalogue.latest_key(key)) != key:
+            use_policy(states[row : row + 1], latest, catalogue)
 
 
 def use_policy(channel: States, key: int, catalogue: Catalogue) -> None:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from midroll.model.arrays import Floats, Ints, Mask
+from midroll.model.arrays import Floats, Ints, Mask, distinct
 from midroll.schedule import lifecycle
-from midroll.schedule.breaks import open_break
+from midroll.schedule.breaks import open_breaks
 from midroll.schedule.catalogue import Catalogue
-from midroll.schedule.decisions import DECISION, Decisions, read_decisions, shown_belief
+from midroll.schedule.decisions import DECISION, Decisions, read_decisions
 from midroll.schedule.recording import record_counts, take_chunks
 from midroll.schedule.records import Answer, BreakChange, Cause, Effects
 from midroll.schedule.rules import ads_remaining, decide, next_eligible
@@ -134,7 +134,7 @@ class _Stepper:
         self._open_and_renew(states, ticks)
         states["active_wall"][ticks.viewers >= 0] = self.now
         keys = states["policy_key"].copy()
-        for key in set(keys.tolist()):
+        for key in distinct(keys):
             for part, theirs in _parts(states, ticks, keys == key):
                 self._decide(part, theirs, key)
 
@@ -149,11 +149,7 @@ class _Stepper:
             terms = catalogue.defaults.complete({})
             lifecycle.open_broadcasts(part, terms, key, catalogue.policy(key))
         lifecycle.start(states, ticks.at, self.now)
-        rounds = lifecycle.current_round(states, ticks.at)
-        for place in np.flatnonzero(rounds > states["round"]).tolist():
-            lifecycle.renew(
-                states, place, rounds[place], catalogue, effects[int(ticks.rows[place])]
-            )
+        lifecycle.renew(states, ticks.at, catalogue, lambda place: effects[int(ticks.rows[place])])
 
     def _decide(self, states: States, ticks: Ticks, key: int) -> None:
         effects, policy = self.outcome.effects, self.catalogue.policy(key)
@@ -168,18 +164,19 @@ class _Stepper:
             effects[row].history.append(chunk)
 
     def _open_breaks(self, states: States, ticks: Ticks, key: int) -> None:
-        opened = []
-        for state, row, at in zip(states, ticks.rows.tolist(), ticks.at.tolist(), strict=True):
-            cause: Cause = "deadline" if state["last_reason"] else "threshold"
-            opened.append(
-                open_break(state, self.channels[row], cause, at, int(state["break_length"]))
-            )
+        rows = ticks.rows.tolist()
+        causes: list[Cause] = [
+            "deadline" if reason else "threshold" for reason in states["last_reason"].tolist()
+        ]
+        channels = [self.channels[row] for row in rows]
+        opened = open_breaks(states, channels, causes, ticks.at, states["break_length"].astype(int))
         states["stop_at"], states["stop_number"] = ticks.at, states["breaks"]
-        policy = self.catalogue.policy(key)
-        ads, eligible = ads_remaining(states).tolist(), next_eligible(states, ticks.at).tolist()
-        for place, row in enumerate(ticks.rows.tolist()):
-            state = states[place]
-            belief, margin = shown_belief(state, policy), float(state["last_margin"])
-            answer = Answer(key, belief, margin, ads[place], eligible[place])
-            change = BreakChange(None, replace(opened[place], answer=answer))
+        columns = (
+            states["belief"][:, self.catalogue.policy(key).engagement_order],
+            states["last_margin"],
+            ads_remaining(states),
+            next_eligible(states, ticks.at),
+        )
+        for row, entry, *said in zip(rows, opened, *(c.tolist() for c in columns), strict=True):
+            change = BreakChange(None, replace(entry, answer=Answer(key, *said)))
             self.outcome.effects[row].breaks.append(change)

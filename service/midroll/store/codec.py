@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from midroll.errors import ConflictError
-from midroll.model.arrays import Ints, Mask
+from midroll.model.arrays import Ints, Mask, distinct
 from midroll.schedule.records import Chunk
 from midroll.schedule.state import FORMAT_VERSION, MAX_BROADCAST_ID_BYTES, STATE, States, new_states
 
@@ -70,10 +70,9 @@ def encode(states: States) -> list[bytes]:
 def _by_size(states: States) -> list[tuple[Mask | slice, int]]:
     """The rows that have each size of belief, and where their broadcast's id is stored."""
     sizes = states["belief_size"]
-    distinct = set(sizes.tolist())
+    found = distinct(sizes)
     return [
-        (slice(None) if len(distinct) == 1 else sizes == size, _BELIEF + 8 * size)
-        for size in distinct
+        (slice(None) if len(found) == 1 else sizes == size, _BELIEF + 8 * size) for size in found
     ]
 
 

@@ -71,7 +71,7 @@ async def _exchange(connection: AbstractConnection, commands: Sequence[Command])
     if connection.is_connected and await _closed_while_idle(connection):
         await _drop(connection)
     if not connection.is_connected:
-        await connection.connect()
+        await connection.connect()  # type: ignore[no-untyped-call]
         _widen(connection)
     await connection.send_packed_command(_pack(commands), check_health=False)
     replies = []

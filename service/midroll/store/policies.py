@@ -13,6 +13,7 @@ import numpy as np
 
 from midroll.errors import InvalidError, NotFoundError, TooLargeError, UnavailableError
 from midroll.files import shipped_policies
+from midroll.model.arrays import distinct
 from midroll.model.policy import Policy, parse_policy
 from midroll.policy_files import read_policy
 from midroll.schedule.catalogue import policy_key
@@ -77,7 +78,7 @@ class Shelf:
 
     def replace_lost_policies(self, states: States) -> None:
         """Keep broadcasts, with their budgets, on the default when Redis has lost their policy."""
-        for key in set(states["policy_key"].tolist()) - self.loaded.keys() - {0}:
+        for key in distinct(states["policy_key"]) - self.loaded.keys() - {0}:
             logger.error("A policy in use is missing from Redis; its channels get the default.")
             for row in np.flatnonzero(states["policy_key"] == key).tolist():
                 states["policy_key"][row] = self.default_key()
@@ -103,7 +104,7 @@ class PolicyStore:
         """`generation` is read with the states, so that a PUT elsewhere shows at once."""
         await self._follow(generation)
         shelf = Shelf(self._defaults, {}, self._latest, self.plans)
-        wanted = {*states["policy_key"].tolist(), *also, shelf.default_key()} - {0}
+        wanted = {*distinct(states["policy_key"]), *also, shelf.default_key()} - {0}
         shelf.loaded = await self.versions(wanted)
         shelf.loaded |= await self.versions(
             {shelf.latest_key(key) for key in shelf.loaded} - wanted

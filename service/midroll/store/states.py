@@ -1,6 +1,7 @@
 """Reading many channels' states, and committing them by compare-and-set."""
 
 import random
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -63,8 +64,10 @@ class StateStore:
     def __init__(self, database: Database, retention: Retention) -> None:
         self.database = database
         self.retention = retention
-        self._history_chunks = max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
-        self._history_seconds = max(1, round(retention.history_days * DAY_SECONDS))
+        chunks_and_seconds = (1440 / BUFFERED_COUNTS, DAY_SECONDS)
+        self._history_kept = [
+            b"%d" % max(1, round(retention.history_days * each)) for each in chunks_and_seconds
+        ]
 
     async def read(self, channels: Sequence[str]) -> Reading:
         """The states of some distinct channels."""
@@ -93,15 +96,18 @@ class StateStore:
         states["revision"] = np.where(heads, states["revision"] + stride, now // SECOND)
         row_list = rows.tolist()
         pairs: list[bytes] = [b""] * (2 * len(rows))
-        pairs[::2] = [reading.names[row] for row in row_list]
-        pairs[1::2] = codec.encode(states if len(rows) == len(states) else states.take(rows))
+        every = len(rows) == len(states)
+        pairs[::2] = reading.names if every else [reading.names[row] for row in row_list]
+        pairs[1::2] = codec.encode(states if every else states.take(rows))
 
         scripts: list[Command] = []
         parts = list(_by_shard(reading.shards[rows]))
+        eventful = {*change.effects, *change.remember}
         for shard, part in parts:
             keys = [shard.states, shard.names, shard.totals, shard.events]
             effects: list[Argument] = []
-            for place, row in enumerate(row_list[part]):
+            for row in sorted(eventful.intersection(row_list[part])):
+                place = bisect_left(row_list, row) - part.start
                 if row in change.effects:
                     name = reading.names[row]
                     effects += self._effects(place, name, change.effects[row], shard, keys, now)
@@ -134,14 +140,7 @@ class StateStore:
         if effects.history:
             keys.append(shard.history(name))
         for chunk in map(codec.encode_chunk, effects.history):
-            values += (
-                place,
-                "push",
-                len(keys) - 1,
-                chunk,
-                self._history_chunks,
-                self._history_seconds,
-            )
+            values += (place, b"push", len(keys) - 1, chunk, *self._history_kept)
         if effects.finished:
             keys.append(shard.broadcasts(name))
         for summary in map(msgspec.json.encode, effects.finished):
