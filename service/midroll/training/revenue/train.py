@@ -40,7 +40,7 @@ MAX_EPISODES = 600
 DEFAULT = "the default policy"
 TIMETABLE = "a timetable"
 HORIZON_MINUTES = {
-    "live counts, looking 2 hours ahead": 120,
+    "live counts, looking 45 minutes ahead": 45,
     "live counts, looking 12 hours ahead": 720,
     TIMETABLE: 0,
 }
@@ -160,26 +160,24 @@ def labelled(policy: Policy, episodes: Sequence[Episode], made_by: str, descript
 
 
 def _recipes(episodes: Sequence[Episode], *, can_pool: bool) -> list[Recipe]:
-    """The plainest first."""
+    """The safest first."""
     daily, sharp = Curve("daily", bend=500), Curve("daily", bend=5)
-    weekend, weekly = Curve("weekend", 0.3, 3, 10), Curve("weekly", 0.03, 1, 1)
+    weekend = Curve("weekend", 0.3, 3, 10)
+    # Its size is penalised, so it costs next to nothing where all weekdays are alike.
+    weekdays = Curve("weekly", 3, 3, 3)
     by_clock = [
-        Recipe(name, (day, *week))
-        for name, week in (
-            ("time of day", ()),
-            ("time of day, with weekends apart", (weekend,)),
-            ("time of day and day of week", (weekly,)),
-        )
-        for day in (daily, sharp)
+        Recipe("time of day and day of week", (daily, weekend, weekdays)),
+        Recipe("time of day and day of week, in detail", (sharp, weekend, weekdays)),
+        Recipe("time of day", (daily,)),
     ]
     if mostly_days(episodes):
-        recipes = by_clock
+        recipes = [*by_clock, Recipe("hour of the week", (daily, Curve("weekly", 0.03, 1, 1)))]
     else:
         hint = Curve("daily", 1.5, 60, 200)
         recipes = [
             Recipe("progress through the broadcast", (PROGRESS,)),
             Recipe("progress through the broadcast and time of day", (PROGRESS, hint)),
-            *by_clock[:4],
+            *by_clock,
         ]
     if can_pool:
         recipes += [
@@ -227,7 +225,7 @@ def _first_unbeaten(earned: dict[_Name, Floats]) -> _Name:
     """The best, except that a lead within the noise does not unseat an earlier candidate."""
     chosen, *challengers = earned
     for challenger in challengers:
-        if _beats(earned[challenger], earned[chosen], errors=0.5):
+        if _beats(earned[challenger], earned[chosen], errors=1):
             chosen = challenger
     return chosen
 
