@@ -63,7 +63,12 @@ def fit_shape(
         return Shape()
     share = min(1, _POOLED_EPISODES / max(len(pooled), 1))
     weighted = [(each, 1.0) for each in episodes] + [(each, share) for each in pooled]
-    parts = [_bin(each, number, weight) for number, (each, weight) in enumerate(weighted)]
+    # Lift weighs every broadcast alike, so a long one must not outvote the short ones here.
+    usual = float(np.mean([each.length for each in episodes]))
+    parts = [
+        _bin(each, number, weight * usual / each.length)
+        for number, (each, weight) in enumerate(weighted)
+    ]
     bins = _Bins(*map(np.concatenate, zip(*parts, strict=True)))
     day_starts = _quietest_time(bins)
     design = sparse.hstack([_basis(each, bins.at, bins.progress, day_starts) for each in curves])

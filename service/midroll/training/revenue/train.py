@@ -41,7 +41,7 @@ DEFAULT = "the default policy"
 TIMETABLE = "a timetable"
 HORIZON_MINUTES = {
     "live counts, looking 45 minutes ahead": 45,
-    "live counts, looking 12 hours ahead": 720,
+    "live counts, looking 4 hours ahead": 240,
     TIMETABLE: 0,
 }
 PROGRESS = Curve("progress", bend=10)
