@@ -10,6 +10,7 @@ instead, and is tried on NAME-test.csv. Make design choices without --test.
 import argparse
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,22 @@ def measure(name: str, splits: Iterable[Split], *, refit_default: bool) -> None:
         )
 
 
+def without_a_length(episodes: list[Episode]) -> None:
+    """The default where no length is planned."""
+    planned = plan_trials(episodes, Budget(), "firm")
+    hourly = [
+        replace(t, terms=replace(t.terms, ads=1, duration_seconds=3600, repeat=True))
+        for t in planned
+    ]
+    opened = [replace(t, terms=replace(t.terms, end="open")) for t in planned]
+    for name, trials, timer in (
+        ("default, one ad hourly", hourly, [np.arange(30, each.length, 60) for each in episodes]),
+        ("default, open end", opened, list(map(baselines.periodic, planned))),
+    ):
+        earned = earnings(trials, run_policy(SHIPPED, trials))
+        print(f"  {name:24}{lift(earned, earnings(trials, timer))}")
+
+
 def episodes_in(path: Path) -> list[Episode]:
     return cut(read_history(path).recordings)[0]
 
@@ -78,3 +95,5 @@ if __name__ == "__main__":
         if arguments.test:
             splits = [(episodes, episodes_in(path.with_name(f"{name}-test.csv")))]
         measure(name, splits, refit_default=not arguments.test)
+        if arguments.test and not mostly_days(episodes):
+            without_a_length(splits[0][1])

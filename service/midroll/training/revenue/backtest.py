@@ -62,9 +62,9 @@ class Backtest:
     def summary(self) -> str:
         return (
             f"On {describe(self.episodes)} with {self.end} ends, the policy earns "
-            f"{self.lift('policy')} against a timer. Every scheduler had "
-            f"{self.budget.ads_per_hour:g} ads an hour, at least "
-            f"{self.budget.min_gap_seconds:,g} s apart."
+            f"{self.lift('policy')} against a timer. Every scheduler had a budget of "
+            f"{self.budget.ads_per_hour:g} an hour, and a gap of "
+            f"{self.budget.min_gap_seconds:,g} s."
         )
 
     def table(self, cpm: float) -> tuple[list[str], list[list[str]]]:

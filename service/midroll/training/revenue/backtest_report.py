@@ -68,7 +68,7 @@ def _chart(result: Backtest, place: int, title: str) -> str:
     if result.end == "estimated":
         curve.axvline(trial.planned / 60, color="#555555", linestyle=":", label="planned end")
         curve.legend(loc="lower right", fontsize=8)
-    curve.set_ylim(bottom=0)
+    curve.set_ylim(0, 1.1 * episode.viewers.max())
     curve.set_ylabel("viewers")
     curve.yaxis.set_major_formatter("{x:,.10g}")
     lanes.set_yticks(range(len(labels)), labels, fontsize=8)
