@@ -27,7 +27,8 @@ GROUPS_IN_FLIGHT = 4
 """More than one, so that Python and Redis work at the same time."""
 SIDE_GROUP_TICKS = 200
 """Fewer ticks than this wait for the group in flight: a group's fixed cost outweighs them."""
-GROUP_TICKS = 1000
+SMALL_GROUP_TICKS, GROUP_TICKS = 1000, 3000
+"""Groups grow from the one to the other only when there are ticks enough to keep all in flight."""
 TURNS_ON_THE_LOOP = 16
 """A group with more ticks than this for one channel is stepped in a thread."""
 CONTENTION_SECONDS = 1.5
@@ -114,7 +115,8 @@ class Ticker(Generic[Answer]):
             while self._queue:
                 group = [self._queue.popleft()]
                 size = len(group[0].channels)
-                while self._queue and size + len(self._queue[0].channels) <= GROUP_TICKS:
+                most = min(max(self.waiting // GROUPS_IN_FLIGHT, SMALL_GROUP_TICKS), GROUP_TICKS)
+                while self._queue and size + len(self._queue[0].channels) <= most:
                     group.append(self._queue.popleft())
                     size += len(group[-1].channels)
                 self._queued -= size
