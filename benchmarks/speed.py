@@ -38,7 +38,7 @@ HERE = Path(__file__).parent
 FIRST_TICK = 1_735_689_600
 CONNECTIONS = 64
 BATCH = 1000
-BATCH_CONNECTIONS = 4
+BATCH_CONNECTIONS = 8
 
 
 class Result(NamedTuple):
@@ -148,6 +148,8 @@ def measure(rounds: int, seconds: int) -> None:
             single = small.load(seconds).rate
             pairs["Single ticks a second; empty route"].append((single, yardstick))
             pairs["Single, 100,000 channels; 10,000"].append((large.load(seconds).rate, single))
+            # Again, since a shared machine's speed wanders within a round.
+            yardstick = empty.load(seconds).rate
             batched = small.load(seconds, batch=BATCH).rate
             pairs["Batched ticks a second; empty route"].append((batched, yardstick))
             crowded = large.load(seconds, batch=BATCH).rate
@@ -166,7 +168,7 @@ def measure(rounds: int, seconds: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--seconds", type=int, default=5, help="for each measurement")
     arguments = parser.parse_args()
     if shutil.which("wrk") is None:
