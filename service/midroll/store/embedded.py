@@ -24,6 +24,14 @@ RESTART_SECONDS = 2
 # Beside it a shell waits on a pipe from us: however we end, the pipe closes and the group dies.
 # That shell's command line names no folder, so a kill aimed at "midroll" by name spares it.
 _TETHER = "exec 3<&0; /bin/sh -c 'read _; kill -KILL 0' <&3 & exec \"$@\" 3<&- </dev/null"
+_ENVIRONMENT = {
+    "PATH": os.defpath,
+    "LC_ALL": "C",  # it exits on a locale that it does not know
+    # This build has no jemalloc, and each commit frees thousands of values at once. Keeping them
+    # for the next commit saves about a fifth of its time under glibc.
+    "GLIBC_TUNABLES": "glibc.malloc.tcache_count=8192:glibc.malloc.trim_threshold=67108864"
+    ":glibc.malloc.mmap_threshold=16777216",
+}
 logger = logging.getLogger("midroll")
 
 
@@ -147,7 +155,7 @@ class _Server:
             stderr=subprocess.DEVNULL,
             start_new_session=True,
             pass_fds=[self._lock.fileno()],
-            env={"PATH": os.defpath, "LC_ALL": "C"},  # it exits on a locale that it does not know
+            env=_ENVIRONMENT,
         )
 
     def _release(self) -> None:
