@@ -34,6 +34,8 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(tmp_
         command += ["--checks", checks, "--seed", "1", "--max-examples", "25", "--no-color"]
         # The event stream never ends; test_events.py covers it.
         command += ["--exclude-path", "/v1/events", "--suppress-health-check", "all"]
+        # It sends a full batch for one channel, which outlasts the default 10 s on a busy machine.
+        command += ["--request-timeout", "120"]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
     assert result.returncode == 0, result.stdout[-6000:] + result.stderr
     assert "Traceback" not in service.log()
