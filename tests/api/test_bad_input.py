@@ -79,6 +79,9 @@ def test_sizes_have_limits_above_real_use(api):
     assert "16 levels" in refused(api.put("/v1/policies/deep", deep), 422)
     wide = EAGER | {"transition": [[1 / 65] * 65] * 65}
     assert "64" in refused(api.put("/v1/policies/wide", wide), 422)
+    month = {"duration_seconds": 31 * 86400}  # room for the ads, so that only their number is wrong
+    refused(api.put("/v1/channels/long/broadcast", month | {"ads": 1001}), 422, "ads")
+    assert api.channel("long").plan(ads=1000, **month)["ads"] == 1000
 
     many = [{"channel": f"c{i}", "viewers": i} for i in range(10_000)]
     decisions = ok(api.post("/v1/ticks", {"ticks": many}))["decisions"]

@@ -8,7 +8,7 @@ import pytest
 from redis.crc import key_slot
 
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, keys_of
-from tests.support.api import api_on
+from tests.support.api import api_on, ok
 from tests.support.redis_servers import (
     HOST,
     PASSWORD,
@@ -152,6 +152,26 @@ def test_a_cluster_migrates_slots_and_fails_over(service, nodes, flavour, tmp_pa
         nodes.await_promotion(2)
 
     survive(service, tmp_path, nodes.url, [migrate, lose_a_primary, hand_over])
+
+
+def test_a_slot_is_served_while_it_moves_and_after(tmp_path):
+    with cluster(tmp_path, Flavour.valkey()) as nodes, api_on(nodes.url) as api:
+        news, states = api.channel(), keys_of(b"news").states
+        news.plan_eager()
+        assert news.stops([0]) == [0]
+        slot, primaries = key_slot(states), [primary for primary, _ in nodes.pairs]
+        source, target, _ = sorted(
+            primaries, key=lambda server: -server.do("CLUSTER", "COUNTKEYSINSLOT", slot)
+        )
+        seen = []
+
+        def read_from_the_importer():
+            if not source.do("CLUSTER", "COUNTKEYSINSLOT", slot):
+                seen.append(ok(api.get(f"{news.path}/broadcast"))["ads_run"])
+
+        nodes.migrate(slot, source, target, read_from_the_importer)
+        assert seen == [1]
+        assert news.stops([900]) == [900]
 
 
 def test_a_state_that_a_failover_lost_is_not_taken_for_its_successor(server):
