@@ -5,14 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from redis.asyncio.connection import (
-    AbstractConnection,
-    Connection,
-    SSLConnection,
-    UnixDomainSocketConnection,
-)
+from redis.asyncio.connection import AbstractConnection
 
 from midroll.errors import InvalidError
+from midroll.store.connections import TcpConnection, TlsConnection, UnixConnection
 
 _SCHEMES = (
     "unix",
@@ -113,10 +109,10 @@ class Address:
         }
         host, port = endpoint
         if not port:
-            return UnixDomainSocketConnection(path=host, **settings)
+            return UnixConnection(path=host, **settings)
         if self.tls is None:
-            return Connection(host=host, port=port, **settings)
-        return SSLConnection(host=host, port=port, **settings, **self.tls)
+            return TcpConnection(host=host, port=port, **settings)
+        return TlsConnection(host=host, port=port, **settings, **self.tls)
 
     def redact(self, text: str) -> str:
         """A server quotes a command that it does not know, even AUTH."""

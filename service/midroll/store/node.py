@@ -1,21 +1,17 @@
 """Connections to one Redis server."""
 
 import asyncio
-import socket
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 from redis.asyncio import Redis
-from redis.asyncio.connection import AbstractConnection, UnixDomainSocketConnection
+from redis.asyncio.connection import AbstractConnection
 from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import ResponseError
 
 from midroll.store.address import Address, Endpoint
 
 MAX_CONNECTIONS = 64
-SEND_BUFFER_BYTES = 2**21
-"""Room for a whole commit, so that Redis can read it while this process steps the next group."""
 
 Command = Sequence[bytes | str | int | float]
 _HEADS = [b"\r\n$%d\r\n" % size for size in range(2048)]
@@ -43,13 +39,13 @@ class Node:
                 replies = await _exchange(connection, commands)
             except BaseException:
                 # Replies may yet arrive, and the next caller must not take them for its own.
-                await _drop(connection)
+                await connection.disconnect(nowait=True)
                 await self.disconnect()  # the others may lead nowhere too, each costing a timeout
                 raise
             if idle is self._idle:
                 idle.append(connection)
             else:
-                await _drop(connection)
+                await connection.disconnect(nowait=True)
             return replies
 
     async def ask(self, *commands: Command) -> list[Any]:
@@ -64,15 +60,14 @@ class Node:
         """Close the idle connections now, and the others when their replies are in."""
         idle, self._idle = self._idle, []
         for connection in idle:
-            await _drop(connection)
+            await connection.disconnect(nowait=True)
 
 
 async def _exchange(connection: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
     if connection.is_connected and await _closed_while_idle(connection):
-        await _drop(connection)
+        await connection.disconnect(nowait=True)
     if not connection.is_connected:
         await connection.connect()  # type: ignore[no-untyped-call]
-        _widen(connection)
     await connection.send_packed_command(_pack(commands), check_health=False)
     replies = []
     for command in commands:
@@ -99,22 +94,6 @@ def _pack(commands: Sequence[Command]) -> bytes:
         framed[1::2] = words
         parts += (b"*%d" % len(words), *framed, b"\r\n")
     return b"".join(parts)
-
-
-def _widen(connection: AbstractConnection) -> None:
-    """TCP sizes its own buffers, and a Unix socket does not."""
-    writer = getattr(connection, "_writer", None)
-    if writer and isinstance(connection, UnixDomainSocketConnection):
-        with suppress(OSError):
-            own = writer.get_extra_info("socket")
-            own.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
-
-
-async def _drop(connection: AbstractConnection) -> None:
-    # Closing TLS politely keeps the socket until the server answers, which a frozen one never does.
-    if writer := getattr(connection, "_writer", None):
-        writer.transport.abort()
-    await connection.disconnect(nowait=True)
 
 
 async def _closed_while_idle(connection: AbstractConnection) -> bool:
