@@ -21,7 +21,7 @@ def server(tmp_path, flavour):
 
 async def sockets_to(server):
     await asyncio.sleep(0)  # asyncio closes a socket on its next turn
-    server.client.close()
+    server.client.close()  # the test's own connection does not count
     sockets = psutil.Process().net_connections()
     return [socket for socket in sockets if socket.raddr == (HOST, server.port)]
 

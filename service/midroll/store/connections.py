@@ -34,7 +34,8 @@ class TcpConnection(_Abrupt, Connection):
 
 class UnixConnection(_Abrupt, UnixDomainSocketConnection):
     async def _connect(self) -> None:
-        self._reader, self._writer = await asyncio.open_unix_connection(self.path)
+        await super()._connect()  # type: ignore[no-untyped-call]
+        assert self._writer
         with suppress(OSError):  # TCP sizes its own buffers, and a Unix socket does not
             own = self._writer.get_extra_info("socket")
             own.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)

@@ -66,9 +66,7 @@ class Node:
 async def _exchange(connection: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
     if connection.is_connected and await _closed_while_idle(connection):
         await connection.disconnect(nowait=True)
-    if not connection.is_connected:
-        await connection.connect()  # type: ignore[no-untyped-call]
-    await connection.send_packed_command(_pack(commands), check_health=False)
+    await connection.send_packed_command(_pack(commands), check_health=False)  # connects if need be
     replies = []
     for command in commands:
         try:
