@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 from hmmlearn.hmm import PoissonHMM  # type: ignore[import-untyped]
 
+from midroll.history import read_series
 from midroll.model.arrays import Floats
-from midroll.training.history import read_series
-from midroll.training.paper import fit, published, runs
-from midroll.training.paper.em import Observations, Parameters, expect, maximise
+from midroll.paper import fit, published, runs
+from midroll.paper.em import Observations, Parameters, expect, maximise
 
 COUNTS = 100_000
 ITERATIONS = 10

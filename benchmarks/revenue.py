@@ -15,13 +15,13 @@ from pathlib import Path
 
 import numpy as np
 
+from midroll.history import read_history
 from midroll.model.arrays import Floats
 from midroll.policy_files import read_policy
-from midroll.training.history import read_history
-from midroll.training.revenue import baselines
-from midroll.training.revenue.episodes import Episode, cut, describe, folds, mostly_days
-from midroll.training.revenue.train import fit_default, train
-from midroll.training.revenue.trials import Budget, End, earnings, lift, plan_trials, run_policy
+from midroll.training import baselines
+from midroll.training.episodes import Episode, cut, describe, folds, mostly_days
+from midroll.training.train import fit_default, train
+from midroll.training.trials import Budget, End, earnings, lift, plan_trials, run_policy
 
 SHIPPED = read_policy(Path("default"))
 Split = tuple[list[Episode], list[Episode]]

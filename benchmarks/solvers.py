@@ -13,8 +13,8 @@ import numpy as np
 
 from midroll.model.emissions import Poisson
 from midroll.model.policy import Model
-from midroll.training.paper import published, solve
-from midroll.training.paper.problem import Problem
+from midroll.paper import published, solve
+from midroll.paper.problem import Problem
 
 Case = tuple[str, Model, float, int]
 

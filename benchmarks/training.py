@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from midroll.training.history import read_history
+from midroll.history import read_history
 
 WEEK = 7 * 86400
 

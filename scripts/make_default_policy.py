@@ -9,10 +9,10 @@ gives the sources of those behind the shipped file.
 import argparse
 from pathlib import Path
 
+from midroll.history import read_history
 from midroll.policy_files import write_model
-from midroll.training.history import read_history
-from midroll.training.revenue.episodes import cut, describe
-from midroll.training.revenue.train import fit_default, labelled
+from midroll.training.episodes import cut, describe
+from midroll.training.train import fit_default, labelled
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 import pytest
 
+from midroll.history import read_history
 from midroll.store import channels
-from midroll.training.history import read_history
 from tests.support.api import START, offset, ok
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from midroll.training.history import ReadOptions, read_history
+from midroll.history import ReadOptions, read_history
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 
 from midroll.client import Client
 from midroll.errors import InvalidError
-from midroll.training.history import Recording
+from midroll.history import Recording
 from midroll.training.replay import BATCH_TICKS, OPEN_AT_ONCE, Settings, prepare, send
 from tests.history.sample import CLEAN, COUNTS, ROWS, START, assert_is_sample, lines
 from tests.support.tools import free_port, run_midroll

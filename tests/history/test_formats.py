@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from midroll.errors import InvalidError, NotFoundError, TooLargeError
-from midroll.training.history import read_history
-from midroll.training.history.table import MAX_BYTES, MAX_ROWS
+from midroll.history import read_history
+from midroll.history.table import MAX_BYTES, MAX_ROWS
 from tests.history.sample import (
     CLEAN,
     COUNTS,

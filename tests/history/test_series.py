@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from midroll.errors import InvalidError, TooLargeError
-from midroll.training.history import ReadOptions, read_series, read_ticks
+from midroll.history import ReadOptions, read_series, read_ticks
 from tests.history.sample import CLEAN, COUNTS, ROWS, START, lines
 
 

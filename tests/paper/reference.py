@@ -1,4 +1,4 @@
-from midroll.training.paper.published import TOY, TWITCH, WIMAX, YOUTUBE
+from midroll.paper.published import TOY, TWITCH, WIMAX, YOUTUBE
 
 # Model, discount, ads, and the SARSOP solver's bounds on the optimal value, to six digits.
 REFERENCE = {

@@ -1,6 +1,6 @@
 import pytest
 
-from midroll.training.paper.published import TOY, WIMAX
+from midroll.paper.published import TOY, WIMAX
 
 
 @pytest.fixture

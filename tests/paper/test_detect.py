@@ -1,6 +1,6 @@
 import pytest
 
-from midroll.training.paper.published import WIMAX, WIMAX_VOLUME
+from midroll.paper.published import WIMAX, WIMAX_VOLUME
 from tests.paper.referee import poisson_model
 
 RISE = poisson_model([[1, 0], [0.01, 0.99]], [50, 10], [10, 0], initial=[0, 1])

@@ -10,10 +10,10 @@ ROUNDS = 100
 LOOP = """
 import signal, sys
 import numpy as np
-from midroll.training.paper.em import Observations, Parameters, expect
-from midroll.training.paper.problem import Problem
-from midroll.training.paper.published import TOY
-from midroll.training.paper.simulate import Simulator
+from midroll.paper.em import Observations, Parameters, expect
+from midroll.paper.problem import Problem
+from midroll.paper.published import TOY
+from midroll.paper.simulate import Simulator
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 random = np.random.default_rng(0)

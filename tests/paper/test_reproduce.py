@@ -3,9 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from midroll.training.paper import experiments, solve, spsa, value_iteration
-from midroll.training.paper.problem import Problem
-from midroll.training.paper.published import YOUTUBE
+from midroll.paper import experiments, solve, spsa, value_iteration
+from midroll.paper.problem import Problem
+from midroll.paper.published import YOUTUBE
 
 
 @pytest.fixture

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from midroll.model.policy import Model
-from midroll.training.paper import problem as problem_module
-from midroll.training.paper.problem import Problem
-from midroll.training.paper.published import TOY
-from midroll.training.paper.upper_bound import upper_bound
-from midroll.training.paper.value_iteration import best_with_gap, value_iteration
+from midroll.paper import problem as problem_module
+from midroll.paper.problem import Problem
+from midroll.paper.published import TOY
+from midroll.paper.upper_bound import upper_bound
+from midroll.paper.value_iteration import best_with_gap, value_iteration
 from tests.paper.referee import banded, poisson_model, value_when_seen
 from tests.paper.reference import REFERENCE
 

@@ -13,7 +13,7 @@ from midroll.errors import InvalidError
 from midroll.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
-    from midroll.training.revenue.backtest import Backtest
+    from midroll.training.backtest import Backtest
 
 
 @with_read_options
@@ -37,12 +37,12 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare a policy's revenue on a history with a timer, chance, a timetable and hindsight."""
+    from midroll.common.report import require_matplotlib
+    from midroll.history import read_history
     from midroll.policy_files import read_policy
-    from midroll.training.history import read_history
-    from midroll.training.report import require_matplotlib
-    from midroll.training.revenue.backtest import backtest
-    from midroll.training.revenue.backtest_report import render
-    from midroll.training.revenue.episodes import cut
+    from midroll.training.backtest import backtest
+    from midroll.training.backtest_report import render
+    from midroll.training.episodes import cut
 
     rules = budget(ads_per_hour, min_gap_seconds, warmup_seconds)
     if not 0 <= cpm <= 1e9:

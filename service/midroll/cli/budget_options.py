@@ -7,7 +7,7 @@ import typer
 from midroll.errors import InvalidError
 
 if TYPE_CHECKING:
-    from midroll.training.revenue.trials import Budget
+    from midroll.training.trials import Budget
 
 AdsPerHour = Annotated[float, typer.Option(help="The budget, for each planned hour.")]
 MinGap = Annotated[float, typer.Option(help="From one break's start to the next.")]
@@ -15,7 +15,7 @@ Warmup = Annotated[float, typer.Option(help="No ads this soon after the start.")
 
 
 def budget(ads_per_hour: float, min_gap_seconds: float, warmup_seconds: float) -> "Budget":
-    from midroll.training.revenue.trials import Budget
+    from midroll.training.trials import Budget
 
     for flag, seconds in (("min-gap", min_gap_seconds), ("warmup", warmup_seconds)):
         if not 0 <= seconds <= 86400:

@@ -11,7 +11,7 @@ from midroll.cli.paper_options import USUAL_DISCOUNT, listed
 from midroll.errors import InvalidError
 
 if TYPE_CHECKING:
-    from midroll.training.paper.assumptions import Finding
+    from midroll.paper.assumptions import Finding
 
 _SHOWN = 5
 
@@ -29,8 +29,8 @@ def command(
     """
     from midroll.model.emissions import Poisson
     from midroll.model.policy import Policy
+    from midroll.paper.assumptions import assumptions, structure
     from midroll.policy_files import read_model
-    from midroll.training.paper.assumptions import assumptions, structure
 
     model = read_model(policy)
     solved = model if isinstance(model, Policy) else None

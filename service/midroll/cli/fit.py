@@ -25,8 +25,8 @@ from midroll.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from midroll.model.policy import Model
-    from midroll.training.paper.fit import Fit
-    from midroll.training.paper.residuals import Diagnosis
+    from midroll.paper.fit import Fit
+    from midroll.paper.residuals import Diagnosis
 
 
 class Emission(StrEnum):
@@ -69,10 +69,10 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit the paper's hidden Markov model to a recording, by EM."""
+    from midroll.paper import fit, plots
+    from midroll.paper.residuals import diagnose
+    from midroll.paper.rewards import check_reward, with_reward
     from midroll.policy_files import write_model
-    from midroll.training.paper import fit, plots
-    from midroll.training.paper.residuals import diagnose
-    from midroll.training.paper.rewards import check_reward, with_reward
 
     poisson = emission is Emission.POISSON
     cut_points = numbers("--cuts", cuts)

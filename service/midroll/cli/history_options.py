@@ -17,7 +17,7 @@ from typing import Annotated, Any
 
 import typer
 
-from midroll.training.history.options import ReadOptions
+from midroll.history.options import ReadOptions
 
 __all__ = ["HistoryArgument", "ReadOptions", "print_notes", "with_read_options"]
 

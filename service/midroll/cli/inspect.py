@@ -7,7 +7,7 @@ from typing import Any
 from midroll.cli.history_options import HistoryArgument, ReadOptions, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json
 from midroll.cli.tables import plain_table, printable
-from midroll.training.history import History, Recording, read_history
+from midroll.history import History, Recording, read_history
 
 BROADCASTS_SHOWN = 20
 

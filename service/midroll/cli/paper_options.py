@@ -13,7 +13,7 @@ from midroll.cli.output import progress
 from midroll.errors import InvalidError
 
 if TYPE_CHECKING:
-    from midroll.training.history import Series
+    from midroll.history import Series
 
 USUAL_DISCOUNT = 0.99
 
@@ -62,7 +62,7 @@ def read_counts(
     history: Path, options: ReadOptions, *, may_be_signed: bool, tick_seconds: float | None
 ) -> "Series":
     """A file's ticks. If its only negative value is -1, that means unknown, as in a tick."""
-    from midroll.training.history import read_ticks
+    from midroll.history import read_ticks
 
     series = read_ticks(history, options, signed=may_be_signed, tick_seconds=tick_seconds)
     if may_be_signed and {x for each in series.values for x in each[each < 0]} == {-1}:

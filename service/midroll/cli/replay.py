@@ -9,8 +9,8 @@ from midroll.cli.history_options import HistoryArgument, ReadOptions, print_note
 from midroll.cli.output import JsonFlag, console, print_json, progress
 from midroll.cli.tables import plain_table
 from midroll.errors import InvalidError
-from midroll.training.history import read_history
-from midroll.training.history.report import plural
+from midroll.history import read_history
+from midroll.history.report import plural
 
 if TYPE_CHECKING:
     from midroll.training.replay import Replay

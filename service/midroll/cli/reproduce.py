@@ -25,8 +25,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the paper's toy, YouTube, Twitch and WiMAX experiments."""
-    from midroll.training.paper import experiments, write_up
-    from midroll.training.report import require_matplotlib
+    from midroll.common.report import require_matplotlib
+    from midroll.paper import experiments, write_up
 
     settings = experiments.Settings(discount, period, runs, seed)
     if report:

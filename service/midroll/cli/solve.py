@@ -19,8 +19,8 @@ from midroll.cli.paper_options import (
 from midroll.files import check_writable
 
 if TYPE_CHECKING:
-    from midroll.training.paper.problem import Problem
-    from midroll.training.paper.solve import LinearPolicy
+    from midroll.paper.problem import Problem
+    from midroll.paper.solve import LinearPolicy
 
 
 class Method(StrEnum):
@@ -42,10 +42,10 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Solve a model for a number of ads, by value iteration or SPSA."""
+    from midroll.paper import solve
+    from midroll.paper.problem import Problem, part
+    from midroll.paper.rewards import with_reward
     from midroll.policy_files import read_model, write_model
-    from midroll.training.paper import solve
-    from midroll.training.paper.problem import Problem, part
-    from midroll.training.paper.rewards import with_reward
 
     audience = with_reward(
         read_model(model), numbers("--reward", reward), numbers("--rates", rates)

@@ -14,8 +14,8 @@ from midroll.errors import InvalidError, MidrollError
 from midroll.files import check_writable, shipped_policies
 
 if TYPE_CHECKING:
-    from midroll.training.revenue.episodes import Episode
-    from midroll.training.revenue.train import Training
+    from midroll.training.episodes import Episode
+    from midroll.training.train import Training
 
 
 @with_read_options
@@ -29,10 +29,10 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Learn the best policy for an audience from its history, and say what lift to expect."""
+    from midroll.history import read_history
     from midroll.policy_files import read_policy, write_model
-    from midroll.training.history import read_history
-    from midroll.training.revenue.episodes import cut
-    from midroll.training.revenue.train import labelled, train
+    from midroll.training.episodes import cut
+    from midroll.training.train import labelled, train
 
     rules = budget(ads_per_hour, min_gap_seconds, warmup_seconds)
     check_writable(out)
@@ -59,8 +59,8 @@ def command(
 
 
 def _other_channels(history: Path, options: ReadOptions, own: set[str]) -> list["Episode"]:
-    from midroll.training.history import read_history
-    from midroll.training.revenue.episodes import cut
+    from midroll.history import read_history
+    from midroll.training.episodes import cut
 
     if options.channel is None:
         return []

@@ -1,1 +1,1 @@
-"""From recordings to policies: reading, fitting, solving and backtesting."""
+"""From recordings to policies: train, backtest, replay and their reports."""

@@ -11,10 +11,10 @@ import numpy as np
 
 from midroll.client import ApiError, Client, Decision, MidrollError, Plan, Tick, UnreachableError
 from midroll.errors import InvalidError
+from midroll.history import Recording
 from midroll.model.policy import MAX_ADS
 from midroll.names import MAX_NAME_LENGTH
 from midroll.schedule.terms import MAX_DURATION_SECONDS, Terms
-from midroll.training.history import Recording
 
 BATCH_TICKS = 1000
 # Enough to fill a batch in few turns, and few enough that none waits long for its next tick.

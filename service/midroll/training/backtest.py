@@ -1,0 +1,141 @@
+"""A policy against the baselines, on the same episodes with the same budget and gap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from midroll.model.arrays import Floats
+from midroll.model.policy import Policy
+from midroll.training import baselines
+from midroll.training.episodes import Episode, describe, folds, recognised
+from midroll.training.train import Progress, trained_on
+from midroll.training.trials import (
+    Budget,
+    End,
+    Lift,
+    Schedule,
+    Trial,
+    earnings,
+    lift,
+    plan_trials,
+    run_policy,
+)
+
+_RANDOM_DRAWS = 20
+
+
+@dataclass(frozen=True)
+class Result:
+    """How one scheduler did."""
+
+    schedules: list[Schedule]
+    """One for each trial. For `random`, the first of its draws."""
+    earned: Floats
+    """For each episode, relative to its size."""
+    views: float
+    """Viewers at all the breaks, added up."""
+    ads_aired: float
+    """As a share of the budget."""
+
+
+@dataclass(frozen=True)
+class Backtest:
+    episodes: Sequence[Episode]
+    trials: list[Trial]
+    budget: Budget
+    end: End
+    results: dict[str, Result]
+    """For policy, periodic, random, timetable and hindsight. A timetable needs two episodes."""
+    in_sample: bool
+    warnings: list[str]
+
+    def lift(self, name: str) -> Lift:
+        """That scheduler's, over the timer."""
+        return lift(self.results[name].earned, self.results["periodic"].earned)
+
+    def lead(self, name: str) -> Lift:
+        """The policy's, over that scheduler."""
+        earned = [self.results[each].earned for each in ("policy", "periodic", name)]
+        return lift(*earned)
+
+    def summary(self) -> str:
+        return (
+            f"On {describe(self.episodes)} with {self.end} ends, the policy earns "
+            f"{self.lift('policy')} against a timer. Every scheduler had a budget of "
+            f"{self.budget.ads_per_hour:g} an hour, and a gap of "
+            f"{self.budget.min_gap_seconds:,g} s."
+        )
+
+    def table(self, cpm: float) -> tuple[list[str], list[list[str]]]:
+        """A header and rows, for people."""
+        header = ["Scheduler", "Lift", "95% interval", "Policy's lead", "Aired", "Revenue"]
+        rows = [
+            [
+                name,
+                f"{self.lift(name).value:+.1%}",
+                "" if name == "periodic" else self.lift(name).range,
+                "" if name == "policy" else self.lead(name).range,
+                f"{result.ads_aired:.0%}",
+                f"{result.views * cpm / 1000:,.2f}",
+            ]
+            for name, result in self.results.items()
+        ]
+        return header, rows
+
+
+def backtest(
+    policy: Policy,
+    episodes: Sequence[Episode],
+    budget: Budget,
+    end: End,
+    progress: Progress = lambda share: None,
+) -> Backtest:
+    trials = plan_trials(episodes, budget, end)
+    ticks, done = sum(len(trial.episode.seen) for trial in trials), 0
+
+    def advanced(more: int) -> None:
+        nonlocal done
+        done += more
+        progress(0.9 * done / ticks)
+
+    random = np.random.default_rng(0)
+    draws = {
+        "policy": [run_policy(policy, trials, advanced)],
+        "periodic": [[baselines.periodic(trial) for trial in trials]],
+        "random": [
+            [baselines.at_random(trial, random) for trial in trials] for _ in range(_RANDOM_DRAWS)
+        ],
+    }
+    warnings = []
+    if len(episodes) > 1:
+        draws["timetable"] = [_held_out_timetables(episodes, budget, end)]
+    else:
+        warnings.append("A timetable learns from other broadcasts, and this history has no others.")
+    draws["hindsight"] = [[baselines.hindsight(trial) for trial in trials]]
+    if seen_before := recognised(episodes, trained_on(policy)):
+        warnings.append(
+            f"The policy was trained on {describe(seen_before)} of these, which flatters it. For a "
+            "fair figure, backtest on other recordings, or go by the one that `train` printed."
+        )
+    results = {name: _result(trials, each, len(episodes)) for name, each in draws.items()}
+    return Backtest(episodes, trials, budget, end, results, bool(seen_before), warnings)
+
+
+def _held_out_timetables(episodes: Sequence[Episode], budget: Budget, end: End) -> list[Schedule]:
+    schedules: list[Schedule] = []
+    for learn_from, held_out in folds(episodes):
+        schedules += map(baselines.Timetable(learn_from), plan_trials(held_out, budget, end))
+    return schedules
+
+
+def _result(trials: list[Trial], draws: list[list[Schedule]], episodes: int) -> Result:
+    audiences = np.concatenate(
+        [trial.audiences(each) for draw in draws for trial, each in zip(trials, draw, strict=True)]
+    )
+    return Result(
+        schedules=draws[0],
+        earned=np.mean([earnings(trials, draw) for draw in draws], axis=0),
+        views=float(audiences.sum()) / len(draws) * episodes / len(trials),
+        ads_aired=len(audiences) / len(draws) / max(sum(trial.terms.ads for trial in trials), 1),
+    )

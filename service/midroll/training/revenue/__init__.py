@@ -1,1 +1,0 @@
-"""Training a policy on recorded audiences, and measuring what it earns on them."""

@@ -1,0 +1,142 @@
+"""An episode under a plan, what a schedule earns on it, and how two schedulers compare."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from midroll.model.arrays import Floats, Ints
+from midroll.model.policy import MAX_ADS, Policy
+from midroll.schedule import offline
+from midroll.schedule.state import SECOND
+from midroll.schedule.terms import Terms
+from midroll.training.episodes import Episode
+
+End = Literal["firm", "estimated"]
+Schedule = Ints
+"""The minutes of an episode in which a scheduler says stop."""
+
+GUESSES = 4
+"""How many differently wrong plans each broadcast gets when its end is estimated."""
+_TRIALS_AT_ONCE = 400
+_RESAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The rules that every scheduler plays by."""
+
+    ads_per_hour: float = 1
+    min_gap_seconds: float = Terms.min_gap_seconds
+    warmup_seconds: float = Terms.warmup_seconds
+
+
+@dataclass(frozen=True)
+class Trial:
+    episode: Episode
+    terms: Terms
+
+    @property
+    def planned(self) -> int:
+        """In minutes."""
+        return round(self.terms.duration_seconds / 60)
+
+    def audiences(self, schedule: Schedule) -> Floats:
+        """A break is seen by the audience of the minute after its decision, if there is one."""
+        return self.episode.viewers[schedule[schedule < self.episode.length] + 1]
+
+    def earns(self, schedule: Schedule) -> float:
+        """In units of the episode's own viewer-hours, so that large ones do not drown the rest."""
+        return float(self.audiences(schedule).sum() / (self.episode.viewers.sum() / 60))
+
+
+def plan_trials(episodes: Sequence[Episode], budget: Budget, end: End) -> list[Trial]:
+    """One trial for each episode, or `GUESSES` in a row for an estimated end."""
+    trials = []
+    for episode in episodes:
+        for stretch in _stretches(episode) if end == "estimated" else [1.0]:
+            minutes = round(episode.length * stretch)
+            terms = Terms(
+                starts_at=episode.start * 60 * SECOND,
+                duration_seconds=minutes * 60,
+                end=end,
+                min_gap_seconds=budget.min_gap_seconds,
+                warmup_seconds=budget.warmup_seconds,
+                clock="replay",
+            )
+            ads = min(max(1, round(budget.ads_per_hour * minutes / 60)), terms.capacity, MAX_ADS)
+            trials.append(Trial(episode, replace(terms, ads=ads)))
+    return trials
+
+
+def _stretches(episode: Episode) -> Floats:
+    """Planned over real lengths: one from each equally likely slice of the service's default."""
+    offset = np.random.default_rng([abs(episode.start), episode.length]).uniform(0.01, 0.99)
+    errors = NormalDist(0, Terms.end_spread)
+    return np.exp([errors.inv_cdf((guess + offset) / GUESSES) for guess in range(GUESSES)])
+
+
+def run_policy(
+    policy: Policy, trials: Sequence[Trial], advanced: Callable[[int], object] = lambda ticks: None
+) -> list[Schedule]:
+    """What the service would do, by its own decision code."""
+    schedules = []
+    for first in range(0, len(trials), _TRIALS_AT_ONCE):
+        batch = trials[first : first + _TRIALS_AT_ONCE]
+        # The last minute's reading only pays for the break before it.
+        seen = [each.episode.seen[each.episode.seen < each.episode.length] for each in batch]
+        pairs = list(zip(batch, seen, strict=True))
+        stops = offline.run(
+            policy,
+            [trial.terms for trial in batch],
+            [trial.episode.times[: len(minutes)] for trial, minutes in pairs],
+            [trial.episode.viewers[minutes] for trial, minutes in pairs],
+            advanced,
+        )
+        schedules += [minutes[places] for minutes, places in zip(seen, stops, strict=True)]
+    return schedules
+
+
+def earnings(trials: Sequence[Trial], schedules: Sequence[Schedule]) -> Floats:
+    """One figure for each episode: the mean over its trials."""
+    earned: dict[Episode, list[float]] = {}
+    for trial, schedule in zip(trials, schedules, strict=True):
+        earned.setdefault(trial.episode, []).append(trial.earns(schedule))
+    return np.array([np.mean(each) for each in earned.values()])
+
+
+class Lift(NamedTuple):
+    """A share of the timer's revenue, with a 95% interval if there are episodes enough for one."""
+
+    value: float
+    interval: tuple[float, float] | None
+
+    def __str__(self) -> str:
+        return f"{self.value:+.1%}" + (f" (95% interval {self.range})" if self.interval else "")
+
+    @property
+    def range(self) -> str:
+        return "{:+.1%} to {:+.1%}".format(*self.interval) if self.interval else "n/a"
+
+    def to_json(self, name: str) -> dict[str, float | list[float] | None]:
+        interval = [round(edge, 4) for edge in self.interval] if self.interval else None
+        return {name: round(self.value, 4), f"{name}_95": interval}
+
+
+def lift(earned: Floats, periodic: Floats, over: Floats | None = None) -> Lift:
+    """The lead over the timer, or over another scheduler. Episodes are resampled in pairs."""
+    lead = earned - (periodic if over is None else over)
+    value = float(lead.sum() / (periodic.sum() or 1))
+    count = len(lead)
+    if count < 3:
+        return Lift(value, None)
+    random = np.random.default_rng(0)
+    draws = (random.integers(count, size=count) for _ in range(_RESAMPLES))
+    leads = [lead[draw].sum() / (periodic[draw].sum() or 1) for draw in draws]
+    # A bootstrap of a few episodes is too sure of itself; widen it as Student's t would.
+    widen = stdtrit(count - 1, 0.975) / 1.96 * np.sqrt(count / (count - 1))
+    low, high = value + widen * (np.percentile(leads, [2.5, 97.5]) - value)
+    return Lift(value, (float(low), float(high)))
