@@ -17,7 +17,7 @@ import numpy as np
 
 from midroll.history import read_history
 from midroll.model.arrays import Floats
-from midroll.policy_files import read_policy
+from midroll.model.policy_files import read_policy
 from midroll.training import baselines
 from midroll.training.episodes import Episode, cut, describe, folds, mostly_days
 from midroll.training.train import fit_default, train

@@ -10,7 +10,7 @@ import argparse
 from pathlib import Path
 
 from midroll.history import read_history
-from midroll.policy_files import write_model
+from midroll.model.policy_files import write_model
 from midroll.training.episodes import cut, describe
 from midroll.training.train import fit_default, labelled
 

@@ -6,9 +6,9 @@ As in the paper, the toy model is solved by value iteration and the other two by
 import argparse
 from pathlib import Path
 
+from midroll.model.policy_files import write_model
 from midroll.paper import published, solve
 from midroll.paper.problem import Problem
-from midroll.policy_files import write_model
 
 # At 0.99 the five-state policies would run every ad at once for most beliefs, or for all of them.
 SHIPPED = {

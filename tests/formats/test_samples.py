@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.model import policy
-from midroll.policy_files import read_policy
+from midroll.model.policy_files import read_policy
 from midroll.schedule import state
 from midroll.store.events import parse_position
 from midroll.store.keys import keys_of

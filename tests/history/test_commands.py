@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from midroll.client import Client
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.history import Recording
 from midroll.training.replay import BATCH_TICKS, OPEN_AT_ONCE, Settings, prepare, send
 from tests.history.sample import CLEAN, COUNTS, ROWS, START, assert_is_sample, lines

@@ -1,6 +1,6 @@
 import pytest
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from tests.history.sample import CLEAN, TIMES, assert_is_sample, lines, skipped
 
 

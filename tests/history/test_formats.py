@@ -6,7 +6,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from midroll.errors import InvalidError, NotFoundError, TooLargeError
+from midroll.common.errors import InvalidError, NotFoundError, TooLargeError
 from midroll.history import read_history
 from midroll.history.table import MAX_BYTES, MAX_ROWS
 from tests.history.sample import (

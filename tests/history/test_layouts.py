@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from midroll.errors import InvalidError, MidrollError, NotFoundError
+from midroll.common.errors import InvalidError, MidrollError, NotFoundError
 from tests.history.sample import (
     CLEAN,
     COUNTS,

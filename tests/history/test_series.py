@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from midroll.errors import InvalidError, TooLargeError
+from midroll.common.errors import InvalidError, TooLargeError
 from midroll.history import ReadOptions, read_series, read_ticks
 from tests.history.sample import CLEAN, COUNTS, ROWS, START, lines
 

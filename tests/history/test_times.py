@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from tests.history.sample import CLEAN, COUNTS, ROWS, START, assert_is_sample, lines, skipped
 
 BERLIN = ZoneInfo("Europe/Berlin")

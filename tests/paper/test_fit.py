@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from hmmlearn.hmm import PoissonHMM
 
+from midroll.model.policy_files import read_model
 from midroll.paper.published import YOUTUBE
-from midroll.policy_files import read_model
 from tests.paper.referee import banded, sample_states
 
 

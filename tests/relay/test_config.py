@@ -1,6 +1,6 @@
 import pytest
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.relay.check import check
 from midroll.relay.config import load_config
 from tests.support.tools import free_port

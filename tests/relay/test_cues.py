@@ -4,7 +4,7 @@ import m3u8
 import pytest
 import threefive
 
-from midroll.cues import crc32_mpeg2, cue
+from midroll.common.cues import crc32_mpeg2, cue
 
 BREAK_ID = "f3a1c09e5d7b2468000000a1"
 STANDARD_SAMPLE = "/DAvAAAAAAAA///wFAVIAACPf+/+c2nALv4AUsz1AAAAAAAKAAhDVUVJAAABNWLbowo="

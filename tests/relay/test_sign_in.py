@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from midroll.errors import MidrollError
+from midroll.common.errors import MidrollError
 from midroll.relay import oauth
 from midroll.relay.outside import CallError
 from tests.relay.mocks import HANG_UP, twitch_error

@@ -8,7 +8,7 @@ import pytest
 
 from midroll.api.server import check_setup
 from midroll.api.settings import Settings
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.store.address import Address
 from midroll.store.database import MisconfiguredError
 from tests.support.api import START, api_on, ok

@@ -6,7 +6,7 @@ from itertools import count
 import psutil
 import pytest
 
-from midroll.errors import UnavailableError
+from midroll.common.errors import UnavailableError
 from midroll.store.address import Address
 from midroll.store.database import Database
 from midroll.store.node import Node

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from midroll.files import shipped_policies
-from midroll.policy_files import read_policy
+from midroll.common.files import shipped_policies
+from midroll.model.policy_files import read_policy
 from midroll.schedule.offline import FixedCatalogue
 from midroll.schedule.state import SECOND, new_states
 from midroll.schedule.step import Ticks, step

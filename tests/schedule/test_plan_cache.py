@@ -1,5 +1,5 @@
-from midroll.files import shipped_policies
-from midroll.policy_files import read_policy
+from midroll.common.files import shipped_policies
+from midroll.model.policy_files import read_policy
 from midroll.schedule import offline
 from midroll.schedule.terms import Terms
 from midroll.store.plans import PlanCache

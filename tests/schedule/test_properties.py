@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from midroll.files import shipped_policies
-from midroll.policy_files import read_policy
+from midroll.common.files import shipped_policies
+from midroll.model.policy_files import read_policy
 from midroll.schedule.lifecycle import open_broadcasts
 from midroll.schedule.offline import FixedCatalogue, run
 from midroll.schedule.state import SECOND, new_states

@@ -1,8 +1,8 @@
 import pytest
 
-from midroll.files import shipped_policies
+from midroll.common.files import shipped_policies
 from midroll.history import read_history
-from midroll.policy_files import read_policy
+from midroll.model.policy_files import read_policy
 from midroll.training.episodes import cut
 from midroll.training.train import train
 from midroll.training.trials import Budget

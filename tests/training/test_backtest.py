@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from midroll.policy_files import write_model
+from midroll.model.policy_files import write_model
 from midroll.training import baselines
 from midroll.training.backtest import backtest
 from midroll.training.train import labelled

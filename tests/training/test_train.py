@@ -3,7 +3,7 @@ import json
 import pytest
 
 from midroll.history import read_history
-from midroll.policy_files import read_policy
+from midroll.model.policy_files import read_policy
 from midroll.training import train as training
 from midroll.training.backtest import backtest
 from midroll.training.episodes import cut, folds

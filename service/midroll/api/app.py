@@ -22,7 +22,7 @@ from midroll.api.problems import Problem, documented_problems, problem, problem_
 from midroll.api.routes import breaks, broadcasts, channels, events, operations, policies, ticks
 from midroll.api.service import Service
 from midroll.api.settings import Settings
-from midroll.errors import InvalidError, MidrollError, invalid
+from midroll.common.errors import InvalidError, MidrollError, invalid
 from midroll.model.policy import Policy
 
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]

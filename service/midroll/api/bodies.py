@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from midroll.api import examples, replies
 from midroll.api.examples import shown
 from midroll.api.times import parse_time
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.model.policy import MAX_ADS
 from midroll.schedule.state import MAX_BROADCAST_ID_BYTES
 from midroll.schedule.terms import (

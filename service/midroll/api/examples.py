@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import ConfigDict
 
-from midroll.cues import cue
+from midroll.common.cues import cue
 
 Example = dict[str, Any]
 

@@ -10,8 +10,8 @@ from midroll.api.access import Access
 from midroll.api.problems import Problem, problem, problem_of, problem_response
 from midroll.api.routes.ticks import answer_batch, answer_tick
 from midroll.api.service import Service
-from midroll.errors import InvalidError, MidrollError, TooLargeError
-from midroll.jsontext import parse_object
+from midroll.common.errors import InvalidError, MidrollError, TooLargeError
+from midroll.common.jsontext import parse_object
 
 MAX_BODY_BYTES = 8 * 2**20
 MAX_SMALL_BODY_BYTES = 64 * 2**10

@@ -7,7 +7,7 @@ from fastapi import Response
 from msgspec.json import encode
 from typing_extensions import TypedDict
 
-from midroll import errors
+from midroll.common import errors
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -11,7 +11,7 @@ from msgspec import UNSET, Struct, defstruct
 from midroll.api import replies
 from midroll.api.problems import problem_of
 from midroll.api.times import format_time
-from midroll.cues import cue
+from midroll.common.cues import cue
 from midroll.model.arrays import Floats, Ints
 from midroll.schedule.decisions import shown_belief
 from midroll.schedule.lifecycle import summary

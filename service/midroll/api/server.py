@@ -15,7 +15,7 @@ from uvicorn.supervisors import Multiprocess
 from midroll.api.metrics import WORKERS_FOLDER
 from midroll.api.settings import Settings
 from midroll.api.worker import SETTINGS_VARIABLE
-from midroll.errors import InvalidError, MidrollError, UnavailableError
+from midroll.common.errors import InvalidError, MidrollError, UnavailableError
 from midroll.store.database import Database, MisconfiguredError
 from midroll.store.policies import PolicyStore
 

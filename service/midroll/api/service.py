@@ -11,7 +11,7 @@ from fastapi import Depends, Request
 from midroll.api import render
 from midroll.api.metrics import Traffic
 from midroll.api.settings import Settings
-from midroll.errors import UnavailableError
+from midroll.common.errors import UnavailableError
 from midroll.store.census import Janitor
 from midroll.store.channels import ChannelStore
 from midroll.store.database import Database

@@ -7,9 +7,9 @@ import msgspec
 
 from midroll.api.bodies import MAX_BATCH_TICKS, MAX_VIEWERS
 from midroll.api.times import check_not_ahead, parse_time
-from midroll.errors import InvalidError, TooLargeError
-from midroll.jsontext import parse_object
-from midroll.names import MAX_NAME_LENGTH, check_name
+from midroll.common.errors import InvalidError, TooLargeError
+from midroll.common.jsontext import parse_object
+from midroll.common.names import MAX_NAME_LENGTH, check_name
 from midroll.schedule.state import NEVER
 
 

@@ -4,7 +4,7 @@ import time
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.schedule.state import SECOND
 
 MAX_AHEAD = 300 * SECOND

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import typer
 
-from midroll.errors import MidrollError
+from midroll.common.errors import MidrollError
 
 COMMANDS = (
     "serve",

@@ -9,8 +9,8 @@ from midroll.cli.budget_options import AdsPerHour, MinGap, Warmup, budget
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json, progress, warn
 from midroll.cli.tables import plain_table, printable
-from midroll.errors import InvalidError
-from midroll.files import check_writable, write_atomically
+from midroll.common.errors import InvalidError
+from midroll.common.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from midroll.training.backtest import Backtest
@@ -39,7 +39,7 @@ def command(
     """Compare a policy's revenue on a history with a timer, chance, a timetable and hindsight."""
     from midroll.common.report import require_matplotlib
     from midroll.history import read_history
-    from midroll.policy_files import read_policy
+    from midroll.model.policy_files import read_policy
     from midroll.training.backtest import backtest
     from midroll.training.backtest_report import render
     from midroll.training.episodes import cut

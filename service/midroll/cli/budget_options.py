@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 if TYPE_CHECKING:
     from midroll.training.trials import Budget

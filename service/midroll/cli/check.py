@@ -8,7 +8,7 @@ import typer
 
 from midroll.cli.output import JsonFlag, console, print_json
 from midroll.cli.paper_options import USUAL_DISCOUNT, listed
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 if TYPE_CHECKING:
     from midroll.paper.assumptions import Finding
@@ -29,8 +29,8 @@ def command(
     """
     from midroll.model.emissions import Poisson
     from midroll.model.policy import Policy
+    from midroll.model.policy_files import read_model
     from midroll.paper.assumptions import assumptions, structure
-    from midroll.policy_files import read_model
 
     model = read_model(policy)
     solved = model if isinstance(model, Policy) else None

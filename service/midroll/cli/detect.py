@@ -30,10 +30,10 @@ def command(
 
     from midroll.model.emissions import Categorical
     from midroll.model.policy import Policy
+    from midroll.model.policy_files import read_model
     from midroll.paper.detection import detect
     from midroll.paper.problem import Problem
     from midroll.paper.value_iteration import value_iteration
-    from midroll.policy_files import read_model
 
     audience = read_model(model)
     if discount is None:

@@ -20,8 +20,8 @@ from midroll.cli.paper_options import (
     read_counts,
     working,
 )
-from midroll.errors import InvalidError
-from midroll.files import check_writable, write_atomically
+from midroll.common.errors import InvalidError
+from midroll.common.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from midroll.model.policy import Model
@@ -69,10 +69,10 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit the paper's hidden Markov model to a recording, by EM."""
+    from midroll.model.policy_files import write_model
     from midroll.paper import fit, plots
     from midroll.paper.residuals import diagnose
     from midroll.paper.rewards import check_reward, with_reward
-    from midroll.policy_files import write_model
 
     poisson = emission is Emission.POISSON
     cut_points = numbers("--cuts", cuts)

@@ -7,7 +7,7 @@ import typer
 
 from midroll.cli.output import JsonFlag, console, print_json, warn
 from midroll.cli.relay import ConfigArgument, printable
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 
 class Platform(StrEnum):

@@ -10,7 +10,7 @@ import typer
 
 from midroll.cli.history_options import ReadOptions, print_notes
 from midroll.cli.output import progress
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 if TYPE_CHECKING:
     from midroll.history import Series

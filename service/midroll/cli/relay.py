@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from midroll.cli.output import JsonFlag, print_json
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 if TYPE_CHECKING:
     from midroll.relay.connectors import Connectors

@@ -8,7 +8,7 @@ import typer
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json, progress
 from midroll.cli.tables import plain_table
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.history import read_history
 from midroll.history.report import plural
 

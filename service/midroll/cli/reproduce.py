@@ -9,7 +9,7 @@ from rich.table import Column, Table
 
 from midroll.cli.output import JsonFlag, command_line, console, print_json
 from midroll.cli.paper_options import USUAL_DISCOUNT, SeedOption, working
-from midroll.files import check_writable, write_atomically
+from midroll.common.files import check_writable, write_atomically
 
 
 def command(

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 _ACCESS, _DEFAULTS, _REDIS = "Access", "Broadcast defaults", "Durability and retention"
 _MONTH = 31 * 86400

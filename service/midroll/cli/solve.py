@@ -16,7 +16,7 @@ from midroll.cli.paper_options import (
     numbers,
     working,
 )
-from midroll.files import check_writable
+from midroll.common.files import check_writable
 
 if TYPE_CHECKING:
     from midroll.paper.problem import Problem
@@ -42,10 +42,10 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Solve a model for a number of ads, by value iteration or SPSA."""
+    from midroll.model.policy_files import read_model, write_model
     from midroll.paper import solve
     from midroll.paper.problem import Problem, part
     from midroll.paper.rewards import with_reward
-    from midroll.policy_files import read_model, write_model
 
     audience = with_reward(
         read_model(model), numbers("--reward", reward), numbers("--rates", rates)

@@ -10,8 +10,8 @@ from midroll.cli.budget_options import AdsPerHour, MinGap, Warmup, budget
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, command_line, console, print_json, progress, warn
 from midroll.cli.tables import plain_table, printable
-from midroll.errors import InvalidError, MidrollError
-from midroll.files import check_writable, shipped_policies
+from midroll.common.errors import InvalidError, MidrollError
+from midroll.common.files import check_writable, shipped_policies
 
 if TYPE_CHECKING:
     from midroll.training.episodes import Episode
@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Learn the best policy for an audience from its history, and say what lift to expect."""
     from midroll.history import read_history
-    from midroll.policy_files import read_policy, write_model
+    from midroll.model.policy_files import read_policy, write_model
     from midroll.training.episodes import cut
     from midroll.training.train import labelled, train
 

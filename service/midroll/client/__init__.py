@@ -15,7 +15,7 @@ from midroll.client._types import (
     Reading,
     Tick,
 )
-from midroll.errors import MidrollError
+from midroll.common.errors import MidrollError
 
 __all__ = [
     "ApiError",

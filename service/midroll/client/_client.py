@@ -27,7 +27,7 @@ from midroll.client._types import (
     Tick,
     Time,
 )
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 _R = TypeVar("_R", bound=Reply)
 

@@ -3,7 +3,7 @@ from typing import Any
 
 import httpx
 
-from midroll.errors import MidrollError
+from midroll.common.errors import MidrollError
 
 
 class ApiError(MidrollError):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from midroll.errors import MidrollError
+from midroll.common.errors import MidrollError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

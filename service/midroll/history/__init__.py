@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from midroll.errors import InvalidError, MidrollError
+from midroll.common.errors import InvalidError, MidrollError
 from midroll.history.broadcasts import Recording, group, usual_spacing
 from midroll.history.formats import read_table
 from midroll.history.header import data_rows

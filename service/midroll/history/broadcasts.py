@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.history.options import ReadOptions
 from midroll.history.readings import Readings
 from midroll.history.report import Report

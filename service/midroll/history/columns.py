@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from midroll.errors import InvalidError, TooLargeError
+from midroll.common.errors import InvalidError, TooLargeError
 from midroll.history import names
 from midroll.history.counts import is_marker
 from midroll.history.header import Kind, kind_of

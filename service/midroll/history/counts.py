@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.history.report import Report
 from midroll.history.table import Column
 from midroll.model.arrays import Floats, Mask

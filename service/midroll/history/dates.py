@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 _CLOCK = re.compile(
     r"(?<![\d:+])T?(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?(?!\d)"

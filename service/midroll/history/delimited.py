@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.history.report import Report
 from midroll.history.table import NumberedRow, Table, gather
 

@@ -8,8 +8,8 @@ import zlib
 from itertools import islice
 from pathlib import Path
 
-from midroll.errors import InvalidError, TooLargeError
-from midroll.files import read_limited
+from midroll.common.errors import InvalidError, TooLargeError
+from midroll.common.files import read_limited
 from midroll.history.delimited import read_delimited
 from midroll.history.json_records import looks_like_json, read_json
 from midroll.history.options import ReadOptions

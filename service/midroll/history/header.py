@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.history import names
 from midroll.history.counts import is_marker, is_number
 from midroll.history.report import Report

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.history import names
 from midroll.history.header import kind_of
 from midroll.history.report import Report

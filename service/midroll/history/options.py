@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 NONE = "none"

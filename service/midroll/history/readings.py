@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from midroll.errors import InvalidError, NotFoundError
+from midroll.common.errors import InvalidError, NotFoundError
 from midroll.history import names
 from midroll.history.columns import Columns
 from midroll.history.counts import parse_counts

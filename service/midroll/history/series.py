@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from midroll.errors import TooLargeError
+from midroll.common.errors import TooLargeError
 from midroll.history.broadcasts import Recording
 from midroll.history.readings import Readings
 from midroll.history.report import Report, plural

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.dtypes import StringDType
 
-from midroll.errors import InvalidError, TooLargeError
+from midroll.common.errors import InvalidError, TooLargeError
 from midroll.model.arrays import Ints, Mask
 
 MAX_BYTES = 100_000_000

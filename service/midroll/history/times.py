@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.history import dates, names
 from midroll.history.options import DATE_ORDERS, ReadOptions
 from midroll.history.report import Report, plural

@@ -10,7 +10,7 @@ from typing import Any
 
 import openpyxl
 
-from midroll.errors import InvalidError, MidrollError
+from midroll.common.errors import InvalidError, MidrollError
 from midroll.history.header import kind_of
 from midroll.history.options import ReadOptions
 from midroll.history.report import Report, listed

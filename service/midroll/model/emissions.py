@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from midroll.errors import FieldError
+from midroll.common.errors import FieldError
 from midroll.model.arrays import Floats, Ints
 from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
 from midroll.model.evidence import Counts, Evidence

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 import numpy as np
 from pydantic import AfterValidator, Field, JsonValue, ValidationError, model_validator
 
-from midroll.errors import FieldError, InvalidError, invalid
-from midroll.jsontext import parse_object
+from midroll.common.errors import FieldError, InvalidError, invalid
+from midroll.common.jsontext import parse_object
 from midroll.model.arrays import Floats, Ints
 from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
 from midroll.model.emissions import Categorical, Poisson

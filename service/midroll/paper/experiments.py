@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.policy import Model, Policy
 from midroll.paper import published, runs, solve

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.model.arrays import Floats
 from midroll.model.emissions import MAX_SYMBOLS, Categorical, Poisson
 from midroll.model.policy import Model

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from midroll.common.errors import InvalidError
 from midroll.common.report import new_figure, require_matplotlib
-from midroll.errors import InvalidError
 from midroll.model.arrays import Floats
 from midroll.paper import published
 from midroll.paper.detection import Detection

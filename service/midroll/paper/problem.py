@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.model.arrays import Floats, Ints
 from midroll.model.emissions import Categorical, Poisson
 from midroll.model.policy import MAX_ADS, Model

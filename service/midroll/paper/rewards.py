@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.model.emissions import Poisson
 from midroll.model.policy import Model
 

@@ -6,8 +6,8 @@ from contextlib import closing
 from functools import partial
 
 from midroll.client import ApiError, Break, Decision, Event, MidrollError
-from midroll.errors import InvalidError
-from midroll.names import check_name
+from midroll.common.errors import InvalidError
+from midroll.common.names import check_name
 from midroll.relay.broadcasts import DRY_RUN_PREFIX, Broadcasts, stand_in
 from midroll.relay.config import Route
 from midroll.relay.connectors import Connectors

@@ -22,9 +22,9 @@ from pydantic import (
 )
 
 from midroll.client import Plan
-from midroll.errors import FieldError, InvalidError, invalid
-from midroll.files import read_limited
-from midroll.names import check_name
+from midroll.common.errors import FieldError, InvalidError, invalid
+from midroll.common.files import read_limited
+from midroll.common.names import check_name
 from midroll.relay import template
 
 TWITCH_LENGTHS = range(30, 181, 30)

@@ -4,7 +4,7 @@ from functools import cached_property
 from pathlib import Path
 
 from midroll.client import Client
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.relay import config as tables
 from midroll.relay.config import Config, Route
 from midroll.relay.outside import Clock, Outside

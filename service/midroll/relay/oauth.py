@@ -11,8 +11,8 @@ from urllib.parse import quote, unquote
 from filelock import FileLock
 from pydantic import BaseModel, Field
 
-from midroll.errors import MidrollError
-from midroll.files import write_atomically
+from midroll.common.errors import MidrollError
+from midroll.common.files import write_atomically
 from midroll.relay.outside import CallError, Outside, Reply, log
 
 _DEVICE_GRANT = "urn:ietf:params:oauth:grant-type:device_code"

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import httpx
 
-from midroll.errors import MidrollError
+from midroll.common.errors import MidrollError
 
 log = logging.getLogger("midroll.relay")
 

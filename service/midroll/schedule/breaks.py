@@ -8,7 +8,7 @@ from itertools import repeat
 import numpy as np
 from msgspec.structs import replace
 
-from midroll.errors import ConflictError, InvalidError
+from midroll.common.errors import ConflictError, InvalidError
 from midroll.model.arrays import Ints
 from midroll.schedule.records import Break, BreakChange, Cause, Effects, Status
 from midroll.schedule.rules import round_start

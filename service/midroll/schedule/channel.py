@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from midroll.errors import ConflictError, InvalidError, NotFoundError
+from midroll.common.errors import ConflictError, InvalidError, NotFoundError
 from midroll.schedule import breaks, lifecycle
 from midroll.schedule.catalogue import Catalogue
 from midroll.schedule.decisions import Decisions, read_decisions

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.model.policy import MAX_ADS, Policy
 from midroll.schedule.state import NEVER, SECOND, End, State, States, microseconds
 

@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 
 from redis.asyncio.connection import AbstractConnection
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.store.connections import TcpConnection, TlsConnection, UnixConnection
 
 _SCHEMES = (

@@ -9,7 +9,7 @@ from contextlib import suppress
 import msgspec
 import numpy as np
 
-from midroll.errors import UnavailableError
+from midroll.common.errors import UnavailableError
 from midroll.model.arrays import Mask
 from midroll.schedule import lifecycle
 from midroll.schedule.records import Effects

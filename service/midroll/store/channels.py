@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from midroll.errors import NotFoundError, UnavailableError
+from midroll.common.errors import NotFoundError, UnavailableError
 from midroll.schedule.channel import Channel
 from midroll.schedule.records import Break
 from midroll.schedule.state import SECOND

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from midroll.errors import ConflictError
+from midroll.common.errors import ConflictError
 from midroll.model.arrays import Ints, Mask, distinct
 from midroll.schedule.records import Chunk
 from midroll.schedule.state import FORMAT_VERSION, MAX_BROADCAST_ID_BYTES, STATE, States, new_states

@@ -15,7 +15,7 @@ from typing import Any
 
 from redis import exceptions
 
-from midroll.errors import MidrollError, UnavailableError
+from midroll.common.errors import MidrollError, UnavailableError
 from midroll.store.address import Address, describe
 from midroll.store.keys import SHARD_KEYS
 from midroll.store.node import Command, Node

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import quote
 
-from midroll.errors import ConflictError, MidrollError
+from midroll.common.errors import ConflictError, MidrollError
 
 HANDOVER_SECONDS = 10
 RESTART_SECONDS = 2

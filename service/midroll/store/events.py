@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from midroll.errors import InvalidError, UnavailableError
+from midroll.common.errors import InvalidError, UnavailableError
 from midroll.schedule.records import Break
 from midroll.store.database import Database
 from midroll.store.keys import SHARD_KEYS, SHARDS, shard_of

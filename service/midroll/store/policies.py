@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from midroll.errors import InvalidError, NotFoundError, TooLargeError, UnavailableError
-from midroll.files import shipped_policies
+from midroll.common.errors import InvalidError, NotFoundError, TooLargeError, UnavailableError
+from midroll.common.files import shipped_policies
 from midroll.model.arrays import distinct
 from midroll.model.policy import Policy, parse_policy
-from midroll.policy_files import read_policy
+from midroll.model.policy_files import read_policy
 from midroll.schedule.catalogue import policy_key
 from midroll.schedule.observe import reset_filter
 from midroll.schedule.plan import Plan, PlanKey

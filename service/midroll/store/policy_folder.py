@@ -3,10 +3,10 @@
 import logging
 from pathlib import Path
 
-from midroll.errors import MidrollError
+from midroll.common.errors import MidrollError
+from midroll.common.names import check_name
 from midroll.model.policy import Policy
-from midroll.names import check_name
-from midroll.policy_files import read_policy
+from midroll.model.policy_files import read_policy
 
 logger = logging.getLogger("midroll")
 

@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from midroll.errors import MidrollError, UnavailableError
+from midroll.common.errors import MidrollError, UnavailableError
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.decisions import Decisions, repeat_stop
 from midroll.schedule.records import Break

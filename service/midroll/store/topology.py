@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 from redis.exceptions import ClusterDownError, ResponseError
 
-from midroll.errors import UnavailableError
+from midroll.common.errors import UnavailableError
 from midroll.store.address import Address, Endpoint
 from midroll.store.node import Command, Node
 

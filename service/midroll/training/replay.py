@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from midroll.client import ApiError, Client, Decision, MidrollError, Plan, Tick, UnreachableError
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
+from midroll.common.names import MAX_NAME_LENGTH
 from midroll.history import Recording
 from midroll.model.policy import MAX_ADS
-from midroll.names import MAX_NAME_LENGTH
 from midroll.schedule.terms import MAX_DURATION_SECONDS, Terms
 
 BATCH_TICKS = 1000

@@ -20,7 +20,7 @@ from midroll.api.routes.parameters import (
 )
 from midroll.api.service import TheService
 from midroll.api.times import format_time
-from midroll.names import MAX_NAME_LENGTH
+from midroll.common.names import MAX_NAME_LENGTH
 from midroll.schedule.state import SECOND
 from midroll.store.ledger import Count, read_history
 

@@ -10,7 +10,7 @@ from msgspec.json import encode
 
 from midroll.api import examples, render
 from midroll.api.service import TheService
-from midroll.names import check_name
+from midroll.common.names import check_name
 from midroll.store.events import Event, parse_position
 
 router = APIRouter(tags=["breaks"])

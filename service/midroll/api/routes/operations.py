@@ -8,7 +8,7 @@ from fastapi.responses import PlainTextResponse
 from midroll.api import replies
 from midroll.api.metrics import Stored, exposition
 from midroll.api.service import TheService
-from midroll.errors import UnavailableError
+from midroll.common.errors import UnavailableError
 
 router = APIRouter(tags=["operations"])
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from fastapi import Depends, Path, Query
 
-from midroll.errors import InvalidError
-from midroll.names import MAX_NAME_LENGTH, check_name
+from midroll.common.errors import InvalidError
+from midroll.common.names import MAX_NAME_LENGTH, check_name
 
 MAX_PAGE = 1000
 

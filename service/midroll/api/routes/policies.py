@@ -8,9 +8,9 @@ from fastapi import APIRouter, Path, Request
 from midroll.api import examples, render, replies
 from midroll.api.routes.parameters import Cursor, Limit, read_cursor, write_cursor
 from midroll.api.service import TheService
-from midroll.errors import TooLargeError
+from midroll.common.errors import TooLargeError
+from midroll.common.names import check_name
 from midroll.model.policy import MAX_POLICY_BYTES, parse_policy
-from midroll.names import check_name
 from midroll.store.policies import Named
 
 router = APIRouter(prefix="/v1/policies", tags=["policies"])

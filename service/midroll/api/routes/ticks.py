@@ -10,7 +10,7 @@ from midroll.api.problems import problem_of
 from midroll.api.routes.parameters import ChannelName
 from midroll.api.service import Service, TheService
 from midroll.api.tick_parsing import parse_batch, parse_tick
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 from midroll.store.codec import newer_format
 
 router = APIRouter(tags=["ticks"])

@@ -5,7 +5,7 @@ import uuid
 from importlib.resources import files
 from pathlib import Path
 
-from midroll.errors import InvalidError, MidrollError, NotFoundError, TooLargeError
+from midroll.common.errors import InvalidError, MidrollError, NotFoundError, TooLargeError
 
 
 def shipped_policies() -> Path:

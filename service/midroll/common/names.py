@@ -1,6 +1,6 @@
 """The names of channels and policies."""
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 MAX_NAME_LENGTH = 128
 # Python counts these as unprintable, but Persian, Indic scripts and emoji are written with them.

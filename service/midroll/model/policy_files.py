@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from midroll.errors import InvalidError
-from midroll.files import read_limited, shipped_policies, write_atomically
+from midroll.common.errors import InvalidError
+from midroll.common.files import read_limited, shipped_policies, write_atomically
 from midroll.model.policy import MAX_POLICY_BYTES, Model, Policy, parse_model, parse_policy
 
 

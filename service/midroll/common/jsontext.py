@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from midroll.errors import InvalidError
+from midroll.common.errors import InvalidError
 
 MAX_NESTING = 16
 
