@@ -29,9 +29,9 @@ from midroll.schedule.lifecycle import open_broadcasts
 from midroll.schedule.state import SECOND
 from midroll.schedule.terms import Defaults
 from midroll.store import codec
-from midroll.store.database import Database
-from midroll.store.embedded import embedded_redis
 from midroll.store.policies import PolicyStore
+from midroll.store.redis.database import Database
+from midroll.store.redis.embedded import embedded_redis
 from midroll.store.states import Change, Retention, StateStore
 
 HERE = Path(__file__).parent

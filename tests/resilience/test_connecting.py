@@ -9,8 +9,8 @@ import pytest
 from midroll.api.server import check_setup
 from midroll.api.settings import Settings
 from midroll.common.errors import InvalidError
-from midroll.store.address import Address
-from midroll.store.database import MisconfiguredError
+from midroll.store.redis.address import Address
+from midroll.store.redis.database import MisconfiguredError
 from tests.support.api import START, api_on, ok
 from tests.support.redis_servers import HOST, PASSWORD, Flavour, Server, make_certificate
 from tests.support.service import running_service

@@ -7,9 +7,9 @@ import psutil
 import pytest
 
 from midroll.common.errors import UnavailableError
-from midroll.store.address import Address
-from midroll.store.database import Database
-from midroll.store.node import Node
+from midroll.store.redis.address import Address
+from midroll.store.redis.database import Database
+from midroll.store.redis.node import Node
 from tests.support.redis_servers import HOST, Server
 
 

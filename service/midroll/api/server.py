@@ -16,8 +16,8 @@ from midroll.api.metrics import WORKERS_FOLDER
 from midroll.api.settings import Settings
 from midroll.api.worker import SETTINGS_VARIABLE
 from midroll.common.errors import InvalidError, MidrollError, UnavailableError
-from midroll.store.database import Database, MisconfiguredError
 from midroll.store.policies import PolicyStore
+from midroll.store.redis.database import Database, MisconfiguredError
 
 SHUTDOWN_SECONDS = 10
 _LOGGING: dict[str, Any] = {

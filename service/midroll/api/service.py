@@ -14,9 +14,9 @@ from midroll.api.settings import Settings
 from midroll.common.errors import UnavailableError
 from midroll.store.census import Janitor
 from midroll.store.channels import ChannelStore
-from midroll.store.database import Database
 from midroll.store.events import EventFeed
 from midroll.store.policies import PolicyStore
+from midroll.store.redis.database import Database
 from midroll.store.states import StateStore
 from midroll.store.ticker import Clock, Decided, Ticker
 from midroll.store.turns import Turns

@@ -107,7 +107,7 @@ def command(
     from midroll.api.settings import Settings
     from midroll.demo import running_demo
     from midroll.schedule.terms import Defaults
-    from midroll.store.embedded import embedded_redis
+    from midroll.store.redis.embedded import embedded_redis
     from midroll.store.states import Retention
 
     if fsync and redis_url:

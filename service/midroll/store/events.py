@@ -16,9 +16,9 @@ from typing import Any, Literal, NamedTuple
 
 from midroll.common.errors import InvalidError, UnavailableError
 from midroll.schedule.records import Break
-from midroll.store.database import Database
 from midroll.store.keys import SHARD_KEYS, SHARDS, shard_of
 from midroll.store.ledger import decode_break
+from midroll.store.redis.database import Database
 
 POLL_SECONDS = 0.1
 QUIET_SECONDS = 10

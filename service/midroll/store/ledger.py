@@ -9,8 +9,8 @@ import numpy as np
 from midroll.schedule.recording import take_chunks
 from midroll.schedule.records import Break, Summary
 from midroll.store import codec
-from midroll.store.database import Database
 from midroll.store.keys import keys_of
+from midroll.store.redis.database import Database
 
 decode_break = msgspec.json.Decoder(Break).decode
 

@@ -22,9 +22,9 @@ from midroll.schedule.plan import Plan, PlanKey
 from midroll.schedule.state import States
 from midroll.schedule.terms import Defaults
 from midroll.store import keys
-from midroll.store.database import Command, Database, lua
 from midroll.store.plans import PlanCache
 from midroll.store.policy_folder import PolicyFolder
+from midroll.store.redis.database import Command, Database, lua
 
 MAX_POLICIES = 10_000
 CACHED_POLICIES = 2000

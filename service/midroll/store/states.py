@@ -14,8 +14,8 @@ from midroll.model.arrays import Ints, Mask
 from midroll.schedule.records import Effects
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND
 from midroll.store import codec
-from midroll.store.database import Command, Database, lua
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS, ShardKeys
+from midroll.store.redis.database import Command, Database, lua
 
 DAY_SECONDS = 86400
 BROADCASTS_KEPT = 1000

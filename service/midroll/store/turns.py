@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncIterator, Set
 from contextlib import asynccontextmanager
 
-from midroll.store.database import Database
+from midroll.store.redis.database import Database
 
 
 class Turns:

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 from redis.asyncio.connection import AbstractConnection
 
 from midroll.common.errors import InvalidError
-from midroll.store.connections import TcpConnection, TlsConnection, UnixConnection
+from midroll.store.redis.connections import TcpConnection, TlsConnection, UnixConnection
 
 _SCHEMES = (
     "unix",

@@ -16,10 +16,10 @@ from typing import Any
 from redis import exceptions
 
 from midroll.common.errors import MidrollError, UnavailableError
-from midroll.store.address import Address, describe
 from midroll.store.keys import SHARD_KEYS
-from midroll.store.node import Command, Node
-from midroll.store.topology import MisconfiguredError, Topology
+from midroll.store.redis.address import Address, describe
+from midroll.store.redis.node import Command, Node
+from midroll.store.redis.topology import MisconfiguredError, Topology
 
 __all__ = ["Command", "Database", "MisconfiguredError", "lua"]
 

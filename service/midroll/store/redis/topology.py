@@ -13,8 +13,8 @@ from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 from redis.exceptions import ClusterDownError, ResponseError
 
 from midroll.common.errors import UnavailableError
-from midroll.store.address import Address, Endpoint
-from midroll.store.node import Command, Node
+from midroll.store.redis.address import Address, Endpoint
+from midroll.store.redis.node import Command, Node
 
 OLDEST_REDIS = 7
 SECOND_OPINION_SECONDS = 0.1

@@ -9,7 +9,7 @@ from redis.asyncio.connection import AbstractConnection
 from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import ResponseError
 
-from midroll.store.address import Address, Endpoint
+from midroll.store.redis.address import Address, Endpoint
 
 MAX_CONNECTIONS = 64
 
