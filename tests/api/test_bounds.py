@@ -94,19 +94,19 @@ def test_only_the_top_channels_get_series_of_their_own(start_api, monkeypatch, s
 def test_a_channel_that_wakes_during_a_sweep_is_kept(api, news, monkeypatch):
     news.tick(0)
     api.now = START + 91 * DAY
-    expire = api.service.janitor._expire
+    expire = api.service.sweeper._expire
 
     async def wake_first(*arguments):
         await api.http.post(f"{news.path}/ticks", json={"viewers": 7})
         await expire(*arguments)
 
-    monkeypatch.setattr(api.service.janitor, "_expire", wake_first)
+    monkeypatch.setattr(api.service.sweeper, "_expire", wake_first)
     api.sweep()
     assert news.read("/history")["history"][-1]["viewers"] == 7
 
 
 def test_a_running_service_sweeps_by_itself(api, news, monkeypatch):
-    monkeypatch.setattr(service, "JANITOR_SECONDS", 0.01)
+    monkeypatch.setattr(service, "SWEEPER_SECONDS", 0.01)
     news.tick(0)
     api.now = START + 91 * DAY
 

@@ -9,7 +9,7 @@ from urllib.parse import quote, urlencode
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from midroll.api import console
+from midroll import console
 from midroll.api.replies import ReasonName
 from tests.support.service import running_service
 from tests.support.tools import free_port, system_tool

@@ -14,8 +14,8 @@ from pathlib import Path
 import uvicorn
 
 from midroll.api.app import create_app
+from midroll.api.options import Options
 from midroll.api.service import Service
-from midroll.api.settings import Settings
 from midroll.client import Client
 from midroll.relay.app import Relay
 from midroll.relay.config import load_config
@@ -55,7 +55,7 @@ class Clock:
 @contextmanager
 def service_on(clock, folder):
     with embedded_redis(folder, fsync=False) as redis_url, socket.socket() as listener:
-        settings = Settings(redis_url=redis_url)
+        settings = Options(redis_url=redis_url)
         service = Service(settings, lambda: round(clock() * 1e6))
 
         @asynccontextmanager

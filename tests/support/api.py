@@ -9,8 +9,8 @@ from urllib.parse import quote
 import httpx
 
 from midroll.api.app import create_app
+from midroll.api.options import Options
 from midroll.api.service import Service
-from midroll.api.settings import Settings
 
 START = 1_772_395_200  # 2026-03-01T20:00:00Z
 
@@ -55,7 +55,7 @@ class Api:
 
     def sweep(self):
         for shard in range(16):
-            self.run(self.service.janitor.sweep(shard))
+            self.run(self.service.sweeper.sweep(shard))
 
     def metrics(self):
         lines = self.get("/metrics").text.splitlines()
@@ -119,7 +119,7 @@ def refused(reply, status, field=None):
 @contextmanager
 def api_on(redis_url, **settings):
     with asyncio.Runner() as runner:
-        api = Api(runner, Settings(redis_url=redis_url, **settings))
+        api = Api(runner, Options(redis_url=redis_url, **settings))
         stack = AsyncExitStack()
         stack.push_async_callback(api.service.database.close)
         stack.push_async_callback(api.http.aclose)

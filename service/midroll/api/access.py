@@ -7,8 +7,8 @@ from ipaddress import ip_address
 
 from starlette.types import Scope
 
+from midroll.api.options import Options
 from midroll.api.problems import ForbiddenError, UnauthorisedError
-from midroll.api.settings import Settings
 
 _READS = ("GET", "HEAD")
 _PROBES = ("/healthz", "/readyz")
@@ -24,7 +24,7 @@ class Right(IntEnum):
 
 
 class Access:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Options) -> None:
         keys = (settings.read_keys, settings.ingest_keys, settings.admin_keys)
         self._digests = [
             (sha256(key.encode()).digest(), right)

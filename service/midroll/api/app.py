@@ -16,19 +16,19 @@ from starlette.exceptions import HTTPException
 from midroll.api import replies
 from midroll.api.access import Access
 from midroll.api.bodies import Batch, Tick
-from midroll.api.console import add_console
 from midroll.api.front import Front
+from midroll.api.options import Options
 from midroll.api.problems import Problem, documented_problems, problem, problem_of, problem_response
 from midroll.api.routes import breaks, broadcasts, channels, events, operations, policies, ticks
 from midroll.api.service import Service
-from midroll.api.settings import Settings
 from midroll.common.errors import InvalidError, MidrollError, invalid
+from midroll.console import add_console
 from midroll.model.policy import Policy
 
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
 
 
-def create_app(service: Service, settings: Settings, lifespan: Lifespan) -> Front:
+def create_app(service: Service, settings: Options, lifespan: Lifespan) -> Front:
     app = FastAPIOffline(
         title="midroll",
         summary="Tells a live stream when to run its ads.",

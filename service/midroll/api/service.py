@@ -10,24 +10,24 @@ from fastapi import Depends, Request
 
 from midroll.api import render
 from midroll.api.metrics import Traffic
-from midroll.api.settings import Settings
+from midroll.api.options import Options
 from midroll.common.errors import UnavailableError
-from midroll.store.census import Janitor
 from midroll.store.channels import ChannelStore
 from midroll.store.events import EventFeed
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database
 from midroll.store.states import StateStore
+from midroll.store.sweep import Sweeper
 from midroll.store.ticker import Clock, Decided, Ticker
 from midroll.store.turns import Turns
 
 FOLDER_SECONDS = 1
-JANITOR_SECONDS = 5
+SWEEPER_SECONDS = 5
 logger = logging.getLogger("midroll")
 
 
 class Service:
-    def __init__(self, settings: Settings, clock: Clock) -> None:
+    def __init__(self, settings: Options, clock: Clock) -> None:
         self.clock = clock
         self.traffic = Traffic()
         self.database = Database(
@@ -43,7 +43,7 @@ class Service:
             self.states, self.policies, turns, clock, self._answer, settings.max_waiting_ticks
         )
         self.events = EventFeed(self.database)
-        self.janitor = Janitor(self.states, self.policies, clock, settings.metrics_channels)
+        self.sweeper = Sweeper(self.states, self.policies, clock, settings.metrics_channels)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -52,7 +52,7 @@ class Service:
         chores = [
             asyncio.create_task(self.events.watch()),
             asyncio.create_task(_every(FOLDER_SECONDS, self.policies.load_folder)),
-            asyncio.create_task(_every(JANITOR_SECONDS, self.janitor.sweep_due)),
+            asyncio.create_task(_every(SWEEPER_SECONDS, self.sweeper.sweep_due)),
         ]
         try:
             yield

@@ -103,10 +103,10 @@ def command(
     ] = 100,
 ) -> None:
     """Run the service. Every flag is also a variable, such as MIDROLL_REDIS_URL."""
-    from midroll.api import server
-    from midroll.api.settings import Settings
-    from midroll.demo import running_demo
+    from midroll.api.options import Options
     from midroll.schedule.terms import Defaults
+    from midroll.server import launch
+    from midroll.server.demo import running_demo
     from midroll.store.redis.embedded import embedded_redis
     from midroll.store.states import Retention
 
@@ -129,8 +129,8 @@ def command(
                 embedded_redis(data_dir or _default_data_dir(), fsync=fsync)
             )
         loopback_only = not (any(keys) or allow_anonymous)
-        listener = stack.enter_context(server.listen(host, port, loopback_only=loopback_only))
-        settings = Settings(
+        listener = stack.enter_context(launch.listen(host, port, loopback_only=loopback_only))
+        settings = Options(
             redis_url=redis_url,
             policies=policies,
             defaults=Defaults(
@@ -150,10 +150,10 @@ def command(
             wait_replicas=wait_replicas,
             metrics_channels=metrics_channels,
         )
-        server.check_setup(settings)
+        launch.check_setup(settings)
         if demo:
-            stack.enter_context(running_demo(server.local_url(listener), demo_key))
-        server.serve(settings, listener, workers)
+            stack.enter_context(running_demo(launch.local_url(listener), demo_key))
+        launch.serve(settings, listener, workers)
 
 
 def _items(text: str) -> list[str]:

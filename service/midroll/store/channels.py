@@ -16,7 +16,7 @@ from midroll.schedule.state import SECOND
 from midroll.store import codec
 from midroll.store.keys import SHARD_KEYS, keys_of
 from midroll.store.ledger import read_breaks
-from midroll.store.policies import PolicyStore, Shelf
+from midroll.store.policies import LoadedPolicies, PolicyStore
 from midroll.store.states import Change, Reading, StateStore
 from midroll.store.ticker import CONTENTION_SECONDS, Clock
 from midroll.store.turns import Turns
@@ -30,7 +30,7 @@ Result = TypeVar("Result")
 
 @dataclass
 class StoredChannel(Channel):
-    catalogue: Shelf
+    catalogue: LoadedPolicies
     remember: tuple[str, bytes] | None = None
     """An idempotency key and its result, to store with the change."""
 

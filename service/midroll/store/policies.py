@@ -51,7 +51,7 @@ class PlanMissingError(Exception):
 
 
 @dataclass
-class Shelf:
+class LoadedPolicies:
     """The `Catalogue` for some states: every policy that they can need, at hand."""
 
     defaults: Defaults
@@ -100,10 +100,10 @@ class PolicyStore:
         self._generation: bytes | None = None
         self._scanning = asyncio.Lock()
 
-    async def shelf(self, states: States, generation: bytes | None, *also: int) -> Shelf:
+    async def shelf(self, states: States, generation: bytes | None, *also: int) -> LoadedPolicies:
         """`generation` is read with the states, so that a PUT elsewhere shows at once."""
         await self._follow(generation)
-        shelf = Shelf(self._defaults, {}, self._latest, self.plans)
+        shelf = LoadedPolicies(self._defaults, {}, self._latest, self.plans)
         wanted = {*distinct(states["policy_key"]), *also, shelf.default_key()} - {0}
         shelf.loaded = await self.versions(wanted)
         shelf.loaded |= await self.versions(

@@ -19,7 +19,7 @@ from midroll.schedule.state import Reason
 from midroll.schedule.step import Outcome, Ticks, step
 from midroll.store import codec
 from midroll.store.ledger import read_breaks
-from midroll.store.policies import Named, PlanMissingError, PolicyStore, Shelf
+from midroll.store.policies import LoadedPolicies, Named, PlanMissingError, PolicyStore
 from midroll.store.states import Change, Reading, StateStore
 from midroll.store.turns import Turns
 
@@ -189,7 +189,7 @@ class Ticker(Generic[Answer]):
 
     async def _step(
         self, reading: Reading, ticks: Ticks, now: int, explain: Mask
-    ) -> tuple[codec.Decoded, Shelf, Outcome]:
+    ) -> tuple[codec.Decoded, LoadedPolicies, Outcome]:
         decoded = codec.decode(reading.stored)
         shelf = await self._policies.shelf(decoded.states, reading.policy_generation)
 
@@ -218,7 +218,7 @@ class Ticker(Generic[Answer]):
         rows: Ints,
         explain: Mask,
         outcome: Outcome,
-        shelf: Shelf,
+        shelf: LoadedPolicies,
         too_new: Mask,
     ) -> Decided:
         """Add what the decisions only point to: beliefs, breaks and policies."""

@@ -33,7 +33,7 @@ async def ready(service: TheService) -> replies.Health:
 )
 async def metrics(service: TheService) -> PlainTextResponse:
     try:
-        census = await service.janitor.census()
+        census = await service.sweeper.census()
         channels = await service.channels.view_many([name for *_, name in census.top])
         stored = Stored(await service.states.totals(), census.counts, channels)
     except UnavailableError:

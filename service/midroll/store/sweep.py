@@ -45,7 +45,7 @@ class Census(msgspec.Struct):
         self.top = sorted(self.top + other.top, reverse=True)[:keep]
 
 
-class Janitor:
+class Sweeper:
     def __init__(self, store: StateStore, policies: PolicyStore, clock: Clock, top: int) -> None:
         self._store = store
         self._database = store.database

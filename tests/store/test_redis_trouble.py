@@ -128,7 +128,7 @@ def test_a_full_redis_still_forgets_idle_channels(server):
         api.channel("silent").tick(91 * 86400)
         api.now += 3600  # closing its broadcast is a write that Redis will refuse
         with trouble(server, "full"):
-            api.run(api.service.janitor.sweep_due())
+            api.run(api.service.sweeper.sweep_due())
             left = [name for keys in SHARD_KEYS for name in server.client.hkeys(keys.states)]
     assert left == [b"silent"]
 

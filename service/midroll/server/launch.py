@@ -13,9 +13,9 @@ import uvicorn
 from uvicorn.supervisors import Multiprocess
 
 from midroll.api.metrics import WORKERS_FOLDER
-from midroll.api.settings import Settings
-from midroll.api.worker import SETTINGS_VARIABLE
+from midroll.api.options import Options
 from midroll.common.errors import InvalidError, MidrollError, UnavailableError
+from midroll.server.worker import SETTINGS_VARIABLE
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database, MisconfiguredError
 
@@ -63,7 +63,7 @@ def local_url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def check_setup(settings: Settings) -> None:
+def check_setup(settings: Options) -> None:
     """Refuse mistakes that waiting will not mend. A Redis that is merely down may yet come up."""
 
     async def check() -> None:
@@ -89,7 +89,7 @@ def check_setup(settings: Settings) -> None:
         logging.disable(logging.NOTSET)
 
 
-def serve(settings: Settings, listener: socket.socket, workers: int) -> None:
+def serve(settings: Options, listener: socket.socket, workers: int) -> None:
     """Run until SIGTERM or Ctrl-C, then finish the requests in flight."""
     with ExitStack() as stack:
         os.environ[SETTINGS_VARIABLE] = settings.model_dump_json()
@@ -97,7 +97,7 @@ def serve(settings: Settings, listener: socket.socket, workers: int) -> None:
             folder = tempfile.TemporaryDirectory(prefix="midroll-metrics-")
             os.environ[WORKERS_FOLDER] = stack.enter_context(folder)
         config = uvicorn.Config(
-            "midroll.api.worker:application",
+            "midroll.server.worker:application",
             factory=True,
             workers=workers,
             log_config=_LOGGING,

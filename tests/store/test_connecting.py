@@ -6,9 +6,9 @@ from urllib.parse import quote
 
 import pytest
 
-from midroll.api.server import check_setup
-from midroll.api.settings import Settings
+from midroll.api.options import Options
 from midroll.common.errors import InvalidError
+from midroll.server.launch import check_setup
 from midroll.store.redis.address import Address
 from midroll.store.redis.database import MisconfiguredError
 from tests.support.api import START, api_on, ok
@@ -76,7 +76,7 @@ def test_other_mistakes_that_waiting_cannot_mend_are_refused_at_the_start(tmp_pa
             (flavour.url("+sentinel", ports, "main", sentinel_password=PASSWORD), "no Sentinel"),
         ]:
             with pytest.raises(MisconfiguredError, match=cause):
-                check_setup(Settings(redis_url=url))
+                check_setup(Options(redis_url=url))
 
 
 def test_one_server_serves_a_user_with_the_documented_acl(service, flavour, tmp_path):
@@ -89,7 +89,7 @@ def test_one_server_serves_a_user_with_the_documented_acl(service, flavour, tmp_
         with api_on(url) as api:
             ok(api.get("/v1/channels"))
             api.now = START + 10**9
-            api.run(api.service.janitor.sweep_due())
+            api.run(api.service.sweeper.sweep_due())
             api.sweep()
             assert ok(api.get("/v1/channels"))["channels"] == []
         assert server.do("ACL", "LOG") == []

@@ -14,15 +14,15 @@ from fastapi import FastAPI
 
 from midroll.api.app import create_app
 from midroll.api.front import Front
+from midroll.api.options import Options
 from midroll.api.service import Service
-from midroll.api.settings import Settings
 from midroll.api.times import system_clock
 
 SETTINGS_VARIABLE = "_MIDROLL_WORKER_SETTINGS"
 
 
 def application() -> Front:
-    settings = Settings.model_validate_json(os.environ[SETTINGS_VARIABLE])
+    settings = Options.model_validate_json(os.environ[SETTINGS_VARIABLE])
     service = Service(settings, system_clock)
 
     @asynccontextmanager

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from midroll.demo import REPLAN_SECONDS, SHOWS, Demo, audience
+from midroll.server.demo import REPLAN_SECONDS, SHOWS, Demo, audience
 from tests.support.service import running_service
 from tests.support.tools import wait_until
 

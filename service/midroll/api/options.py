@@ -8,7 +8,7 @@ from midroll.schedule.terms import Defaults
 from midroll.store.states import Retention
 
 
-class Settings(BaseModel):
+class Options(BaseModel):
     model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
 
     redis_url: str = Field(repr=False)

@@ -56,7 +56,7 @@ def test_variables_set_flags_and_the_policies_folder_is_watched(tmp_path):
 
 
 def test_serving_loads_no_training_library():
-    code = "import sys, midroll.cli.serve, midroll.api.server; print(*sys.modules)"
+    code = "import sys, midroll.cli.serve, midroll.server.launch; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

@@ -1,0 +1,1 @@
+"""Processes: the socket, the workers and the demo."""
