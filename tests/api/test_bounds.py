@@ -8,7 +8,7 @@ import pytest
 from redis.crc import key_slot
 
 from midroll.api import front, service
-from midroll.store import census, channels, events, policies
+from midroll.store import channels, events, policies, sweep
 from midroll.store.states import Retention
 from tests.support.api import EAGER, PICKY, START, offset, ok, refused
 
@@ -80,7 +80,7 @@ def test_overload_is_refused_at_once_and_loses_no_accepted_tick(start_api):
 
 @pytest.mark.parametrize("small_shard", [128, 0], ids=["counted afresh", "swept"])
 def test_only_the_top_channels_get_series_of_their_own(start_api, monkeypatch, small_shard):
-    monkeypatch.setattr(census, "SMALL_SHARD", small_shard)
+    monkeypatch.setattr(sweep, "SMALL_SHARD", small_shard)
     api = start_api(metrics_channels=3)
     ok(api.post("/v1/ticks", {"ticks": [{"channel": f"c{i}", "viewers": i} for i in range(50)]}))
     ok(api.post("/v1/channels/c7/breaks", {}))

@@ -80,7 +80,7 @@ def test_a_batch_equals_single_ticks_with_a_trip_through_storage_between_them(ch
     together = advance(batched, sent)
     for i in range(len(drawn)):
         single = codec.decode(codec.encode(single)).states
-        alone = advance(single, Ticks(*(column[i : i + 1] for column in sent)))
+        alone = advance(single, Ticks(*(column[i : i + 1] for column in sent[:3])))
         assert alone.decisions.tobytes() == together.decisions[i].tobytes()
         assert (alone.beliefs[0] == together.beliefs[i]).all()
     assert single.tobytes() == batched.tobytes()

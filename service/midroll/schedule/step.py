@@ -23,6 +23,8 @@ from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, put_row
 from midroll.schedule.timer import run_timer
 
 CLOCK_SKEW = SECOND
+LAST_COUNT = -2.0
+"""In place of the count, for an opportunity that came without one."""
 
 
 class Ticks(NamedTuple):
@@ -34,6 +36,8 @@ class Ticks(NamedTuple):
     """`NEVER` means now."""
     viewers: Floats
     """NaN means unknown."""
+    opportunity: Mask | None = None
+    """Which ticks mark a natural pause. None means that none does."""
 
 
 @dataclass
