@@ -22,7 +22,8 @@ def system_tool(name, package=None):
     """The path of a system program. Without it a test skips, or in CI fails."""
     path = shutil.which(name)
     if path is None:
-        reason = f"needs {name}, from the Debian package {package or name}"
+        origin = "conda-forge" if name == "mediamtx" else "Debian"
+        reason = f"needs {name}, from the {origin} package {package or name}"
         if os.environ.get("CI"):
             pytest.fail(reason)
         pytest.skip(reason)
