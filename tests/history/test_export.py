@@ -3,7 +3,7 @@
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from midroll.api.routes.channels import _csv
+from midroll.api.routes.history import _csv
 from midroll.store.ledger import Count
 from tests.history.sample import ROWS, assert_is_sample
 

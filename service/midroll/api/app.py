@@ -19,7 +19,16 @@ from midroll.api.bodies import Batch, Tick
 from midroll.api.front import Front
 from midroll.api.options import Options
 from midroll.api.problems import Problem, documented_problems, problem, problem_of, problem_response
-from midroll.api.routes import breaks, broadcasts, channels, events, operations, policies, ticks
+from midroll.api.routes import (
+    breaks,
+    broadcasts,
+    channels,
+    events,
+    history,
+    operations,
+    policies,
+    ticks,
+)
 from midroll.api.service import Service
 from midroll.common.errors import InvalidError, MidrollError, invalid
 from midroll.console import add_console
@@ -45,7 +54,7 @@ def create_app(service: Service, settings: Options, lifespan: Lifespan) -> Front
         },
     )
     app.state.service = service
-    for module in (ticks, broadcasts, breaks, events, channels, policies, operations):
+    for module in (ticks, broadcasts, breaks, events, channels, history, policies, operations):
         app.include_router(module.router)
     add_console(app)
     app.openapi = lambda: _describe(app)  # type: ignore[method-assign]

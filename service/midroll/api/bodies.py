@@ -39,10 +39,15 @@ class Tick(Body):
     model_config = shown({"viewers": 1234}, examples.TICK)
 
     viewers: Annotated[float, Field(ge=-1, le=MAX_VIEWERS)] | str | None = Field(
-        description="null and -1 mean unknown, which is not zero."
+        None,
+        description="null and -1 mean unknown, which is not zero. "
+        "Only an opportunity may leave it out, and then uses the last count.",
     )
     at: Time | None = Field(
         None, description="Now, if left out. Senders that retry should give it."
+    )
+    opportunity: bool | None = Field(
+        None, description="A natural pause: between songs, rounds or scenes."
     )
 
 

@@ -11,11 +11,13 @@ from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.jsontext import parse_object
 from midroll.common.names import MAX_NAME_LENGTH, check_name
 from midroll.schedule.state import NEVER
+from midroll.schedule.step import LAST_COUNT
 
 
 class _Tick(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    viewers: float | str | None
+    viewers: float | str | msgspec.UnsetType | None = msgspec.UNSET
     at: float | str | None = None
+    opportunity: bool | None = None
 
 
 class _ChannelTick(_Tick, kw_only=True, gc=False):
@@ -38,11 +40,12 @@ class ParsedBatch(NamedTuple):
     channels: list[str]
     at: list[int]
     viewers: list[float]
+    opportunity: list[bool]
     errors: dict[int, InvalidError]
 
 
-def parse_tick(channel: str, body: bytes, now: int) -> tuple[int, float]:
-    """A tick's time and count."""
+def parse_tick(channel: str, body: bytes, now: int) -> tuple[int, float, bool]:
+    """A tick's time, its count, and whether it is an opportunity."""
     check_name(channel, "channel")
     try:
         tick = _decode_tick(body)
@@ -52,7 +55,8 @@ def parse_tick(channel: str, body: bytes, now: int) -> tuple[int, float]:
             message = "channel: the path names another channel; remove this field"
             raise InvalidError(message, field="channel") from None
         return _read_fields(fields, now)
-    return _read_time(tick.at, now), _read_viewers(tick.viewers)
+    opportunity = bool(tick.opportunity)
+    return _read_time(tick.at, now), _read_viewers(tick.viewers, opportunity), opportunity
 
 
 def parse_batch(body: bytes, now: int) -> ParsedBatch:
@@ -65,11 +69,15 @@ def parse_batch(body: bytes, now: int) -> ParsedBatch:
             given = [tick.at for tick in ticks]
             times = {at: _read_time(at, now) for at in set(given)}
             viewers = [
-                count if type(count) is float and 0 <= count <= _MOST else _read_viewers(count)
+                count
+                if type(count) is float and 0 <= count <= _MOST
+                else _read_viewers(count, bool(tick.opportunity))
                 for tick in ticks
                 for count in [tick.viewers]
             ]
-            return ParsedBatch(channels, list(map(times.__getitem__, given)), viewers, {})
+            at = list(map(times.__getitem__, given))
+            opportunity = [tick.opportunity is True for tick in ticks]
+            return ParsedBatch(channels, at, viewers, opportunity, {})
     except (*_UNREADABLE, InvalidError):
         pass
     return _parse_each(parse_object(body), now)
@@ -81,35 +89,42 @@ def _parse_each(body: dict[str, object], now: int) -> ParsedBatch:
         raise InvalidError('ticks: send {"ticks": [...]}, with a list of ticks', field="ticks")
     _refuse_unknown(body, "ticks")
     _check_size(len(ticks))
-    batch = ParsedBatch([], [], [], {})
+    batch = ParsedBatch([], [], [], [], {})
     for place, tick in enumerate(ticks):
         try:
             if not isinstance(tick, dict):
                 raise InvalidError("ticks: give an object with channel and viewers", field="ticks")
             channel = check_name(tick.pop("channel", None), "channel")
-            at, viewers = _read_fields(tick, now)
+            at, viewers, opportunity = _read_fields(tick, now)
         except InvalidError as error:
             batch.errors[place] = error
         else:
             batch.channels.append(channel)
             batch.at.append(at)
             batch.viewers.append(viewers)
+            batch.opportunity.append(opportunity)
     return batch
 
 
-def _read_fields(fields: dict[str, object], now: int) -> tuple[int, float]:
-    if "viewers" not in fields:
-        raise InvalidError("viewers: this is required; send null if it is unknown", field="viewers")
-    result = _read_time(fields.pop("at", None), now), _read_viewers(fields.pop("viewers"))
-    _refuse_unknown(fields, "viewers and at")
-    return result
+def _read_fields(fields: dict[str, object], now: int) -> tuple[int, float, bool]:
+    opportunity = fields.pop("opportunity", None)
+    if not isinstance(opportunity, bool | None):
+        raise InvalidError("opportunity: give true or false", field="opportunity")
+    viewers = _read_viewers(fields.pop("viewers", msgspec.UNSET), bool(opportunity))
+    at = _read_time(fields.pop("at", None), now)
+    _refuse_unknown(fields, "viewers, at and opportunity")
+    return at, viewers, bool(opportunity)
 
 
 def _read_time(at: object, now: int) -> int:
     return NEVER if at is None else check_not_ahead(parse_time(at, "at"), now, "at")
 
 
-def _read_viewers(viewers: object) -> float:
+def _read_viewers(viewers: object, opportunity: bool) -> float:
+    if viewers is msgspec.UNSET:
+        if opportunity:
+            return LAST_COUNT
+        raise InvalidError("viewers: this is required; send null if it is unknown", field="viewers")
     if viewers is None:
         return math.nan
     try:

@@ -55,6 +55,7 @@ class _Request(Generic[Answer]):
     channels: Sequence[str]
     at: Sequence[int]
     viewers: Sequence[float]
+    opportunity: Sequence[bool]
     explain: bool
     arrived: float
     answers: asyncio.Future[list[Answer]]
@@ -86,7 +87,13 @@ class Ticker(Generic[Answer]):
         self._queued = 0
 
     def submit(
-        self, channels: Sequence[str], at: Sequence[int], viewers: Sequence[float], *, explain: bool
+        self,
+        channels: Sequence[str],
+        at: Sequence[int],
+        viewers: Sequence[float],
+        opportunity: Sequence[bool],
+        *,
+        explain: bool,
     ) -> asyncio.Future[list[Answer]]:
         """One answer for each tick, once it is stored. `at` and `viewers` are as in `Ticks`."""
         if self.waiting and self.waiting + len(channels) > self._max_waiting:
@@ -94,7 +101,9 @@ class Ticker(Generic[Answer]):
         self.waiting += len(channels)
         self._queued += len(channels)
         answers = asyncio.get_running_loop().create_future()
-        self._queue.append(_Request(channels, at, viewers, explain, time.monotonic(), answers))
+        self._queue.append(
+            _Request(channels, at, viewers, opportunity, explain, time.monotonic(), answers)
+        )
         self._open_lane()
         return answers
 
@@ -132,10 +141,13 @@ class Ticker(Generic[Answer]):
             channels = list(chain.from_iterable(request.channels for request in group))
             at = np.fromiter(chain.from_iterable(request.at for request in group), np.int64)
             viewers = np.fromiter(chain.from_iterable(request.viewers for request in group), float)
+            opportunity = np.fromiter(chain.from_iterable(r.opportunity for r in group), bool)
             explain = np.repeat([r.explain for r in group], [len(r.channels) for r in group])
             distinct = set(channels)
             async with self._turns.take(distinct):
-                answers = await self._decide(channels, list(distinct), at, viewers, explain)
+                answers = await self._decide(
+                    channels, list(distinct), at, viewers, opportunity, explain
+                )
         except Exception as error:
             for request in group:
                 if not request.answers.done():
@@ -153,6 +165,7 @@ class Ticker(Generic[Answer]):
         distinct: list[str],
         at: Ints,
         viewers: Floats,
+        opportunity: Mask,
         explain: Mask,
         give_up_at: float | None = None,
     ) -> list[Answer]:
@@ -160,7 +173,9 @@ class Ticker(Generic[Answer]):
         row_of = dict(zip(reading.channels, range(len(distinct)), strict=True))
         rows = np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
         now = self._clock()
-        decoded, shelf, outcome = await self._step(reading, Ticks(rows, at, viewers), now, explain)
+        decoded, shelf, outcome = await self._step(
+            reading, Ticks(rows, at, viewers, opportunity), now, explain
+        )
         # A repeated answer must be on the replicas too, and only a write can wait for them.
         changed = outcome.changed | (decoded.exists & bool(self._store.database.wait_replicas))
         decided = await self._describe(channels, rows, explain, outcome, shelf, decoded.too_new)
@@ -178,6 +193,7 @@ class Ticker(Generic[Answer]):
             [reading.channels[row] for row in lost],
             at[again],
             viewers[again],
+            opportunity[again],
             explain[again],
             give_up_at,
         )

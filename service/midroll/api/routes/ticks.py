@@ -23,20 +23,24 @@ def _takes(schema: str) -> dict[str, Any]:
 
 async def answer_tick(service: Service, channel: str, body: bytes) -> bytes:
     try:
-        at, viewers = parse_tick(channel, body, service.clock())
+        at, viewers, opportunity = parse_tick(channel, body, service.clock())
     except InvalidError:
         service.traffic.refused_ticks.inc()
         raise
-    (answer,) = await service.ticker.submit((channel,), (at,), (viewers,), explain=True)
+    (answer,) = await service.ticker.submit(
+        (channel,), (at,), (viewers,), (opportunity,), explain=True
+    )
     if isinstance(answer, dict):  # a well-formed tick has only this way to fail on its own
         raise newer_format(channel)
     return encode(answer)
 
 
 async def answer_batch(service: Service, body: bytes, *, explain: bool) -> bytes:
-    channels, at, viewers, errors = parse_batch(body, service.clock())
+    channels, at, viewers, opportunity, errors = parse_batch(body, service.clock())
     answers = (
-        await service.ticker.submit(channels, at, viewers, explain=explain) if channels else []
+        await service.ticker.submit(channels, at, viewers, opportunity, explain=explain)
+        if channels
+        else []
     )
     for place, error in errors.items():
         answers.insert(place, {"error": problem_of(error)})
