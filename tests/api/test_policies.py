@@ -14,7 +14,7 @@ def test_shipped_policies_are_listed_in_pages(api):
     first = ok(api.get("/v1/policies?limit=3"))
     rest = ok(api.get(f"/v1/policies?cursor={first['next_cursor']}"))
     names = [policy["name"] for policy in first["policies"] + rest["policies"]]
-    assert names == ["default", "paper-toy", "paper-twitch", "paper-youtube"]
+    assert names == ["autopilot", "default", "paper-toy", "paper-twitch", "paper-youtube"]
     assert rest["next_cursor"] is None
 
 

@@ -12,12 +12,14 @@ from pydantic import AfterValidator, Field, JsonValue, ValidationError, model_va
 from midroll.common.errors import FieldError, InvalidError, invalid
 from midroll.common.jsontext import parse_object
 from midroll.model.arrays import Floats, Ints
+from midroll.model.autopilot import Autopilot
 from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
 from midroll.model.emissions import Categorical, Poisson
 from midroll.model.relative import Relative
 from midroll.model.shape import Shape
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Only a policy with an `autopilot` section needs it. Others are still written as format 1."""
 MAX_POLICY_BYTES = 2 * 2**20
 MAX_ADS = 1000
 
@@ -30,7 +32,7 @@ Distribution = Annotated[
 class Model(Document):
     """An audience: a hidden Markov chain, how counts arise from it, and what an ad earns."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 1
     made_by: str | None = Field(None, description="The command that made this file.")
     description: str | None = None
     tick_seconds: float = Field(60, ge=0.1, le=86400, description="Time between transitions.")
@@ -39,6 +41,14 @@ class Model(Document):
     reward: list[Number]
     initial: Distribution
     notes: dict[str, JsonValue] | None = Field(None, description="Never read by the service.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _oldest_format(cls, fields: Any) -> Any:
+        """Take the oldest format that holds the content, so that most releases can read it."""
+        if isinstance(fields, dict) and fields.get("format_version", 1) in (1, 2):
+            return fields | {"format_version": 1 if fields.get("autopilot") is None else 2}
+        return fields
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -124,6 +134,7 @@ class Policy(Model):
 
     discount: float | None = Field(None, gt=0, le=1, description="Used to find the thresholds.")
     thresholds: list[Threshold] = Field(min_length=1, max_length=MAX_ADS)
+    autopilot: Autopilot | None = Field(None, description="Lets the policy decide with no plan.")
 
     @model_validator(mode="after")
     def _check_thresholds(self) -> Self:
@@ -139,6 +150,10 @@ class Policy(Model):
     @cached_property
     def offsets(self) -> Floats:
         return np.array([threshold.offset for threshold in self.thresholds])
+
+    def with_autopilot(self, autopilot: Autopilot, **labels: str) -> "Policy":
+        """A copy with that section. `labels` replace `made_by` or `description`."""
+        return Policy.model_validate(self.model_dump() | labels | {"autopilot": autopilot})
 
     def margin(self, belief: Floats, ads_remaining: Ints) -> Floats:
         """How far each (n, states) belief is past its threshold. Stop at zero or more."""
@@ -172,6 +187,11 @@ def _validate(kind: type[_Kind], fields: dict[str, Any]) -> _Kind:
         raise InvalidError(
             f"format_version: {version} is newer than the {FORMAT_VERSION} that this midroll "
             "reads; upgrade midroll",
+            field="format_version",
+        )
+    if version == 2 and fields.get("autopilot") is None:
+        raise InvalidError(
+            "format_version: 2 is for a policy with an `autopilot` section; add one, or write 1",
             field="format_version",
         )
     # The API adds these two when it returns a policy, and that reply should load again.
