@@ -27,6 +27,7 @@ from midroll.api.routes import (
     history,
     operations,
     policies,
+    relay,
     ticks,
 )
 from midroll.api.service import Service
@@ -54,7 +55,17 @@ def create_app(service: Service, settings: Options, lifespan: Lifespan) -> Front
         },
     )
     app.state.service = service
-    for module in (ticks, broadcasts, breaks, events, channels, history, policies, operations):
+    for module in (
+        ticks,
+        broadcasts,
+        breaks,
+        events,
+        channels,
+        history,
+        relay,
+        policies,
+        operations,
+    ):
         app.include_router(module.router)
     add_console(app)
     app.openapi = lambda: _describe(app)  # type: ignore[method-assign]

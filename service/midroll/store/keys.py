@@ -28,6 +28,9 @@ class ShardKeys:
     def broadcasts(self, channel: bytes) -> bytes:
         return self._prefix + b"broadcasts:" + channel
 
+    def relay(self, channel: bytes) -> bytes:
+        return self._prefix + b"relay:" + channel
+
     def request(self, channel: bytes, idempotency_key: str) -> bytes:
         return self._prefix + b"request:" + channel + b"/" + idempotency_key.encode()
 

@@ -124,8 +124,8 @@ class Sweeper:
         keys, scripts = SHARD_KEYS[shard], []
         for row in np.flatnonzero(idle).tolist():
             name, stored = reading.names[row], reading.stored[row] or b""
-            own = (keys.ledger(name), keys.history(name), keys.broadcasts(name))
-            scripts.append(("EVAL", _EXPIRE, 5, keys.states, keys.names, *own, name, stored[:8]))
+            own = (keys.ledger(name), keys.history(name), keys.broadcasts(name), keys.relay(name))
+            scripts.append(("EVAL", _EXPIRE, 6, keys.states, keys.names, *own, name, stored[:8]))
         if scripts:
             await self._database.run(scripts)
 

@@ -1,0 +1,113 @@
+"""What a relay needs beyond the other routes: a place for its state, and the service's clock."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter
+from pydantic import Field, with_config
+from typing_extensions import TypedDict
+
+from midroll.api.bodies import Body, Time
+from midroll.api.examples import shown
+from midroll.api.routes.parameters import ChannelName
+from midroll.api.service import TheService
+from midroll.api.times import format_time, parse_time
+from midroll.common.errors import NotFoundError
+from midroll.store.relays import RelayRecord, RelayState, Report, read_relay, write_relay
+
+MISSED_REPORTS = 3
+"""A relay is silent once it has missed this many reports."""
+_MICROSECONDS = 1_000_000
+_AT = "2026-03-01T20:15:00Z"
+_EXAMPLE = {
+    "state": "failing",
+    "source": "twitch",
+    "sink": "twitch",
+    "last_error": "Only Twitch affiliates and partners can run ads.",
+    "last_error_at": _AT,
+    "applied": {"settings": {"autopilot": True}},
+}
+
+router = APIRouter(prefix="/v1", tags=["relay"])
+_Word = Annotated[str, Field(max_length=200)]
+
+
+class RelayReport(Body):
+    model_config = shown(_EXAMPLE)
+
+    state: RelayState = Field(
+        description="`offline` and `live` describe the stream. `ready` is a relay that reads no "
+        "counts, and waits for breaks."
+    )
+    source: _Word | None = None
+    sink: _Word | None = None
+    last_error: str | None = Field(None, max_length=2000)
+    last_error_at: Time | None = None
+    next_report_seconds: float | None = Field(None, gt=0, le=86400, description="60 by default.")
+    applied: dict[_Word, dict[_Word, bool | int | float | _Word | None]] | None = Field(
+        None, description="What the relay last applied of its config. Kept when left out."
+    )
+
+
+@with_config(shown(_EXAMPLE | {"channel": "news", "reported_at": _AT, "silent": False}))
+class Relay(TypedDict):
+    channel: str
+    state: RelayState
+    source: str | None
+    sink: str | None
+    last_error: str | None
+    last_error_at: str | None
+    reported_at: str | None
+    silent: bool
+    applied: dict[str, Any] | None
+
+
+@with_config(shown({"now": _AT}))
+class Now(TypedDict):
+    now: str | None
+
+
+@router.put("/channels/{channel}/relay")
+async def report_relay(channel: ChannelName, body: RelayReport, service: TheService) -> Relay:
+    """A relay says how it is doing. This does not create the channel."""
+    now, error_at = service.clock(), None
+    if body.last_error_at is not None:
+        error_at = parse_time(body.last_error_at, "last_error_at")
+    elif body.last_error:
+        error_at = now
+    patience = round(MISSED_REPORTS * (body.next_report_seconds or 60) * _MICROSECONDS)
+    report = Report(
+        body.state, body.source, body.sink, body.last_error, error_at, now, now + patience
+    )
+    keep_seconds = round(service.states.retention.idle_days * 86400)
+    record = await write_relay(service.database, channel, report, body.applied, keep_seconds)
+    return _rendered(channel, record, now)
+
+
+@router.get("/channels/{channel}/relay")
+async def read_relay_state(channel: ChannelName, service: TheService) -> Relay:
+    """The relay's last report. `silent` is true once it has stopped reporting."""
+    record = await read_relay(service.database, channel)
+    if record is None:
+        raise NotFoundError(f"No relay has reported on {channel!r}.", field="channel")
+    return _rendered(channel, record, service.clock())
+
+
+@router.get("/time")
+async def read_time(service: TheService) -> Now:
+    """The service's clock, by which breaks start."""
+    return {"now": format_time(service.clock())}
+
+
+def _rendered(channel: str, record: RelayRecord, now: int) -> Relay:
+    report, error_at = record.report, record.report.last_error_at
+    return {
+        "channel": channel,
+        "state": report.state,
+        "source": report.source,
+        "sink": report.sink,
+        "last_error": report.last_error,
+        "last_error_at": None if error_at is None else format_time(error_at),
+        "reported_at": format_time(report.reported_at),
+        "silent": now > report.silent_after,
+        "applied": record.applied,
+    }

@@ -1,0 +1,62 @@
+import json
+
+import pytest
+
+from midroll.store.keys import keys_of
+from tests.support.api import offset, ok, refused
+
+PATH = "/v1/channels/news/relay"
+
+
+def test_a_report_is_read_back_and_makes_no_channel(api):
+    assert "No relay" in refused(api.get(PATH), 404)
+    report = {"state": "failing", "source": "json", "sink": "http", "last_error": "<b>Down</b>"}
+    ok(api.put(PATH, report))
+    found = ok(api.get(PATH))
+    assert found.items() >= report.items()
+    assert (offset(found["reported_at"]), offset(found["last_error_at"])) == (0, 0)
+    assert ok(api.get("/v1/channels"))["channels"] == []
+    assert api.redis("TTL", keys_of(b"news").relay(b"news")) > 0
+
+
+@pytest.mark.parametrize(("promise", "patience"), [(None, 180), (600, 1800)])
+def test_a_relay_is_silent_after_three_missed_reports(api, promise, patience):
+    ok(api.put(PATH, {"state": "live", "next_report_seconds": promise}))
+    api.now += patience
+    assert not ok(api.get(PATH))["silent"]
+    api.now += 1
+    assert ok(api.get(PATH))["silent"]
+
+
+def test_what_was_applied_outlasts_reports_that_leave_it_out(api):
+    applied = {"settings": {"autopilot": True, "cpm": 7.5, "ads_per_hour": 2}}
+    ok(api.put(PATH, {"state": "live", "applied": applied}))
+    assert ok(api.put(PATH, {"state": "stopped"}))["applied"] == applied
+
+
+def test_an_idle_channel_is_forgotten_with_what_was_applied_to_it(api, news):
+    news.tick(0)
+    ok(api.put(PATH, {"state": "offline", "applied": {"plan": {"ads": 1}}}))
+    api.now += 100 * 86400
+    api.sweep()
+    refused(api.get(PATH), 404)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"state": "fine"},
+        {"last_error": "x" * 2001},
+        {"last_error": "\ud800"},
+        {"last_error_at": "soon"},
+        {"applied": {"plan": {"ads": [1]}}},
+    ],
+)
+def test_a_bad_report_is_refused(api, bad):
+    refused(api.put(PATH, content=json.dumps({"state": "live"} | bad)), 422)
+    refused(api.get(PATH), 404)
+
+
+def test_the_time_is_the_services_clock(api):
+    api.now += 0.25
+    assert offset(ok(api.get("/v1/time"))["now"]) == 0.25
