@@ -5,7 +5,7 @@ import pytest
 
 from midroll.common.files import shipped_policies
 from midroll.model.policy_files import read_policy
-from midroll.schedule.offline import FixedCatalogue
+from midroll.schedule.offline import FixedPolicies
 from midroll.schedule.state import SECOND, new_states
 from midroll.schedule.step import Ticks, step
 
@@ -15,7 +15,7 @@ POLICY = read_policy(shipped_policies() / "default.json")
 def feed(states, first_minute, counts):
     at = (29_539_920 + first_minute + np.arange(len(counts))) * 60 * SECOND
     ticks = Ticks(np.zeros(len(counts), int), at, counts.astype(float))
-    beliefs = step(states, ["news"], ticks, 0, FixedCatalogue([POLICY]), explain=True).beliefs
+    beliefs = step(states, ["news"], ticks, 0, FixedPolicies([POLICY]), explain=True).beliefs
     return beliefs[:, POLICY.engagement_order]
 
 

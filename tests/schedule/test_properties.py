@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from midroll.common.files import shipped_policies
 from midroll.model.policy_files import read_policy
 from midroll.schedule.lifecycle import open_broadcasts
-from midroll.schedule.offline import FixedCatalogue, run
+from midroll.schedule.offline import FixedPolicies, run
 from midroll.schedule.state import SECOND, new_states
 from midroll.schedule.step import Ticks, step
 from midroll.schedule.terms import Terms
@@ -17,7 +17,7 @@ from midroll.store import codec
 
 START = 1_772_395_200
 POLICIES = [read_policy(path) for path in sorted(shipped_policies().glob("*.json"))]
-CATALOGUE = FixedCatalogue(POLICIES)
+SOURCE = FixedPolicies(POLICIES)
 seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 
 plans = st.builds(
@@ -50,7 +50,7 @@ def prepare(chosen, drawn):
 
 
 def advance(states, ticks):
-    return step(states, ["a", "b", "c"], ticks, 0, CATALOGUE, explain=True)
+    return step(states, ["a", "b", "c"], ticks, 0, SOURCE, explain=True)
 
 
 @seeded

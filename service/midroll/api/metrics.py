@@ -17,7 +17,7 @@ from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from midroll.schedule.decisions import shown_belief
-from midroll.schedule.records import Status
+from midroll.schedule.effects import Status
 from midroll.schedule.rules import ads_remaining
 from midroll.schedule.state import Phase, Reason, is_open
 from midroll.schedule.terms import ClockName, Terms
@@ -167,7 +167,7 @@ def _channel_metrics(channels: list[StoredChannel]) -> Iterable[Metric]:
             viewers.add_metric(labels, state["last_viewers"])
         remaining.add_metric(labels, ads_remaining(channel.states)[0])
         fit.add_metric(labels, round(float(state["model_fit"]), 4))
-        policy = channel.catalogue.policy(int(state["policy_key"]))
+        policy = channel.policies.policy(int(state["policy_key"]))
         for rank, probability in enumerate(shown_belief(state, policy), 1):
             belief.add_metric([*labels, str(rank)], probability)
     return live, viewers, belief, remaining, fit, revenue, compared, breaks

@@ -14,8 +14,8 @@ from midroll.api.times import format_time
 from midroll.common.cues import cue
 from midroll.model.arrays import Floats, Ints
 from midroll.schedule.decisions import shown_belief
+from midroll.schedule.effects import Break, Summary
 from midroll.schedule.lifecycle import summary
-from midroll.schedule.records import Break, Summary
 from midroll.schedule.rules import ads_remaining, round_start
 from midroll.schedule.state import SECOND, Phase, Reason, broadcast_id, is_open
 from midroll.schedule.terms import Terms
@@ -74,7 +74,7 @@ def _column(values: Ints, show: Callable[[int], object]) -> Iterable[object]:
 
 
 def current_decision(channel: StoredChannel) -> Answer:
-    shelf, table = channel.catalogue, channel.decision()
+    shelf, table = channel.policies, channel.decision()
     if channel.state["phase"] == Phase.NONE:  # known only for its hold
         table["policy_key"] = shelf.default_key()
         policy = shelf.policy(shelf.default_key())
@@ -189,7 +189,7 @@ def policy_summary(named: Named) -> replies.PolicySummary:
 
 
 def _policy(channel: StoredChannel) -> Named:
-    return channel.catalogue.loaded[int(channel.state["policy_key"])]
+    return channel.policies.loaded[int(channel.state["policy_key"])]
 
 
 def _plain(number: float) -> replies.Number:

@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 from midroll.api import examples
 from midroll.api.examples import page, shown
 from midroll.api.problems import Problem
-from midroll.schedule.records import Cause, Status
+from midroll.schedule.effects import Cause, Status
 from midroll.schedule.terms import ClockName, EndName
 
 Number = int | float

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from midroll.common.errors import ConflictError, InvalidError
 from midroll.model.arrays import Ints
-from midroll.schedule.records import Break, BreakChange, Cause, Effects, Status
+from midroll.schedule.effects import Break, BreakChange, Cause, Effects, Status
 from midroll.schedule.rules import round_start
 from midroll.schedule.state import NEVER, State, States, name_broadcast
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from midroll.common.errors import ConflictError, InvalidError, NotFoundError
 from midroll.schedule import breaks, lifecycle
-from midroll.schedule.catalogue import Catalogue
 from midroll.schedule.decisions import Decisions, read_decisions
-from midroll.schedule.records import Break, BreakChange, Effects, Status
+from midroll.schedule.effects import Break, BreakChange, Effects, Status
+from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.rules import ads_remaining, next_eligible, obstacles
 from midroll.schedule.state import (
     NEVER,
@@ -35,7 +35,7 @@ class Channel:
     own_break: Break | None
     """The latest break that midroll opened."""
     now: int
-    catalogue: Catalogue
+    policies: PolicySource
     effects: Effects = field(default_factory=Effects)
 
     def __post_init__(self) -> None:
@@ -75,14 +75,14 @@ class Channel:
 
     def plan(self, name: str | None, key: int, given: GivenTerms) -> None:
         """Replace the plan of the broadcast called `name`, or of the current one."""
-        self._apply(name, key, self.catalogue.defaults.complete(given))
+        self._apply(name, key, self.policies.defaults.complete(given))
 
     def edit(self, name: str | None, key: int | None, given: GivenTerms) -> None:
         self.require_broadcast()
         terms = Terms.of(self.state)
         if self._is_new(name):
             terms = replace(terms, starts_at=None)
-        key = self.catalogue.latest_key(int(self.state["policy_key"])) if key is None else key
+        key = self.policies.latest_key(int(self.state["policy_key"])) if key is None else key
         self._apply(name, key, replace(terms, **given))
 
     def end(self) -> None:
@@ -147,7 +147,7 @@ class Channel:
 
     def _prepare_for_break(self) -> None:
         self.require_broadcast()
-        lifecycle.renew(self.states, np.array([self.time]), self.catalogue, lambda _: self.effects)
+        lifecycle.renew(self.states, np.array([self.time]), self.policies, lambda _: self.effects)
 
     def _is_new(self, name: str | None) -> bool:
         if name is None or self.state["phase"] == Phase.NONE:
@@ -155,7 +155,7 @@ class Channel:
         return name != broadcast_id(self.state)
 
     def _apply(self, name: str | None, key: int, terms: Terms) -> None:
-        state, policy = self.state, self.catalogue.policy(key)
+        state, policy = self.state, self.policies.policy(key)
         terms.check(policy)
         upcoming = terms.starts_at is not None and terms.starts_at > max(self.now, self.time)
         if upcoming and state["phase"] == Phase.LIVE:
@@ -166,7 +166,7 @@ class Channel:
             )
         if not self._is_new(name):
             self._revise(terms)
-            lifecycle.use_policy(self.states, key, self.catalogue)
+            lifecycle.use_policy(self.states, key, self.policies)
             return
         if is_open(state):
             self.end()

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from midroll.model.arrays import Ints
 from midroll.model.policy import Policy
-from midroll.schedule.records import Break
+from midroll.schedule.effects import Break
 from midroll.schedule.rules import ads_remaining, next_eligible
 from midroll.schedule.state import Reason, State, States
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from midroll.model.arrays import Ints, Mask
 from midroll.model.policy import Policy
-from midroll.schedule.catalogue import Catalogue
-from midroll.schedule.observe import reset_filter
-from midroll.schedule.recording import take_chunks
-from midroll.schedule.records import Effects, Summary
+from midroll.schedule.belief import reset_filter
+from midroll.schedule.effects import Effects, Summary
+from midroll.schedule.history_buffer import take_chunks
+from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.state import NEVER, SECOND, Phase, State, States, broadcast_id, is_open
 from midroll.schedule.terms import Terms
 
@@ -86,7 +86,7 @@ def current_round(states: States, at: Ints) -> Ints:
 
 
 def renew(
-    states: States, at: Ints, catalogue: Catalogue, effects_of: Callable[[int], Effects]
+    states: States, at: Ints, policies: PolicySource, effects_of: Callable[[int], Effects]
 ) -> None:
     """Move on to the rounds due by `at`, with full budgets and the latest policy versions."""
     rounds = current_round(states, at)
@@ -101,15 +101,15 @@ def renew(
     )
     states["round_ads_run"][rows] = states["round_timer_ads_run"][rows] = 0
     for row, key in zip(rows.tolist(), states["policy_key"][rows].tolist(), strict=True):
-        if (latest := catalogue.latest_key(key)) != key:
-            use_policy(states[row : row + 1], latest, catalogue)
+        if (latest := policies.latest_key(key)) != key:
+            use_policy(states[row : row + 1], latest, policies)
 
 
-def use_policy(channel: States, key: int, catalogue: Catalogue) -> None:
+def use_policy(channel: States, key: int, policies: PolicySource) -> None:
     """Switch one channel to a policy. Its belief carries over if the model is the same."""
     if (old_key := int(channel["policy_key"][0])) == key:
         return
-    old, new = catalogue.policy(old_key), catalogue.policy(key)
+    old, new = policies.policy(old_key), policies.policy(key)
     if not (
         old.transition == new.transition
         and old.emission.model_dump() == new.emission.model_dump()

@@ -7,8 +7,8 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints
 from midroll.model.policy import Policy
+from midroll.schedule.budgets.timed_margins import Plan, PlanKey, build_plan
 from midroll.schedule.lifecycle import open_broadcasts
-from midroll.schedule.plan import Plan, PlanKey, build_plan
 from midroll.schedule.state import SECOND, new_states
 from midroll.schedule.step import Ticks, step
 from midroll.schedule.terms import Defaults, Terms
@@ -17,7 +17,7 @@ _TURNS_AT_ONCE = 128
 
 
 @dataclass
-class FixedCatalogue:
+class FixedPolicies:
     """Policies that never change, each keyed by its place in the list."""
 
     policies: Sequence[Policy]
@@ -50,7 +50,7 @@ def run(
 
     Times are Unix seconds, and an unknown count is NaN. `advanced` is told of progress, in ticks.
     """
-    catalogue = FixedCatalogue([policy])
+    source = FixedPolicies([policy])
     states = new_states(len(terms))
     for row, theirs in enumerate(terms):
         open_broadcasts(states[row : row + 1], replace(theirs, clock="replay"), 0, policy)
@@ -61,7 +61,7 @@ def run(
         rows = np.repeat(np.arange(len(terms)), [len(series[window]) for series in times])
         at = np.rint(np.concatenate([series[window] for series in times]) * SECOND).astype(np.int64)
         counts = np.concatenate([series[window] for series in viewers], dtype=float)
-        decisions = step(states, channels, Ticks(rows, at, counts), 0, catalogue).decisions
+        decisions = step(states, channels, Ticks(rows, at, counts), 0, source).decisions
         for tick in np.flatnonzero(decisions["break_number"]).tolist():
             row = rows[tick]
             if decisions["break_number"][tick] > len(stops[row]):  # not a repeated tick

@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.policy import Policy
-from midroll.schedule import guards
-from midroll.schedule.catalogue import Catalogue
-from midroll.schedule.observe import observe
-from midroll.schedule.plan import timed_margins
-from midroll.schedule.situation import Situation
+from midroll.schedule import feed
+from midroll.schedule.belief import observe
+from midroll.schedule.budgets.situation import Situation
+from midroll.schedule.budgets.timed_margins import timed_margins
+from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.state import NEVER, SECOND, End, Phase, Reason, States
 
 STALE_AFTER = 300 * SECOND
@@ -18,16 +18,16 @@ Reasons = NDArray[np.uint8]
 
 
 def decide(
-    states: States, at: Ints, viewers: Floats, now: int, policy: Policy, catalogue: Catalogue
+    states: States, at: Ints, viewers: Floats, now: int, policy: Policy, policies: PolicySource
 ) -> None:
     """Take in a new tick for each channel, leaving its answer in the `last_` fields."""
-    guards.note_interval(states, at)
-    dip = guards.find_dips(states, viewers, policy.tick_seconds)
+    feed.note_interval(states, at)
+    dip = feed.find_dips(states, viewers, policy.tick_seconds)
     belief = observe(states, at, viewers, dip, policy)
     states["last_at"], states["last_viewers"] = at, viewers
 
     ads = ads_remaining(states)
-    margin, forced = _weigh(states, at, belief, np.maximum(ads, 1), policy, catalogue)
+    margin, forced = _weigh(states, at, belief, np.maximum(ads, 1), policy, policies)
     reason = obstacles(states, at, np.where(states["replay"], 0, now - at))
     free = reason == Reason.BELOW_THRESHOLD.value
     reason[free & forced] = Reason.DEADLINE
@@ -92,10 +92,10 @@ def _gap_ends(states: States) -> Ints:
 
 
 def _weigh(
-    states: States, at: Ints, belief: Floats, ads: Ints, policy: Policy, catalogue: Catalogue
+    states: States, at: Ints, belief: Floats, ads: Ints, policy: Policy, policies: PolicySource
 ) -> tuple[Floats, Mask]:
     """Each channel's distance past its threshold, and whether its deadline forces an ad."""
-    usual, longest = guards.spacing(states, policy.tick_seconds)
+    usual, longest = feed.spacing(states, policy.tick_seconds)
     firm = states["repeat"] | (states["end"] == End.FIRM.value)
     start, duration = round_start(states), states["duration"] / SECOND
     lead, length = states["lead"] / SECOND, states["break_length"] / SECOND
@@ -106,7 +106,7 @@ def _weigh(
         round_start=start / SECOND,
         elapsed=np.maximum(at - start, 0) / SECOND,
         duration=duration,
-        last_chance=guards.last_chance(duration, lead + length, usual),
+        last_chance=feed.last_chance(duration, lead + length, usual),
         end_spread=np.where(firm, 0, states["end_spread"]),
         repeats=states["repeat"],
         gap=np.maximum(states["min_gap"] / SECOND, np.maximum(lead, length)),
@@ -114,13 +114,13 @@ def _weigh(
         spacing=usual,
     )
     time_left = situation.last_chance - situation.elapsed
-    forced = firm & guards.cannot_wait(time_left, ads, situation.gap, usual, longest)
+    forced = firm & feed.cannot_wait(time_left, ads, situation.gap, usual, longest)
 
     timed = states["end"] != End.OPEN.value
     if timed.all():
-        return timed_margins(policy, situation, catalogue.plan), forced
+        return timed_margins(policy, situation, policies.plan), forced
     margin = policy.margin(belief, ads)
     if timed.any():
         part = Situation._make(column[timed] for column in situation)
-        margin[timed] = timed_margins(policy, part, catalogue.plan)
+        margin[timed] = timed_margins(policy, part, policies.plan)
     return margin, forced

@@ -13,14 +13,14 @@ from msgspec.structs import replace
 
 from midroll.model.arrays import Floats, Ints, Mask, distinct
 from midroll.schedule import lifecycle
+from midroll.schedule.books import run_timer
 from midroll.schedule.breaks import open_breaks
-from midroll.schedule.catalogue import Catalogue
 from midroll.schedule.decisions import DECISION, Decisions, read_decisions
-from midroll.schedule.recording import record_counts, take_chunks
-from midroll.schedule.records import Answer, BreakChange, Cause, Effects
+from midroll.schedule.effects import Answer, BreakChange, Cause, Effects
+from midroll.schedule.history_buffer import record_counts, take_chunks
+from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.rules import ads_remaining, decide, next_eligible
 from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, put_rows
-from midroll.schedule.timer import run_timer
 
 CLOCK_SKEW = SECOND
 LAST_COUNT = -2.0
@@ -57,7 +57,7 @@ def step(
     channels: Sequence[str],
     ticks: Ticks,
     now: int,
-    catalogue: Catalogue,
+    policies: PolicySource,
     *,
     explain: bool = False,
 ) -> Outcome:
@@ -69,7 +69,7 @@ def step(
         changed=np.zeros(len(states), bool),
         effects=defaultdict(Effects),
     )
-    stepper = _Stepper(channels, now, catalogue, outcome)
+    stepper = _Stepper(channels, now, policies, outcome)
     for wave in _waves(ticks.rows):
         rows = ticks.rows[wave]
         part = states if len(rows) == len(states) else states.take(rows)
@@ -106,7 +106,7 @@ class _Stepper:
 
     channels: Sequence[str]
     now: int
-    catalogue: Catalogue
+    policies: PolicySource
     outcome: Outcome
 
     def answer(self, states: States, places: Ints, ticks: Ticks) -> None:
@@ -143,21 +143,21 @@ class _Stepper:
                 self._decide(part, theirs, key)
 
     def _open_and_renew(self, states: States, ticks: Ticks) -> None:
-        effects, catalogue = self.outcome.effects, self.catalogue
+        effects, policies = self.outcome.effects, self.policies
         for place in np.flatnonzero(lifecycle.lapsed(states, self.now)).tolist():
             lifecycle.close(states[place], Phase.LAPSED, self.now, effects[int(ticks.rows[place])])
         for part, theirs in _parts(states, ticks, lifecycle.vacant(states, self.now)):
             for place in np.flatnonzero(part["broadcasts"]).tolist():
                 lifecycle.archive(part, place, effects[int(theirs.rows[place])])
-            key = catalogue.default_key()
-            terms = catalogue.defaults.complete({})
-            lifecycle.open_broadcasts(part, terms, key, catalogue.policy(key))
+            key = policies.default_key()
+            terms = policies.defaults.complete({})
+            lifecycle.open_broadcasts(part, terms, key, policies.policy(key))
         lifecycle.start(states, ticks.at, self.now)
-        lifecycle.renew(states, ticks.at, catalogue, lambda place: effects[int(ticks.rows[place])])
+        lifecycle.renew(states, ticks.at, policies, lambda place: effects[int(ticks.rows[place])])
 
     def _decide(self, states: States, ticks: Ticks, key: int) -> None:
-        effects, policy = self.outcome.effects, self.catalogue.policy(key)
-        decide(states, ticks.at, ticks.viewers, self.now, policy, self.catalogue)
+        effects, policy = self.outcome.effects, self.policies.policy(key)
+        decide(states, ticks.at, ticks.viewers, self.now, policy, self.policies)
         for part, theirs in _parts(states, ticks, states["last_reason"] <= Reason.DEADLINE.value):
             self._open_breaks(part, theirs, key)
         earned = run_timer(states, ticks.at, ticks.viewers) * ~states["replay"]
@@ -176,7 +176,7 @@ class _Stepper:
         opened = open_breaks(states, channels, causes, ticks.at, states["break_length"].astype(int))
         states["stop_at"], states["stop_number"] = ticks.at, states["breaks"]
         columns = (
-            states["belief"][:, self.catalogue.policy(key).engagement_order],
+            states["belief"][:, self.policies.policy(key).engagement_order],
             states["last_margin"],
             ads_remaining(states),
             next_eligible(states, ticks.at),

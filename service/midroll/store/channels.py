@@ -11,7 +11,7 @@ import numpy as np
 
 from midroll.common.errors import NotFoundError, UnavailableError
 from midroll.schedule.channel import Channel
-from midroll.schedule.records import Break
+from midroll.schedule.effects import Break
 from midroll.schedule.state import SECOND
 from midroll.store import codec
 from midroll.store.keys import SHARD_KEYS, keys_of
@@ -30,7 +30,7 @@ Result = TypeVar("Result")
 
 @dataclass
 class StoredChannel(Channel):
-    catalogue: LoadedPolicies
+    policies: LoadedPolicies
     remember: tuple[str, bytes] | None = None
     """An idempotency key and its result, to store with the change."""
 

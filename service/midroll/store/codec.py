@@ -12,7 +12,7 @@ import numpy as np
 
 from midroll.common.errors import ConflictError
 from midroll.model.arrays import Ints, Mask, distinct
-from midroll.schedule.records import Chunk
+from midroll.schedule.effects import Chunk
 from midroll.schedule.state import FORMAT_VERSION, MAX_BROADCAST_ID_BYTES, STATE, States, new_states
 
 assert STATE.fields is not None

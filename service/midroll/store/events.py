@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from midroll.common.errors import InvalidError, UnavailableError
-from midroll.schedule.records import Break
+from midroll.schedule.effects import Break
 from midroll.store.keys import SHARD_KEYS, SHARDS, shard_of
 from midroll.store.ledger import decode_break
 from midroll.store.redis.database import Database

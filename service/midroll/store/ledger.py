@@ -6,8 +6,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from midroll.schedule.recording import take_chunks
-from midroll.schedule.records import Break, Summary
+from midroll.schedule.effects import Break, Summary
+from midroll.schedule.history_buffer import take_chunks
 from midroll.store import codec
 from midroll.store.keys import keys_of
 from midroll.store.redis.database import Database

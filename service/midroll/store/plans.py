@@ -4,7 +4,7 @@ from collections import OrderedDict
 from threading import Lock
 
 from midroll.model.policy import Policy
-from midroll.schedule.plan import Plan, PlanKey, build_plan
+from midroll.schedule.budgets.timed_margins import Plan, PlanKey, build_plan
 
 MAX_PLAN_BYTES = 256 * 2**20
 _ENTRY_BYTES = 2048  # so that many tiny plans fill the cache too

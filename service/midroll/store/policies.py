@@ -16,9 +16,9 @@ from midroll.common.files import shipped_policies
 from midroll.model.arrays import distinct
 from midroll.model.policy import Policy, parse_policy
 from midroll.model.policy_files import read_policy
-from midroll.schedule.catalogue import policy_key
-from midroll.schedule.observe import reset_filter
-from midroll.schedule.plan import Plan, PlanKey
+from midroll.schedule.belief import reset_filter
+from midroll.schedule.budgets.timed_margins import Plan, PlanKey
+from midroll.schedule.policy_source import policy_key
 from midroll.schedule.state import States
 from midroll.schedule.terms import Defaults
 from midroll.store import keys
@@ -52,7 +52,7 @@ class PlanMissingError(Exception):
 
 @dataclass
 class LoadedPolicies:
-    """The `Catalogue` for some states: every policy that they can need, at hand."""
+    """The `PolicySource` for some states: every policy that they can need, at hand."""
 
     defaults: Defaults
     loaded: dict[int, Named]

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from midroll.model.arrays import Ints, Mask
-from midroll.schedule.records import Effects
+from midroll.schedule.effects import Effects
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND
 from midroll.store import codec
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS, ShardKeys

@@ -12,7 +12,7 @@ import numpy as np
 from midroll.common.errors import UnavailableError
 from midroll.model.arrays import Mask
 from midroll.schedule import lifecycle
-from midroll.schedule.records import Effects
+from midroll.schedule.effects import Effects
 from midroll.schedule.state import SECOND, Phase, States
 from midroll.store import codec
 from midroll.store.keys import SHARD_KEYS

@@ -14,7 +14,7 @@ import numpy as np
 from midroll.common.errors import MidrollError, UnavailableError
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.decisions import Decisions, repeat_stop
-from midroll.schedule.records import Break
+from midroll.schedule.effects import Break
 from midroll.schedule.state import Reason
 from midroll.schedule.step import Outcome, Ticks, step
 from midroll.store import codec

@@ -18,7 +18,7 @@ from midroll.api.routes.parameters import (
 from midroll.api.service import Service, TheService
 from midroll.api.times import check_not_ahead, parse_time
 from midroll.common.errors import ConflictError, NotFoundError
-from midroll.schedule.records import Break, break_number
+from midroll.schedule.effects import Break, break_number
 from midroll.store.channels import StoredChannel
 from midroll.store.ledger import read_breaks
 

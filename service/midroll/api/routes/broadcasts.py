@@ -34,7 +34,7 @@ async def plan_broadcast(
     name, terms, key = plan.broadcast_id(), plan.terms(), await _policy_key(service, plan)
 
     async def replace(stored: StoredChannel) -> replies.Broadcast:
-        stored.plan(name, key or stored.catalogue.default_key(), terms)
+        stored.plan(name, key or stored.policies.default_key(), terms)
         return render.broadcast(stored)
 
     return await service.channels.change(channel, replace, create=True, policy_key=key)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints
-from midroll.schedule.records import Chunk
+from midroll.schedule.effects import Chunk
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND, States, name_broadcast
 
 

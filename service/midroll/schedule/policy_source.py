@@ -4,11 +4,11 @@ import hashlib
 from typing import Protocol
 
 from midroll.model.policy import Policy
-from midroll.schedule.plan import Plan, PlanKey
+from midroll.schedule.budgets.timed_margins import Plan, PlanKey
 from midroll.schedule.terms import Defaults
 
 
-class Catalogue(Protocol):
+class PolicySource(Protocol):
     """A policy key stands for one version of one named policy."""
 
     @property

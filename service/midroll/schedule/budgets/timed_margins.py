@@ -7,8 +7,8 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints
 from midroll.model.policy import Policy
-from midroll.schedule.induction import MAX_ADS_PLANNED, STEPS, Plan, PlanKey, build_plan
-from midroll.schedule.situation import Situation
+from midroll.schedule.budgets.induction import MAX_ADS_PLANNED, STEPS, Plan, PlanKey, build_plan
+from midroll.schedule.budgets.situation import Situation
 
 __all__ = ["Plan", "PlanKey", "build_plan", "timed_margins"]
 
