@@ -12,7 +12,7 @@ from midroll.server.launch import check_setup
 from midroll.store.redis.address import Address
 from midroll.store.redis.database import MisconfiguredError
 from tests.support.api import START, api_on, ok
-from tests.support.redis_servers import HOST, PASSWORD, Flavour, Server, make_certificate
+from tests.support.redis_servers import HOST, PASSWORD, Flavour, Server, cluster, make_certificate
 from tests.support.service import running_service
 from tests.support.tools import run_midroll
 from tests.support.workload import Workload, run_with_faults
@@ -93,3 +93,23 @@ def test_one_server_serves_a_user_with_the_documented_acl(service, flavour, tmp_
             api.sweep()
             assert ok(api.get("/v1/channels"))["channels"] == []
         assert server.do("ACL", "LOG") == []
+
+
+def test_a_cluster_that_calls_itself_standalone_is_still_followed(tmp_path, monkeypatch):
+    """No such server runs here, so a real cluster's greeting is replaced."""
+
+    async def standalone(node):
+        return b"standalone"
+
+    monkeypatch.setattr("midroll.store.redis.topology._mode", standalone)
+    with cluster(tmp_path, Flavour.valkey()) as formed:
+        one = formed.pairs[0][0].url
+        for url in (formed.url, one.replace("redis:", "redis+cluster:"), one):
+            with api_on(url) as api:
+                ok(api.get("/readyz"))  # writes to every shard
+                assert api.channel().tick(0)["viewers"] == 100
+
+
+def test_a_cluster_url_with_one_host_still_suits_a_single_server(server):
+    with api_on(server.url.replace("redis:", "redis+cluster:")) as api:
+        ok(api.get("/readyz"))

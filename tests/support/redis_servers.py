@@ -118,6 +118,7 @@ class Server:
             protocol=2,
             socket_timeout=30,
             retry=Retry(NoBackoff(), 0),
+            ssl_cert_reqs="none",
             **flavour.tls,
         )
 

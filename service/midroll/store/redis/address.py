@@ -42,6 +42,7 @@ class Address:
     endpoints: list[Endpoint]
     primary_name: str | None
     """Given when the endpoints are Sentinels."""
+    cluster: bool
     db: int
     options: dict[str, str]
     tls: dict[str, Any] | None
@@ -88,7 +89,8 @@ class Address:
         db = db or options.get("db", "0")
         if not (db.isascii() and db.isdigit()):
             raise _bad(_FORM)
-        return cls(endpoints, name, int(db), options, _tls(options) if secure else None)
+        tls = _tls(options) if secure else None
+        return cls(endpoints, name, scheme.endswith("cluster"), int(db), options, tls)
 
     def connection(self, endpoint: Endpoint, *, sentinel: bool) -> AbstractConnection:
         """One that never sends a command twice, and leaves time limits to its caller."""
@@ -149,6 +151,9 @@ def _tls(options: dict[str, str]) -> dict[str, Any]:
             context.load_cert_chain(tls["ssl_certfile"], tls.get("ssl_keyfile"), password="")
     except OSError as error:
         raise _bad(f"{culprit} is not a readable PEM file ({error.strerror})") from None
+    # Python 3.13 began to refuse a CA that lacks the key-usage extension, as many private ones do.
+    # The chain, the dates and the host name are verified all the same.
+    tls["ssl_exclude_verify_flags"] = [ssl.VERIFY_X509_STRICT]
     return tls
 
 

@@ -10,12 +10,13 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 from urllib.parse import quote
 
 from midroll.common.errors import ConflictError, MidrollError
+from midroll.store.redis.recovery import recover
 
 HANDOVER_SECONDS = 10
 RESTART_SECONDS = 2
@@ -105,7 +106,7 @@ def _lock(file: IO[str], patience: float) -> bool:
 
 class _Server:
     def __init__(self, data_dir: Path, socket_path: Path, lock: IO[str], fsync: bool) -> None:
-        self._socket_path = socket_path
+        self._data_dir, self._socket_path = data_dir, socket_path
         self._log = data_dir / "redis.log"
         self._lock = lock
         options = {
@@ -119,6 +120,8 @@ class _Server:
             "appendonly": "yes",
             # Not `everysec`, which may hold back the write itself, so that a kill loses it.
             "appendfsync": "always" if fsync else "no",
+            # It would cut a torn log with no copy and no word to the user; `recover` does both.
+            "aof-load-truncated": "no",
             # Each tick rewrites a state, so the default of 64 MB would mean constant rewrites.
             "auto-aof-rewrite-min-size": "512mb",
         }
@@ -126,11 +129,16 @@ class _Server:
         self._command = ["/bin/sh", "-c", _TETHER, "sh", str(server_binary()), *flags]
         self._stopping = threading.Event()
         self._starting = threading.Lock()
+        self._recover(thorough=False)
         self._process = self._start()
 
     def wait_until_ready(self) -> None:
         while not self._answers():
             if self._process.poll() is not None:
+                self._release()
+                if self._recover(thorough=True):
+                    self._process = self._start()
+                    continue
                 log = self._log.read_text(errors="replace") if self._log.is_file() else ""
                 last = log.strip().rpartition("\n")[2].rpartition(" # ")[2] or "nothing"
                 raise MidrollError(f"The embedded Redis did not start. {self._log} says: {last}")
@@ -146,6 +154,9 @@ class _Server:
         except subprocess.TimeoutExpired:
             self._process.kill()
         self._release()
+
+    def _recover(self, *, thorough: bool) -> bool:
+        return recover(self._data_dir, server_binary(), thorough=thorough)
 
     def _start(self) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
@@ -172,8 +183,12 @@ class _Server:
                 if dead:
                     logger.error("The embedded Redis ended; restarting it. See %s.", self._log)
                     self._release()
-                    with suppress(OSError):  # out of memory or processes: try again
+                    try:
+                        # A positive status is its own refusal, and a negative one a signal.
+                        self._recover(thorough=self._process.returncode > 0)
                         self._process = self._start()
+                    except (OSError, MidrollError) as error:  # such as no memory: try again
+                        logger.error("%s", error)
 
     def _answers(self) -> bool:
         try:

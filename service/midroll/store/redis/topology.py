@@ -64,8 +64,11 @@ class Topology:
         return self.node(owner)
 
     def move(self, slot: int, owner: Endpoint) -> None:
-        if self._slots:
-            self._slots[slot] = owner
+        """A server that redirects is part of a cluster, whatever it calls itself."""
+        if self._sentinels:
+            raise MisconfiguredError("That Redis is a cluster; write redis+cluster://host:port.")
+        self._slots = self._slots or [self._primary] * REDIS_CLUSTER_HASH_SLOTS
+        self._slots[slot] = owner
 
     async def discover(self) -> None:
         """The first look: what kind of Redis this is, and whether it will do."""
@@ -74,8 +77,16 @@ class Topology:
         seeds = [self._primary] if self._sentinels else self._address.endpoints
         if b"cluster" in await _first_answers(_mode, list(map(self.node, seeds))):
             await self._ask_cluster()
-        elif len(seeds) > 1:
-            raise MisconfiguredError("That Redis is no cluster; give one host in --redis-url.")
+        elif self._address.cluster:  # some hosted clusters call themselves standalone
+            try:
+                await self._ask_cluster()
+            except ClusterDownError:
+                raise
+            except ResponseError:
+                if len(seeds) > 1:
+                    raise MisconfiguredError(
+                        "That Redis is no cluster; give one host in --redis-url."
+                    ) from None
         self.known = True
 
     async def refresh(self) -> None:
