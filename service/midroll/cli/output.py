@@ -3,18 +3,26 @@
 import json
 import shlex
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
+from rich.text import Text
+
+from midroll.cli.program import as_typed
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
+class _Console(Console):
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(as_typed(text), **options)
+
+
 def console(*, stderr: bool = False) -> Console:
     """A console that takes users' text literally, never as markup."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    return _Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 def print_json(result: object) -> None:
@@ -22,7 +30,7 @@ def print_json(result: object) -> None:
 
 
 def warn(message: str) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    print(as_typed(f"Warning: {message}"), file=sys.stderr)
 
 
 def progress() -> Progress:
