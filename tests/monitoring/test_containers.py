@@ -76,11 +76,15 @@ def test_the_build_is_given_every_file_that_it_copies():
 
 
 def test_the_pins_satisfy_the_projects_dependencies():
+    def applies(requirement):
+        return not requirement.marker or requirement.marker.evaluate({"sys_platform": "linux"})
+
     text = (ROOT / "requirements.txt").read_text()
     assert "://" not in text
-    pins = re.findall(r"^([\w.-]+)==(\S+)", text, re.MULTILINE)
+    pins = map(Requirement, re.findall(r"^\w.*", text, re.MULTILINE))
+    pins = [(pin.name, next(iter(pin.specifier)).version) for pin in filter(applies, pins)]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    for needed in map(Requirement, project["dependencies"]):
+    for needed in filter(applies, map(Requirement, project["dependencies"])):
         versions = [version for name, version in pins if name == needed.name.lower()]
         advice = f"run scripts/pin_requirements.sh for {needed}"
         assert versions, advice

@@ -37,7 +37,6 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare a policy's revenue on a history with a timer, chance, a timetable and hindsight."""
-    from midroll.common.report import require_matplotlib
     from midroll.history import read_history
     from midroll.model.policy_files import read_policy
     from midroll.training.backtest import backtest
@@ -48,7 +47,6 @@ def command(
     if not 0 <= cpm <= 1e9:
         raise InvalidError(f"--cpm must be from 0 to 1e9, not {cpm:g}.")
     if report:
-        require_matplotlib()
         check_writable(report)
         if report.resolve() in (history.resolve(), policy.resolve()):
             raise InvalidError(f"--report would overwrite {report}; name another file.")

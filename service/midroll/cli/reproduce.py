@@ -25,13 +25,11 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the paper's toy, YouTube, Twitch and WiMAX experiments."""
-    from midroll.common.report import require_matplotlib
     from midroll.paper import experiments, write_up
 
     settings = experiments.Settings(discount, period, runs, seed)
     if report:
         check_writable(report)
-        require_matplotlib()
     with working("Reproducing") as progress:
         results = experiments.reproduce(settings, progress)
         if report:

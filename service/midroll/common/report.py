@@ -6,8 +6,6 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from midroll.common.errors import MidrollError
-
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -23,20 +21,8 @@ th:first-child, td:first-child { text-align: left }
 """
 
 
-def require_matplotlib() -> None:
-    """Call before long work, so that a missing extra does not waste it."""
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise MidrollError(
-            "A report needs matplotlib. Install midroll's `report` extra: "
-            "in its checkout, run pip install '.[report]'."
-        ) from None
-
-
 def new_figure(width: float = 9.5, height: float = 3.5) -> "Figure":
     """A figure, sized in inches, that needs no display and no closing."""
-    require_matplotlib()
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")

@@ -6,7 +6,15 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
+from midroll.common.errors import MidrollError
+
+try:
+    import numba
+except ModuleNotFoundError:
+    raise MidrollError(
+        "This command needs numba, which is not installed. On an Intel Mac, numba runs only up to "
+        "Python 3.13: install midroll again with that version."
+    ) from None
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.

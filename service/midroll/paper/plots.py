@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from midroll.common.errors import InvalidError
-from midroll.common.report import new_figure, require_matplotlib
+from midroll.common.report import new_figure
 from midroll.model.arrays import Floats
 from midroll.paper import published
 from midroll.paper.detection import Detection
@@ -23,7 +23,6 @@ _BLUE, _ORANGE, _PALE, _GREY, _INK = "#2563a8", "#d95f02", "#fbd9bd", "#9aa3b0",
 
 
 def check_format(path: Path) -> None:
-    require_matplotlib()
     if path.suffix.lower() not in _FORMATS:
         raise InvalidError(f"Cannot draw {path}: end its name in .png, .svg or .pdf.")
 
