@@ -80,7 +80,7 @@ def test_an_id_older_than_what_is_kept_is_told_so(service):
         for i in range(160)
     ]
     with listening(service, position, channel="busy") as events:
-        assert next(event for event in events if "data" in event)["event"] == "gap"
+        assert next(event for event in events if event["event"] != "ready")["event"] == "gap"
         assert [event["data"]["break"]["id"] for event in next_breaks(events, 150)] == made[10:]
 
 

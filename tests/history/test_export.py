@@ -1,10 +1,13 @@
 """The service's CSV export, written by its own code, reads back exactly."""
 
+import asyncio
+
+import numpy as np
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from midroll.api.routes.history import _csv
-from midroll.store.ledger import Count
+from midroll.api.routes.history import _as_csv
+from midroll.store.history import Counts
 from tests.history.sample import ROWS, assert_is_sample
 
 WORDS = ["Offline", "-", "1.0", "007", "1741982700", "2025-03-14", "Total", "time"]
@@ -20,8 +23,12 @@ CHANNELS = IDS | st.sampled_from(["null", "NaN", "None"])
 @example(channel="e\u0301", broadcast="1.0")
 @example(channel="offline", broadcast="-")
 def test_any_names_read_back(read, channel, broadcast):
-    counts = [Count(int(time.timestamp()), count, broadcast) for time, count in ROWS]
-    history = read(_csv(channel, counts))
+    columns = np.array([(int(time.timestamp()), count, 0) for time, count in ROWS]).T
+
+    async def export():
+        return "".join([part async for part in _as_csv(channel, Counts(*columns, [broadcast]))])
+
+    history = read(asyncio.run(export()))
     assert_is_sample(history)
     [recording] = history.recordings
     assert (recording.channel, recording.broadcast) == (channel, broadcast)

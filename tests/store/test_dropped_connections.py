@@ -10,6 +10,7 @@ from midroll.common.errors import UnavailableError
 from midroll.store.redis.address import Address
 from midroll.store.redis.database import Database
 from midroll.store.redis.node import Node
+from midroll.store.scripts import probe
 from tests.support.redis_servers import HOST, Server
 
 
@@ -29,7 +30,7 @@ async def sockets_to(server):
 def test_a_request_that_times_out_on_a_frozen_server_leaves_no_socket(server):
     async def run():
         database = Database(server.url)
-        await database.probe()
+        await probe(database)
         assert await sockets_to(server)
         server.freeze()
         with pytest.raises(UnavailableError, match="no answer in time"):

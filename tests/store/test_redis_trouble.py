@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from http.client import HTTPConnection
+from itertools import takewhile
 
 import psutil
 import pytest
@@ -159,3 +160,17 @@ def test_overload_is_refused_and_the_accepted_ticks_are_answered(service, caller
     assert len(shed) <= 4
     assert all(len(reply["decisions"]) == 10_000 for status, _, reply in replies if status != 503)
     assert caller.json("POST", "/v1/channels/later/ticks", {"viewers": 3})["viewers"] == 3
+
+
+def test_an_event_source_that_comes_while_redis_is_down_is_asked_back(redis, service, caller):
+    headers = {"Accept": "text/event-stream"}
+    with trouble(redis, "down"):
+        reply = service.http.get("/v1/events", headers=headers)
+    assert reply.status_code == 200
+    assert reply.headers["content-type"].startswith("text/event-stream")
+    assert "retry: 1000" in reply.text.splitlines()
+    assert "Redis is unavailable" in reply.text
+    caller.json("GET", "/readyz")
+    with service.http.stream("GET", "/v1/events", headers=headers) as reply:
+        first = set(takewhile(bool, reply.iter_lines()))
+    assert first > {"event: ready", "data: {}"}

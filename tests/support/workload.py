@@ -182,7 +182,7 @@ class Follower:
             time.sleep(0.05)
 
     def _take(self, event: dict[str, str]) -> None:
-        if event["event"] == "break":
+        if event.get("event") == "break":
             self.breaks.append(json.loads(event["data"])["break"])
         self.gaps += event["event"] == "gap"
         self.position = event["id"]

@@ -10,6 +10,7 @@ from midroll.api.access import Access
 from midroll.api.problems import Problem, problem, problem_of, problem_response
 from midroll.api.routes.ticks import answer_batch, answer_tick
 from midroll.api.service import Service
+from midroll.api.unpacking import unpack
 from midroll.common.errors import InvalidError, MidrollError, TooLargeError
 from midroll.common.jsontext import parse_object
 
@@ -119,9 +120,12 @@ def _check_escapes(raw_path: bytes) -> None:
 
 
 async def _read_body(scope: Scope, receive: Receive, limit: int) -> bytes:
+    encoding = b""
     for name, value in scope["headers"]:
         if name == b"content-length" and int(value) > limit:
             raise _too_large(limit)
+        if name == b"content-encoding":
+            encoding = value
     parts, size = [], 0
     while True:
         message = await receive()
@@ -132,7 +136,7 @@ async def _read_body(scope: Scope, receive: Receive, limit: int) -> bytes:
         if size > limit:
             raise _too_large(limit)
         if not message.get("more_body"):
-            return b"".join(parts)
+            return await unpack(b"".join(parts), encoding, limit)
 
 
 def _too_large(limit: int) -> TooLargeError:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Annotated
@@ -18,11 +19,13 @@ from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database
 from midroll.store.states import StateStore
 from midroll.store.sweep import Sweeper
+from midroll.store.tick_queue import TickQueue
 from midroll.store.ticker import Clock, Decided, Ticker
 from midroll.store.turns import Turns
 
 FOLDER_SECONDS = 1
 SWEEPER_SECONDS = 5
+BAD_TICKS_LOG_SECONDS = 60
 logger = logging.getLogger("midroll")
 
 
@@ -39,11 +42,11 @@ class Service:
         self.policies = PolicyStore(self.database, settings.defaults, settings.policies)
         turns = Turns(self.database)
         self.channels = ChannelStore(self.states, self.policies, turns, clock)
-        self.ticker = Ticker(
-            self.states, self.policies, turns, clock, self._answer, settings.max_waiting_ticks
-        )
+        ticker = Ticker(self.states, self.policies, clock, self._answer)
+        self.ticks = TickQueue(ticker, self.database, turns, settings.max_waiting_ticks)
         self.events = EventFeed(self.database)
         self.sweeper = Sweeper(self.states, self.policies, clock, settings.metrics_channels)
+        self._next_bad_ticks_log = 0.0
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -60,8 +63,15 @@ class Service:
             for chore in chores:
                 chore.cancel()
             await asyncio.wait(chores)
-            await self.ticker.drain()
+            await self.ticks.drain()
             await self.database.close()
+
+    def note_bad_ticks(self, count: int, first_fault: str) -> None:
+        """A batch gets a 200 despite them, and a log shipper reads no further than that."""
+        self.traffic.refused_ticks.inc(count)
+        if time.monotonic() >= self._next_bad_ticks_log:
+            self._next_bad_ticks_log = time.monotonic() + BAD_TICKS_LOG_SECONDS
+            logger.warning("Refused %d of a batch's ticks. The first: %r", count, first_fault)
 
     def _answer(self, decided: Decided) -> list[render.Answer]:
         self.traffic.count(decided)

@@ -1,17 +1,23 @@
 """Reading ticks: a quick way for those that are all in order, and a careful way for the rest."""
 
 import math
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Annotated, NamedTuple
 
 import msgspec
 
+from midroll.api.batch_shapes import BatchReader, Shape, not_a_batch, shape_of
 from midroll.api.bodies import MAX_BATCH_TICKS, MAX_VIEWERS
+from midroll.api.problems import Problem, problem_of
 from midroll.api.times import check_not_ahead, parse_time
 from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.jsontext import parse_object
 from midroll.common.names import MAX_NAME_LENGTH, check_name
+from midroll.common.slicing import slices
 from midroll.schedule.state import NEVER
 from midroll.schedule.step import LAST_COUNT
+from midroll.store.tick_queue import SentTicks
 
 
 class _Tick(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -29,23 +35,27 @@ class _Batch(msgspec.Struct, forbid_unknown_fields=True):
 
 
 _decode_tick = msgspec.json.Decoder(_Tick).decode
-_decode_batch = msgspec.json.Decoder(_Batch).decode
+_decode_wrapped = msgspec.json.Decoder(_Batch).decode
+_DECODERS: dict[Shape, Callable[[bytes], list[_ChannelTick]]] = {
+    "wrapped": lambda body: _decode_wrapped(body).ticks,
+    "array": msgspec.json.Decoder(list[_ChannelTick]).decode,
+    "lines": msgspec.json.Decoder(_ChannelTick).decode_lines,
+}
+_QUICK_BYTES = 2**20
+"""A longer body is not decoded in one go."""
+_SLICE_TICKS = 2000
 _MOST = float(MAX_VIEWERS)
 _UNREADABLE = (msgspec.MsgspecError, UnicodeError)
 
 
 class ParsedBatch(NamedTuple):
-    """The good ticks as columns, and the bad ones by their place in the batch."""
+    """The good ticks, and the bad ones by their place in the batch."""
 
-    channels: list[str]
-    at: list[int]
-    viewers: list[float]
-    opportunity: list[bool]
-    errors: dict[int, InvalidError]
+    ticks: SentTicks
+    errors: dict[int, Problem]
 
 
-def parse_tick(channel: str, body: bytes, now: int) -> tuple[int, float, bool]:
-    """A tick's time, its count, and whether it is an opportunity."""
+def parse_tick(channel: str, body: bytes, now: int) -> SentTicks:
     check_name(channel, "channel")
     try:
         tick = _decode_tick(body)
@@ -54,56 +64,72 @@ def parse_tick(channel: str, body: bytes, now: int) -> tuple[int, float, bool]:
         if fields.pop("channel", channel) != channel:
             message = "channel: the path names another channel; remove this field"
             raise InvalidError(message, field="channel") from None
-        return _read_fields(fields, now)
-    opportunity = bool(tick.opportunity)
-    return _read_time(tick.at, now), _read_viewers(tick.viewers, opportunity), opportunity
+        at, viewers, opportunity = _read_fields(fields, now)
+    else:
+        opportunity = tick.opportunity is True
+        at, viewers = _read_time(tick.at, now), _read_viewers(tick.viewers, opportunity)
+    return SentTicks([channel], [at], [viewers], [opportunity])
 
 
-def parse_batch(body: bytes, now: int) -> ParsedBatch:
-    try:
-        ticks = _decode_batch(body).ticks
-        _check_size(len(ticks))
-        channels = [tick.channel for tick in ticks]
-        all_names = "".join(channels)
-        if all_names.isprintable() and "/" not in all_names:
-            given = [tick.at for tick in ticks]
-            times = {at: _read_time(at, now) for at in set(given)}
-            viewers = [
-                count
-                if type(count) is float and 0 <= count <= _MOST
-                else _read_viewers(count, bool(tick.opportunity))
-                for tick in ticks
-                for count in [tick.viewers]
-            ]
-            at = list(map(times.__getitem__, given))
-            opportunity = [tick.opportunity is True for tick in ticks]
-            return ParsedBatch(channels, at, viewers, opportunity, {})
-    except (*_UNREADABLE, InvalidError):
-        pass
-    return _parse_each(parse_object(body), now)
+async def parse_batch(body: bytes, now: int) -> ParsedBatch:
+    if len(body) <= _QUICK_BYTES:
+        with suppress(*_UNREADABLE, InvalidError):
+            if ticks := _DECODERS[shape_of(body[:64].decode("latin-1"))](body):
+                _check_size(len(ticks))
+                columns = [_columns(some, now) async for some in slices(ticks, _SLICE_TICKS)]
+                return ParsedBatch(SentTicks.join(columns), {})
+    return await _parse_each(BatchReader(body), now)
 
 
-def _parse_each(body: dict[str, object], now: int) -> ParsedBatch:
-    ticks = body.pop("ticks", None)
-    if not isinstance(ticks, list):
-        raise InvalidError('ticks: send {"ticks": [...]}, with a list of ticks', field="ticks")
-    _refuse_unknown(body, "ticks")
-    _check_size(len(ticks))
-    batch = ParsedBatch([], [], [], [], {})
-    for place, tick in enumerate(ticks):
+def _columns(ticks: Sequence[_ChannelTick], now: int) -> SentTicks:
+    channels = [tick.channel for tick in ticks]
+    all_names = "".join(channels)
+    if not all_names.isprintable() or "/" in all_names:
+        for channel in channels:
+            check_name(channel, "channel")
+    given = [tick.at for tick in ticks]
+    times = {at: _read_time(at, now) for at in set(given)}
+    viewers = [
+        count
+        if type(count) is float and 0 <= count <= _MOST
+        else _read_viewers(count, tick.opportunity is True)
+        for tick in ticks
+        for count in [tick.viewers]
+    ]
+    opportunity = [tick.opportunity is True for tick in ticks]
+    return SentTicks(channels, list(map(times.__getitem__, given)), viewers, opportunity)
+
+
+async def _parse_each(reader: BatchReader, now: int) -> ParsedBatch:
+    good, errors = SentTicks([], [], [], []), dict[int, Problem]()
+    is_batch, unreadable = reader.shape != "lines", None
+    async for tick in reader.values():
+        place = len(good.channels) + len(errors)
+        _check_size(place + 1)
         try:
+            if isinstance(tick, InvalidError):
+                unreadable = unreadable or tick
+                raise tick
             if not isinstance(tick, dict):
                 raise InvalidError("ticks: give an object with channel and viewers", field="ticks")
+            if not place and not is_batch and "ticks" in tick:
+                break
+            is_batch |= "channel" in tick
             channel = check_name(tick.pop("channel", None), "channel")
             at, viewers, opportunity = _read_fields(tick, now)
         except InvalidError as error:
-            batch.errors[place] = error
+            errors[place] = problem_of(error)
         else:
-            batch.channels.append(channel)
-            batch.at.append(at)
-            batch.viewers.append(viewers)
-            batch.opportunity.append(opportunity)
-    return batch
+            good.channels.append(channel)
+            good.at.append(at)
+            good.viewers.append(viewers)
+            good.opportunity.append(opportunity)
+    else:
+        if is_batch:
+            return ParsedBatch(good, errors)
+        raise unreadable or not_a_batch("the body holds no tick with a channel")
+    _refuse_unknown([name for name in tick if name != "ticks"], "ticks")
+    raise not_a_batch("write the name ticks without escapes")
 
 
 def _read_fields(fields: dict[str, object], now: int) -> tuple[int, float, bool]:
@@ -141,14 +167,15 @@ def _read_viewers(viewers: object, opportunity: bool) -> float:
     return count
 
 
-def _refuse_unknown(fields: dict[str, object], known: str) -> None:
+def _refuse_unknown(fields: Iterable[str], known: str) -> None:
     for name in fields:
-        raise InvalidError(f"{name[:100]}: no such field; send only {known}", field=name[:100])
+        shown = name[:100].encode(errors="replace").decode()  # a lone surrogate cannot be sent
+        raise InvalidError(f"{shown}: no such field; send only {known}", field=shown)
 
 
 def _check_size(ticks: int) -> None:
     if ticks > MAX_BATCH_TICKS:
         raise TooLargeError(
-            f"ticks: a batch holds at most {MAX_BATCH_TICKS:,}, not {ticks:,}; split it",
+            f"ticks: a batch holds at most {MAX_BATCH_TICKS:,}; split it",
             field="ticks",
         )

@@ -18,6 +18,7 @@ from midroll.common.errors import InvalidError, MidrollError, UnavailableError
 from midroll.server.worker import SETTINGS_VARIABLE
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database, MisconfiguredError
+from midroll.store.scripts import probe
 
 SHUTDOWN_SECONDS = 10
 _LOGGING: dict[str, Any] = {
@@ -69,7 +70,7 @@ def check_setup(settings: Options) -> None:
     async def check() -> None:
         database = Database(settings.redis_url)
         try:
-            await database.probe()
+            await probe(database)
             policies = PolicyStore(database, settings.defaults, settings.policies)
             default = await policies.find(settings.defaults.policy)
             settings.defaults.complete({}).check(default.policy)

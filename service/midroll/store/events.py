@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from midroll.common.errors import InvalidError, UnavailableError
+from midroll.common.slicing import give_way, slices
 from midroll.schedule.effects import Break
 from midroll.store.keys import SHARD_KEYS, SHARDS, shard_of
 from midroll.store.ledger import decode_break
@@ -78,8 +79,12 @@ class EventFeed:
         self._ends = Position([0] * SHARDS, [0] * SHARDS)
         self._moved = asyncio.Event()
 
+    @property
+    def full(self) -> bool:
+        return self._readers >= MAX_READERS
+
     async def ends(self) -> Position:
-        if self._readers >= MAX_READERS:
+        if self.full:
             raise UnavailableError(f"This worker has {MAX_READERS} event readers already.")
         return await self._read_ends()
 
@@ -96,9 +101,10 @@ class EventFeed:
                 moved = self._moved
                 differing = _differing(position, self._ends, shards)
                 if differing and (events := await self._read(position, differing)):
-                    for event in events:
-                        if event.entry is None or channel in (None, event.entry.channel):
-                            yield event
+                    async for some in slices(events, _PAGE):
+                        for event in some:
+                            if event.entry is None or channel in (None, event.entry.channel):
+                                yield event
                     continue
                 try:
                     await asyncio.wait_for(moved.wait(), QUIET_SECONDS)
@@ -145,6 +151,7 @@ class EventFeed:
                 for shard in shards
             ]
         )
+        await give_way()  # every reader wakes for the same news
         streams = list(map(_entries, shards, pages))
         doubtful = [
             shard

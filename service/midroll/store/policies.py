@@ -24,7 +24,8 @@ from midroll.schedule.terms import Defaults
 from midroll.store import keys
 from midroll.store.plans import PlanCache
 from midroll.store.policy_folder import PolicyFolder
-from midroll.store.redis.database import Command, Database, lua
+from midroll.store.redis.database import Command, Database
+from midroll.store.scripts import lua
 
 MAX_POLICIES = 10_000
 CACHED_POLICIES = 2000

@@ -15,7 +15,8 @@ from midroll.schedule.effects import Effects
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND
 from midroll.store import codec
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS, ShardKeys
-from midroll.store.redis.database import Command, Database, lua
+from midroll.store.redis.database import Command, Database
+from midroll.store.scripts import lua
 
 DAY_SECONDS = 86400
 BROADCASTS_KEPT = 1000

@@ -17,7 +17,7 @@ from midroll.schedule.state import SECOND, Phase, States
 from midroll.store import codec
 from midroll.store.keys import SHARD_KEYS
 from midroll.store.policies import PolicyStore
-from midroll.store.redis.database import lua
+from midroll.store.scripts import lua
 from midroll.store.states import DAY_SECONDS, Change, Reading, StateStore
 from midroll.store.ticker import Clock
 

@@ -1,17 +1,15 @@
-"""Ticks in groups: read the states, step them together, commit, answer."""
+"""One commit of ticks: read the states, step them together, commit, answer."""
 
 import asyncio
 import random
 import time
-from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from midroll.common.errors import MidrollError, UnavailableError
+from midroll.common.slicing import give_way
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.decisions import Decisions, repeat_stop
 from midroll.schedule.effects import Break
@@ -21,16 +19,7 @@ from midroll.store import codec
 from midroll.store.ledger import read_breaks
 from midroll.store.policies import LoadedPolicies, Named, PlanMissingError, PolicyStore
 from midroll.store.states import Change, Reading, StateStore
-from midroll.store.turns import Turns
 
-GROUPS_IN_FLIGHT = 4
-"""More than one, so that Python and Redis work at the same time."""
-SIDE_GROUP_TICKS = 200
-"""Fewer ticks than this wait for the group in flight: a group's fixed cost outweighs them."""
-SMALL_GROUP_TICKS, GROUP_TICKS = 1000, 3000
-"""Groups grow from the one to the other only when there are ticks enough to keep all in flight."""
-TURNS_ON_THE_LOOP = 16
-"""A group with more ticks than this for one channel is stepped in a thread."""
 CONTENTION_SECONDS = 1.5
 
 Answer = TypeVar("Answer")
@@ -50,156 +39,71 @@ class Decided(NamedTuple):
     """By key."""
 
 
-@dataclass(slots=True)
-class _Request(Generic[Answer]):
-    channels: Sequence[str]
-    at: Sequence[int]
-    viewers: Sequence[float]
-    opportunity: Sequence[bool]
-    explain: bool
-    arrived: float
-    answers: asyncio.Future[list[Answer]]
+class TickTable(NamedTuple):
+    """One entry for each tick. The values are as in `Ticks`."""
+
+    channels: list[str]
+    at: Ints
+    viewers: Floats
+    opportunity: Mask
+    explain: Mask
+
+    def take(self, places: Ints) -> "TickTable":
+        """`places` must be in ascending order."""
+        if len(places) == len(self.channels):
+            return self
+        channels = [self.channels[place] for place in places.tolist()]
+        return TickTable(
+            channels,
+            self.at[places],
+            self.viewers[places],
+            self.opportunity[places],
+            self.explain[places],
+        )
 
 
 class Ticker(Generic[Answer]):
-    """Whatever arrives during one commit forms the next group, so no timer is needed."""
-
     def __init__(
         self,
         store: StateStore,
         policies: PolicyStore,
-        turns: Turns,
         clock: Clock,
         render: Callable[[Decided], list[Answer]],
-        max_waiting: int,
     ) -> None:
-        self.waiting = 0
         self._store = store
         self._policies = policies
-        self._turns = turns
         self._clock = clock
         self._render = render
-        self._max_waiting = max_waiting
-        self._queue: deque[_Request[Answer]] = deque()
-        self._lanes: set[asyncio.Task[None]] = set()
-        self._lane_starting = False
-        self._lanes_in_threads = 0
-        self._queued = 0
 
-    def submit(
-        self,
-        channels: Sequence[str],
-        at: Sequence[int],
-        viewers: Sequence[float],
-        opportunity: Sequence[bool],
-        *,
-        explain: bool,
-    ) -> asyncio.Future[list[Answer]]:
-        """One answer for each tick, once it is stored. `at` and `viewers` are as in `Ticks`."""
-        if self.waiting and self.waiting + len(channels) > self._max_waiting:
-            raise UnavailableError("Too many ticks are waiting. Send this again shortly.")
-        self.waiting += len(channels)
-        self._queued += len(channels)
-        answers = asyncio.get_running_loop().create_future()
-        self._queue.append(
-            _Request(channels, at, viewers, opportunity, explain, time.monotonic(), answers)
-        )
-        self._open_lane()
-        return answers
-
-    async def drain(self) -> None:
-        while self._lanes:
-            await asyncio.wait(self._lanes)
-
-    def _open_lane(self) -> None:
-        quick = len(self._lanes) - self._lanes_in_threads
-        needed = SIDE_GROUP_TICKS if quick else 1
-        if self._queued >= needed and quick < GROUPS_IN_FLIGHT and not self._lane_starting:
-            self._lane_starting = True
-            self._lanes.add(asyncio.create_task(self._lane()))
-
-    async def _lane(self) -> None:
-        self._lane_starting = False
-        try:
-            while self._queue:
-                group = [self._queue.popleft()]
-                size = len(group[0].channels)
-                most = min(max(self.waiting // GROUPS_IN_FLIGHT, SMALL_GROUP_TICKS), GROUP_TICKS)
-                while self._queue and size + len(self._queue[0].channels) <= most:
-                    group.append(self._queue.popleft())
-                    size += len(group[-1].channels)
-                self._queued -= size
-                self._open_lane()
-                await self._serve(group)
-                self.waiting -= size
-        finally:
-            self._lanes -= {asyncio.current_task()}
-
-    async def _serve(self, group: list[_Request[Answer]]) -> None:
-        try:
-            self._store.database.raise_if_failed_since(group[0].arrived)
-            channels = list(chain.from_iterable(request.channels for request in group))
-            at = np.fromiter(chain.from_iterable(request.at for request in group), np.int64)
-            viewers = np.fromiter(chain.from_iterable(request.viewers for request in group), float)
-            opportunity = np.fromiter(chain.from_iterable(r.opportunity for r in group), bool)
-            explain = np.repeat([r.explain for r in group], [len(r.channels) for r in group])
-            distinct = set(channels)
-            async with self._turns.take(distinct):
-                answers = await self._decide(
-                    channels, list(distinct), at, viewers, opportunity, explain
-                )
-        except Exception as error:
-            for request in group:
-                if not request.answers.done():
-                    request.answers.set_exception(error)
-            return
-        start = 0
-        for request in group:
-            if not request.answers.done():
-                request.answers.set_result(answers[start : start + len(request.channels)])
-            start += len(request.channels)
-
-    async def _decide(
-        self,
-        channels: list[str],
-        distinct: list[str],
-        at: Ints,
-        viewers: Floats,
-        opportunity: Mask,
-        explain: Mask,
-        give_up_at: float | None = None,
+    async def decide(
+        self, ticks: TickTable, *, yielding: bool, give_up_at: float | None = None
     ) -> list[Answer]:
-        reading = await self._store.read(distinct)
-        row_of = dict(zip(reading.channels, range(len(distinct)), strict=True))
+        """One answer for each tick, once it is stored. If `yielding`, short work goes first."""
+        channels, explain = ticks.channels, ticks.explain
+        reading = await self._store.read(list(dict.fromkeys(channels)))
+        if yielding:
+            await give_way()
+        row_of = dict(zip(reading.channels, range(len(reading.channels)), strict=True))
         rows = np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
         now = self._clock()
-        decoded, shelf, outcome = await self._step(
-            reading, Ticks(rows, at, viewers, opportunity), now, explain
-        )
+        stepped = Ticks(rows, ticks.at, ticks.viewers, ticks.opportunity)
+        decoded, shelf, outcome = await self._step(reading, stepped, now, explain)
         # A repeated answer must be on the replicas too, and only a write can wait for them.
         changed = outcome.changed | (decoded.exists & bool(self._store.database.wait_replicas))
         decided = await self._describe(channels, rows, explain, outcome, shelf, decoded.too_new)
         lost = await self._store.commit(reading, Change(decoded, changed, outcome.effects), now)
-        again = np.flatnonzero(np.isin(rows, lost)).tolist() if lost else []
+        if not lost:
+            return self._render(decided)
 
         give_up_at = give_up_at or time.monotonic() + CONTENTION_SECONDS
-        if not again:
-            return self._render(decided)
         if time.monotonic() > give_up_at:
             raise UnavailableError("Other workers keep changing this channel. Send this again.")
         await asyncio.sleep(random.uniform(0, 0.004))
-        retried = await self._decide(
-            [channels[tick] for tick in again],
-            [reading.channels[row] for row in lost],
-            at[again],
-            viewers[again],
-            opportunity[again],
-            explain[again],
-            give_up_at,
-        )
-        decided.errors.update(dict.fromkeys(again, UnavailableError("Decided again.")))
+        again = np.flatnonzero(np.isin(rows, lost))
+        retried = await self.decide(ticks.take(again), yielding=False, give_up_at=give_up_at)
+        decided.errors.update(dict.fromkeys(again.tolist(), UnavailableError("Decided again.")))
         answers = self._render(decided)
-        for tick, answer in zip(again, retried, strict=True):
+        for tick, answer in zip(again.tolist(), retried, strict=True):
             answers[tick] = answer
         return answers
 
@@ -215,18 +119,12 @@ class Ticker(Generic[Answer]):
                 decoded.states, reading.channels, ticks, now, shelf, explain=bool(explain.any())
             )
 
-        if np.bincount(ticks.rows).max() <= TURNS_ON_THE_LOOP:
-            try:
-                return decoded, shelf, run()
-            except PlanMissingError:
-                decoded = codec.decode(reading.stored)
-        shelf.may_build = True
-        self._lanes_in_threads += 1
-        self._open_lane()
         try:
-            return decoded, shelf, await asyncio.to_thread(run)
-        finally:
-            self._lanes_in_threads -= 1
+            return decoded, shelf, run()
+        except PlanMissingError:
+            decoded = codec.decode(reading.stored)
+        shelf.may_build = True
+        return decoded, shelf, await asyncio.to_thread(run)
 
     async def _describe(
         self,

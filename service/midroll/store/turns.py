@@ -2,10 +2,26 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Set
+from collections.abc import AsyncIterator, Collection, Iterable
 from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
 
 from midroll.store.redis.database import Database
+
+
+@dataclass(eq=False, slots=True)
+class Turn:
+    """A place in the queue of each of some channels."""
+
+    channels: Collection[str]
+    ahead: list["Turn"]
+    slow: bool
+    """It works through a backlog, or waits for a turn that does."""
+    over: asyncio.Event = field(default_factory=asyncio.Event)
+
+    async def wait(self) -> None:
+        while self.ahead:
+            await self.ahead.pop().over.wait()
 
 
 class Turns:
@@ -13,21 +29,41 @@ class Turns:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._queue: dict[asyncio.Event, Set[str]] = {}
+        self._last: dict[str, Turn] = {}
+        self._takers = 0
 
     def __len__(self) -> int:
-        return len(self._queue)
+        """How many callers are in `take`."""
+        return self._takers
 
     @asynccontextmanager
-    async def take(self, channels: Set[str]) -> AsyncIterator[None]:
-        arrived, done = time.monotonic(), asyncio.Event()
-        ahead = [event for event, theirs in self._queue.items() if not theirs.isdisjoint(channels)]
-        self._queue[done] = channels
+    async def take(self, channels: Collection[str]) -> AsyncIterator[None]:
+        arrived, turn = time.monotonic(), self.join(channels)
+        self._takers += 1
         try:
-            for event in ahead:
-                await event.wait()
+            await turn.wait()
             self._database.raise_if_failed_since(arrived)
             yield
         finally:
-            del self._queue[done]
-            done.set()
+            self._takers -= 1
+            self.leave(turn)
+
+    def are_free(self, channels: Iterable[str]) -> bool:
+        return not self._last or self._last.keys().isdisjoint(channels)
+
+    def last(self, channel: str) -> Turn | None:
+        return self._last.get(channel)
+
+    def join(self, channels: Collection[str], *, slow: bool = False) -> Turn:
+        """Queue for some distinct channels. Every turn must be left."""
+        ahead = [turn for turn in set(map(self._last.get, channels)) if turn]
+        turn = Turn(channels, ahead, slow or any(earlier.slow for earlier in ahead))
+        self._last.update(dict.fromkeys(channels, turn))
+        return turn
+
+    def leave(self, turn: Turn) -> None:
+        last = self._last
+        for channel in turn.channels:
+            if last.get(channel) is turn:
+                del last[channel]
+        turn.over.set()

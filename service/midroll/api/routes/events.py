@@ -3,17 +3,21 @@
 from collections.abc import AsyncIterator
 from typing import Annotated
 
-from fastapi import APIRouter, Header
+from fastapi import APIRouter, Header, Response
 from fastapi.responses import StreamingResponse
 from fastapi.sse import format_sse_event
 from msgspec.json import encode
 
 from midroll.api import examples, render
 from midroll.api.service import TheService
+from midroll.common.errors import UnavailableError
 from midroll.common.names import check_name
 from midroll.store.events import Event, parse_position
 
 router = APIRouter(tags=["breaks"])
+_MEDIA_TYPE = "text/event-stream"
+_HEADERS = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+_RETRY_MILLISECONDS = 1000
 _GAP = "Events after that id are no longer kept. Read the ledger for what was missed."
 _EXAMPLE = format_sse_event(
     event="break",
@@ -25,30 +29,38 @@ _EXAMPLE = format_sse_event(
 @router.get(
     "/v1/events",
     response_class=StreamingResponse,
-    responses={200: {"content": {"text/event-stream": {"example": _EXAMPLE}}}},
+    responses={200: {"content": {_MEDIA_TYPE: {"example": _EXAMPLE}}}},
 )
 async def follow_events(
     service: TheService,
     channel: str | None = None,
     last_event_id: Annotated[str | None, Header()] = None,
-) -> StreamingResponse:
+    accept: Annotated[str, Header(include_in_schema=False)] = "",
+) -> Response:
     """Each live break, and each change of its status. Resume with `Last-Event-ID`."""
     if channel is not None:
         check_name(channel, "channel")
     resumed = parse_position(last_event_id) if last_event_id else None
-    ends = await service.events.ends()
+    try:
+        ends = await service.events.ends()
+    except UnavailableError as error:
+        if service.events.full and _MEDIA_TYPE not in accept:
+            raise
+        # An EventSource gives up for good on an error status, but comes back to a stream that ends.
+        notice = format_sse_event(comment=str(error), retry=_RETRY_MILLISECONDS)
+        return Response(notice, media_type=_MEDIA_TYPE, headers=_HEADERS)
 
     async def stream() -> AsyncIterator[bytes]:
         async for event in service.events.follow(resumed or ends.copy(), ends, channel):
             yield format_sse_event(event=event.kind, id=event.position, data_str=_data(event))
 
-    headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-    return StreamingResponse(stream(), media_type="text/event-stream", headers=headers)
+    return StreamingResponse(stream(), media_type=_MEDIA_TYPE, headers=_HEADERS)
 
 
-def _data(event: Event) -> str | None:
+def _data(event: Event) -> str:
+    """Never empty: an EventSource drops an event that has no data."""
     if event.entry is not None:
         return encode(
             {"channel": event.entry.channel, "break": render.break_(event.entry)}
         ).decode()
-    return encode({"detail": _GAP}).decode() if event.kind == "gap" else None
+    return encode({"detail": _GAP} if event.kind == "gap" else {}).decode()

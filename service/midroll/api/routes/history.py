@@ -3,9 +3,13 @@
 import csv
 import io
 import re
+from collections.abc import AsyncIterator, Iterator
+from functools import cache
 from typing import Annotated, Literal
 
+import numpy as np
 from fastapi import APIRouter, Header, Query, Response
+from fastapi.responses import StreamingResponse
 from msgspec.json import encode
 
 from midroll.api import replies
@@ -17,11 +21,11 @@ from midroll.api.routes.parameters import (
     write_cursor,
 )
 from midroll.api.service import TheService
-from midroll.api.times import format_time
-from midroll.schedule.state import SECOND
-from midroll.store.ledger import Count, read_history
+from midroll.common.slicing import give_way
+from midroll.store.history import Counts, read_history
 
 router = APIRouter(prefix="/v1/channels", tags=["channels"])
+_ROWS_AT_ONCE = 1000
 _CSV_EXAMPLE = "channel,broadcast,time,viewers\nnews,evening,2026-03-01T20:15:00Z,1234\n"
 
 
@@ -44,32 +48,57 @@ async def read_counts(
     await service.channels.view(channel)
     only_newest = limit + 1 if limit and order == "desc" and after is None else None
     counts = await read_history(service.database, channel, only_newest)
-    if order == "asc":
-        counts = [count for count in counts if after is None or count.seconds > after]
-    else:
-        counts = [count for count in reversed(counts) if after is None or count.seconds < after]
-    page = counts[:limit]
+    page, last = _page(counts if order == "asc" else counts[::-1], order, after, limit)
     if format == "csv" or (format is None and accept.startswith("text/csv")):
-        return Response(_csv(channel, page), media_type="text/csv")
-    history: replies.History = {
-        "history": [
-            {"at": format_time(seconds * SECOND), "viewers": viewers, "broadcast": broadcast}
-            for seconds, viewers, broadcast in page
-        ],
-        "next_cursor": write_cursor(page[-1].seconds if len(page) < len(counts) else None),
-    }
-    return Response(encode(history), media_type="application/json")
+        return StreamingResponse(_as_csv(channel, page), media_type="text/csv")
+    return StreamingResponse(_as_json(page, write_cursor(last)), media_type="application/json")
 
 
-def _csv(channel: str, counts: list[Count]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(("channel", "broadcast", "time", "viewers"))
-    writer.writerows(
-        (_as_text(channel), _as_text(broadcast), format_time(seconds * SECOND), viewers)
-        for seconds, viewers, broadcast in counts
-    )
-    return text.getvalue()
+def _page(
+    counts: Counts, order: str, after: int | None, limit: int | None
+) -> tuple[Counts, int | None]:
+    """A cursor is a second and, in its high bits, how many of its counts are yet to come."""
+    start = 0
+    if after is not None:
+        ties_left, second = divmod(after, 2**32)
+        given = counts.seconds <= second if order == "asc" else counts.seconds >= second
+        start = max(0, int(given.sum()) - ties_left)
+    page, rest = counts[start:][:limit], counts[start:][limit or len(counts) :]
+    if not len(rest):
+        return page, None
+    second = int(page.seconds[-1])
+    return page, second + 2**32 * int((rest.seconds == second).sum())
+
+
+async def _rows(counts: Counts) -> AsyncIterator[Iterator[tuple[str, int, str]]]:
+    for first in range(0, len(counts), _ROWS_AT_ONCE):
+        if first:
+            await give_way()
+        some = counts[first : first + _ROWS_AT_ONCE]
+        times = np.datetime_as_string(some.seconds.astype("datetime64[s]"), timezone="UTC")
+        names = [some.names[broadcast] for broadcast in some.broadcasts.tolist()]
+        yield zip(times.tolist(), some.viewers.tolist(), names, strict=True)
+
+
+async def _as_json(counts: Counts, next_cursor: str | None) -> AsyncIterator[bytes]:
+    yield b'{"history":['
+    comma = b""
+    async for rows in _rows(counts):
+        entries = [{"at": at, "viewers": viewers, "broadcast": name} for at, viewers, name in rows]
+        yield comma + encode(entries)[1:-1]
+        comma = b","
+    yield b'],"next_cursor":%b}' % encode(next_cursor)
+
+
+async def _as_csv(channel: str, counts: Counts) -> AsyncIterator[str]:
+    yield "channel,broadcast,time,viewers\n"
+    as_text = cache(_as_text)
+    async for rows in _rows(counts):
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(
+            (as_text(channel), as_text(name), at, viewers) for at, viewers, name in rows
+        )
+        yield text.getvalue()
 
 
 def _as_text(name: str) -> str:

@@ -9,6 +9,7 @@ from midroll.api import replies
 from midroll.api.metrics import Stored, exposition
 from midroll.api.service import TheService
 from midroll.common.errors import UnavailableError
+from midroll.store.scripts import probe
 
 router = APIRouter(tags=["operations"])
 
@@ -22,7 +23,7 @@ async def alive() -> replies.Health:
 @router.get("/readyz")
 async def ready(service: TheService) -> replies.Health:
     """Redis takes writes, so ticks can be answered."""
-    await service.database.probe()
+    await probe(service.database)
     return {"status": "ok"}
 
 

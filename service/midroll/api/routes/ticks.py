@@ -6,14 +6,15 @@ from fastapi import APIRouter, Request, Response
 from msgspec.json import encode
 
 from midroll.api import render, replies
-from midroll.api.problems import problem_of
 from midroll.api.routes.parameters import ChannelName
 from midroll.api.service import Service, TheService
 from midroll.api.tick_parsing import parse_batch, parse_tick
 from midroll.common.errors import InvalidError
+from midroll.common.slicing import slices
 from midroll.store.codec import newer_format
 
 router = APIRouter(tags=["ticks"])
+_ENCODED_AT_ONCE = 2000
 
 
 def _takes(schema: str) -> dict[str, Any]:
@@ -23,29 +24,30 @@ def _takes(schema: str) -> dict[str, Any]:
 
 async def answer_tick(service: Service, channel: str, body: bytes) -> bytes:
     try:
-        at, viewers, opportunity = parse_tick(channel, body, service.clock())
+        tick = parse_tick(channel, body, service.clock())
     except InvalidError:
         service.traffic.refused_ticks.inc()
         raise
-    (answer,) = await service.ticker.submit(
-        (channel,), (at,), (viewers,), (opportunity,), explain=True
-    )
+    (answer,) = await service.ticks.submit(tick, explain=True)
     if isinstance(answer, dict):  # a well-formed tick has only this way to fail on its own
         raise newer_format(channel)
     return encode(answer)
 
 
 async def answer_batch(service: Service, body: bytes, *, explain: bool) -> bytes:
-    channels, at, viewers, opportunity, errors = parse_batch(body, service.clock())
-    answers = (
-        await service.ticker.submit(channels, at, viewers, opportunity, explain=explain)
-        if channels
-        else []
-    )
-    for place, error in errors.items():
-        answers.insert(place, {"error": problem_of(error)})
-    service.traffic.refused_ticks.inc(len(errors))
-    return encode({"decisions": answers})
+    ticks, errors = await parse_batch(body, service.clock())
+    answers = await service.ticks.submit(ticks, explain=explain) if ticks.channels else []
+    if errors:
+        service.note_bad_ticks(len(errors), next(iter(errors.values()))["detail"])
+        decided = iter(answers)
+        answers = [
+            {"error": errors[place]} if place in errors else next(decided)
+            for place in range(len(answers) + len(errors))
+        ]
+    if len(answers) <= _ENCODED_AT_ONCE:
+        return encode({"decisions": answers})
+    parts = [encode(some)[1:-1] async for some in slices(answers, _ENCODED_AT_ONCE)]
+    return b'{"decisions":[%b]}' % b",".join(parts)
 
 
 @router.post(
@@ -59,7 +61,10 @@ async def send_tick(channel: ChannelName, request: Request, service: TheService)
 
 @router.post("/v1/ticks", response_model=replies.Decisions, openapi_extra=_takes("Batch"))
 async def send_ticks(request: Request, service: TheService, explain: bool = False) -> Response:
-    """Decisions come in the ticks' order. A bad tick gets an error in its place."""
+    """Decisions come in the ticks' order. A bad tick gets an error in its place.
+
+    The body may also be a bare array of ticks, or JSON Lines, and may be packed with gzip.
+    """
     answer = await answer_batch(service, await request.body(), explain=explain)
     return Response(answer, media_type="application/json")
 

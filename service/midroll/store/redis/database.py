@@ -9,19 +9,18 @@ import ssl
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from importlib.resources import files
 from itertools import count
 from typing import Any
 
 from redis import exceptions
 
 from midroll.common.errors import MidrollError, UnavailableError
-from midroll.store.keys import SHARD_KEYS
 from midroll.store.redis.address import Address, describe
 from midroll.store.redis.node import Command, Node
+from midroll.store.redis.patience import Patience
 from midroll.store.redis.topology import MisconfiguredError, Topology
 
-__all__ = ["Command", "Database", "MisconfiguredError", "lua"]
+__all__ = ["Command", "Database", "MisconfiguredError"]
 
 TIMEOUT_SECONDS = 1.5
 REPLICA_WAIT_MILLISECONDS = 1000
@@ -41,15 +40,6 @@ _CAUSES: dict[type[Exception], str] = {
     exceptions.ResponseError: "it refused a command; see midroll's log",
 }
 logger = logging.getLogger("midroll")
-
-
-def lua(name: str) -> bytes:
-    """A script's source. It is sent with every call, so a flushed script cache cannot matter."""
-    lines = (files("midroll.store") / "lua" / f"{name}.lua").read_text().splitlines()
-    return "\n".join(line.strip() for line in lines if not line.strip().startswith("--")).encode()
-
-
-_PROBE = lua("probe")
 
 
 class Database:
@@ -81,10 +71,6 @@ class Database:
             self._logged.clear()
         return replies
 
-    async def probe(self) -> None:
-        """Raise unless every shard takes writes."""
-        await self.write([("EVAL", _PROBE, 1, keys.probe) for keys in SHARD_KEYS])
-
     def raise_if_failed_since(self, moment: float) -> None:
         """Let work that queued behind a failure share it, and not wait out a timeout of its own."""
         if self._failure and self._failure[0] > moment:
@@ -98,7 +84,7 @@ class Database:
 
     async def _guarded(self, commands: Sequence[Command], replicas: int) -> list[Any]:
         try:
-            async with asyncio.timeout(TIMEOUT_SECONDS):
+            async with Patience(TIMEOUT_SECONDS):
                 if not self._topology.known:
                     await self._connect()
                 return await self._deliver(commands, replicas)
@@ -172,7 +158,7 @@ class Database:
                     await self._in_doubt.wait()
             self._in_doubt.clear()
             with suppress(*_TROUBLE):  # the last known primaries stay in use
-                async with asyncio.timeout(TIMEOUT_SECONDS):
+                async with Patience(TIMEOUT_SECONDS):
                     await self._topology.refresh()
 
     async def _warn_of_eviction(self) -> None:

@@ -1,0 +1,81 @@
+"""Dividing ticks so that no channel waits for another's backlog, and no step takes long."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from midroll.model.arrays import Ints
+from midroll.store.turns import Turn, Turns
+
+SLICE_TICKS = 1000
+SLICE_DEPTH = 4
+"""The most ticks of one channel in a slice. They cannot be stepped together, so each is dear."""
+
+
+class Strand(NamedTuple):
+    """All the ticks of some channels, as slices to be committed one after another."""
+
+    channels: Collection[str]
+    places: Ints
+    """The ticks, by their place among those that were divided."""
+    ends: Sequence[int]
+    """Where each slice ends in `places`."""
+
+    def slices(self) -> Iterator[Ints]:
+        for start, end in zip([0, *self.ends], self.ends, strict=False):
+            yield self.places[start:end]
+
+
+def divide(channels: list[str], turns: Turns) -> list[Strand]:
+    """Strands that share no channel. `channels` has an entry for each tick."""
+    distinct = dict.fromkeys(channels)
+    free = turns.are_free(distinct)
+    if free and len(distinct) == len(channels):
+        count = -(-len(channels) // SLICE_TICKS)
+        cuts = [len(channels) * part // count for part in range(count + 1)]
+        return [Strand(channels[a:b], np.arange(a, b), [b - a]) for a, b in pairwise(cuts)]
+
+    names = np.array(list(distinct), object)
+    row_of = dict(zip(distinct, range(len(names)), strict=True))
+    rows = np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
+    depth = np.bincount(rows)
+    # Channels go together if they wait for the same thing, and then take about as long.
+    kinds = np.ceil(np.log2(np.maximum(depth / SLICE_DEPTH, 1))).astype(np.int64)
+    if not free:
+        kinds += 64 * _obstacles(distinct, turns)
+    strand_of = _fill_strands(kinds, np.minimum(depth, SLICE_DEPTH))
+
+    by_row = rows.argsort(kind="stable")
+    slice_of = np.empty(len(rows), np.int64)
+    slice_of[by_row] = (
+        np.arange(len(rows)) - np.repeat(depth.cumsum() - depth, depth)
+    ) // SLICE_DEPTH
+    order = np.lexsort((slice_of, strand_of[rows]))
+    ticks = np.split(order, np.bincount(strand_of[rows]).cumsum()[:-1])
+    members = np.split(strand_of.argsort(kind="stable"), np.bincount(strand_of).cumsum()[:-1])
+    return [
+        Strand(names[theirs].tolist(), places, np.bincount(slice_of[places]).cumsum().tolist())
+        for theirs, places in zip(members, ticks, strict=True)
+    ]
+
+
+def _obstacles(channels: Collection[str], turns: Turns) -> Ints:
+    """For each channel: 0 if it is free, 1 if it soon will be, or a number for the slow turn."""
+    ahead = list(map(turns.last, channels))
+    numbers: dict[Turn | None, int] = {None: 0}
+    for turn in dict.fromkeys(ahead):
+        if turn:
+            numbers[turn] = 1 + turn.slow * len(numbers)
+    return np.fromiter(map(numbers.__getitem__, ahead), np.int64, len(ahead))
+
+
+def _fill_strands(kinds: Ints, sizes: Ints) -> Ints:
+    """Number the channels' strands from 0: each of one kind, with a slice's worth of `sizes`."""
+    order = kinds.argsort(kind="stable")
+    kinds, before = kinds[order], sizes[order].cumsum() - sizes[order]
+    part = (before - before[kinds.searchsorted(kinds)]) // SLICE_TICKS
+    strands = np.zeros(len(order), np.int64)
+    strands[order[1:]] = np.cumsum((np.diff(kinds) != 0) | (np.diff(part) != 0))
+    return strands

@@ -1,0 +1,179 @@
+"""Which ticks are committed together, and when.
+
+Small requests that arrive during one commit form the next, so no timer is needed. Large ones are
+cut into slices, which give way to the small. A channel's ticks always apply in order of arrival.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, nullcontext
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from midroll.common.errors import UnavailableError
+from midroll.model.arrays import Ints
+from midroll.store.redis.database import Database
+from midroll.store.strands import SLICE_TICKS, Strand, divide
+from midroll.store.ticker import Answer, Ticker, TickTable
+from midroll.store.turns import Turn, Turns
+
+LARGE_TICKS = 200
+"""Fewer ticks than this wait for the commit in flight: a commit's fixed cost outweighs them."""
+SLICES_IN_FLIGHT = 4
+"""More than one, so that Python and Redis work at the same time."""
+SLICES_A_GROUP = 2
+"""Of those, so that a huge batch leaves room for other senders' batches."""
+
+
+class SentTicks(NamedTuple):
+    """One entry for each tick. The values are as in `schedule.step.Ticks`."""
+
+    channels: list[str]
+    at: list[int]
+    viewers: list[float]
+    opportunity: list[bool]
+
+    @classmethod
+    def join(cls, parts: Sequence["SentTicks"]) -> "SentTicks":
+        if len(parts) == 1:
+            return parts[0]
+        return cls._make(list(chain.from_iterable(column)) for column in zip(*parts, strict=True))
+
+
+@dataclass(slots=True)
+class _Request(Generic[Answer]):
+    ticks: SentTicks
+    explain: bool
+    arrived: float
+    answers: asyncio.Future[list[Answer]]
+
+
+class _Group(Generic[Answer]):
+    """Some requests' ticks end to end. Each request is answered as soon as its own are stored."""
+
+    def __init__(self, requests: list[_Request[Answer]]) -> None:
+        self.arrived = requests[0].arrived
+        self.in_flight = asyncio.Semaphore(SLICES_A_GROUP)
+        self._requests = requests
+        sizes = [len(request.ticks.channels) for request in requests]
+        channels, at, viewers, opportunity = SentTicks.join([r.ticks for r in requests])
+        self.ticks = TickTable(
+            channels,
+            np.array(at, np.int64),
+            np.array(viewers, float),
+            np.array(opportunity, bool),
+            np.repeat([request.explain for request in requests], sizes),
+        )
+        self._starts = [0, *np.cumsum(sizes).tolist()]
+        self._owners = np.repeat(np.arange(len(requests)), sizes)
+        self._unanswered = np.array(sizes)
+        self._answers: list[Any] = [None] * len(channels)
+
+    def answer(self, places: Ints, answers: list[Answer]) -> None:
+        if len(places) == len(self._answers):
+            self._answers = answers
+        else:
+            for place, answer in zip(places.tolist(), answers, strict=True):
+                self._answers[place] = answer
+        answered = np.bincount(self._owners[places], minlength=len(self._requests))
+        self._unanswered -= answered
+        for owner in np.flatnonzero((self._unanswered == 0) & (answered > 0)).tolist():
+            if not (future := self._requests[owner].answers).done():
+                future.set_result(self._answers[self._starts[owner] : self._starts[owner + 1]])
+
+    def fail(self, places: Ints, error: Exception) -> None:
+        """Fail the requests that still wait for any of these ticks."""
+        for owner in {self._owners[p] for p in places.tolist() if self._answers[p] is None}:
+            if not (future := self._requests[owner].answers).done():
+                future.set_exception(error)
+
+
+class TickQueue(Generic[Answer]):
+    def __init__(
+        self, ticker: Ticker[Answer], database: Database, turns: Turns, max_waiting: int
+    ) -> None:
+        self.waiting = 0
+        self._ticker = ticker
+        self._database = database
+        self._turns = turns
+        self._max_waiting = max_waiting
+        self._gathered: list[_Request[Answer]] = []
+        self._gathered_ticks = 0
+        self._dispatch_due = False
+        self._quick: set[Turn] = set()
+        """The small commits in flight, which the next small requests wait for."""
+        self._in_flight = asyncio.Semaphore(SLICES_IN_FLIGHT)
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    def submit(self, ticks: SentTicks, *, explain: bool) -> asyncio.Future[list[Answer]]:
+        """One answer for each tick, once it is stored."""
+        count = len(ticks.channels)
+        if self.waiting and self.waiting + count > self._max_waiting:
+            raise UnavailableError("Too many ticks are waiting. Send this again shortly.")
+        self.waiting += count
+        answers = asyncio.get_running_loop().create_future()
+        request = _Request(ticks, explain, time.monotonic(), answers)
+        if count >= LARGE_TICKS or self._gathered_ticks + count > SLICE_TICKS:
+            self._dispatch_gathered()
+        if count >= LARGE_TICKS:
+            self._dispatch([request])
+        else:
+            self._gathered.append(request)
+            self._gathered_ticks += count
+            self._dispatch_soon()
+        return answers
+
+    async def drain(self) -> None:
+        self._dispatch_gathered()
+        while self._tasks:
+            await asyncio.wait(self._tasks)
+
+    def _dispatch_soon(self) -> None:
+        """At the loop's next turn, so that the requests read in this one go together."""
+        needed = LARGE_TICKS if self._quick else 1
+        if self._gathered_ticks >= needed and not self._dispatch_due:
+            self._dispatch_due = True
+            asyncio.get_running_loop().call_soon(self._dispatch_gathered)
+
+    def _dispatch_gathered(self) -> None:
+        requests, self._gathered = self._gathered, []
+        self._gathered_ticks, self._dispatch_due = 0, False
+        if requests:
+            self._dispatch(requests)
+
+    def _dispatch(self, requests: list[_Request[Answer]]) -> None:
+        group = _Group(requests)
+        large = len(requests[0].ticks.channels) >= LARGE_TICKS
+        for strand in divide(group.ticks.channels, self._turns):
+            turn = self._turns.join(strand.channels, slow=len(strand.ends) > 1)
+            if not (large or turn.slow or turn.ahead):
+                self._quick.add(turn)
+            task = asyncio.create_task(self._serve(group, strand, turn, large or turn.slow))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+
+    async def _serve(self, group: _Group[Answer], strand: Strand, turn: Turn, long: bool) -> None:
+        try:
+            await turn.wait()
+            for number, places in enumerate(strand.slices()):
+                async with self._room(group) if long else nullcontext():
+                    if not number:
+                        self._database.raise_if_failed_since(group.arrived)
+                    answers = await self._ticker.decide(group.ticks.take(places), yielding=long)
+                group.answer(places, answers)
+        except Exception as error:
+            group.fail(strand.places, error)
+        finally:
+            self.waiting -= len(strand.places)
+            self._turns.leave(turn)
+            self._quick.discard(turn)
+            self._dispatch_soon()
+
+    @asynccontextmanager
+    async def _room(self, group: _Group[Answer]) -> AsyncIterator[None]:
+        async with group.in_flight, self._in_flight:
+            yield
