@@ -6,7 +6,8 @@ from typing import Any, Literal
 import msgspec
 
 from midroll.store.keys import keys_of
-from midroll.store.redis.database import Database, lua
+from midroll.store.redis.database import Database
+from midroll.store.scripts import lua
 
 RelayState = Literal["starting", "ready", "offline", "live", "failing", "stopped"]
 _REPORT = lua("report_relay")
