@@ -142,3 +142,19 @@ def test_only_an_opportunity_may_leave_out_its_count(api):
     for spoiled in (body, body[:-1] + b", 7]"):
         parsed = api.run(parse_batch(spoiled, 0)).ticks
         assert (str(parsed.viewers), parsed.opportunity) == (f"[{LAST_COUNT}, nan]", [True, True])
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b'[{"at":"2026-03-01T19:59:59.123456789Z","channel":"a","viewers":5}]',
+        b'[{"at":%d,"channel":"a","viewers":5}]\n' % START,
+    ],
+    ids=["Vector", "Telegraf"],
+)
+def test_the_recipes_bodies_are_accepted_in_chunks(api, body):
+    async def chunks():
+        yield (packed := gzip.compress(body))[:1]
+        yield packed[1:]
+
+    assert outline(post(api, chunks(), headers=GZIP | {"Content-Type": "text/plain"})) == [5]

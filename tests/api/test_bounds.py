@@ -9,6 +9,7 @@ from redis.crc import key_slot
 
 from midroll.api import front, service
 from midroll.store import channels, events, policies, sweep
+from midroll.store.expiry import ShardExpiry
 from midroll.store.states import Retention
 from tests.support.api import EAGER, PICKY, START, offset, ok, refused
 
@@ -23,10 +24,11 @@ def test_an_idle_channel_is_forgotten_whole(api, news):
     news.plan_eager()
     news.stops(range(0, 600, 60))
     news.plan(id="next")
-    api.now = START + 90 * DAY
-    api.sweep()
+    api.run_until(START + 30 * DAY)
     assert len(keys_of_channels(api)) == 4
-    api.now += DAY
+    api.run_until(START + 90 * DAY)
+    assert len(keys_of_channels(api)) == 3  # all but the history
+    api.now += 3600
     api.sweep()
     assert keys_of_channels(api) == []
     assert ok(api.get("/v1/channels"))["channels"] == []
@@ -35,8 +37,7 @@ def test_an_idle_channel_is_forgotten_whole(api, news):
 
 def test_a_plan_for_the_far_future_is_not_idle(api, news):
     news.plan(starts_at=START + 200 * DAY)
-    api.now = START + 199 * DAY
-    api.sweep()
+    api.run_until(START + 199 * DAY)
     assert news.read("/broadcast")["status"] == "planned"
 
 
@@ -93,14 +94,15 @@ def test_only_the_top_channels_get_series_of_their_own(start_api, monkeypatch, s
 
 def test_a_channel_that_wakes_during_a_sweep_is_kept(api, news, monkeypatch):
     news.tick(0)
-    api.now = START + 91 * DAY
-    expire = api.service.sweeper._expire
+    api.run_until(START + 90 * DAY)
+    api.now += 60
+    forget_idle = ShardExpiry.forget_idle
 
     async def wake_first(*arguments):
         await api.http.post(f"{news.path}/ticks", json={"viewers": 7})
-        await expire(*arguments)
+        return await forget_idle(*arguments)
 
-    monkeypatch.setattr(api.service.sweeper, "_expire", wake_first)
+    monkeypatch.setattr(ShardExpiry, "forget_idle", wake_first)
     api.sweep()
     assert news.read("/history")["history"][-1]["viewers"] == 7
 
@@ -108,7 +110,8 @@ def test_a_channel_that_wakes_during_a_sweep_is_kept(api, news, monkeypatch):
 def test_a_running_service_sweeps_by_itself(api, news, monkeypatch):
     monkeypatch.setattr(service, "SWEEPER_SECONDS", 0.01)
     news.tick(0)
-    api.now = START + 91 * DAY
+    api.run_until(START + 90 * DAY)
+    api.now += 60
 
     async def until_forgotten():
         async with api.service.running(), asyncio.timeout(20):
@@ -119,14 +122,11 @@ def test_a_running_service_sweeps_by_itself(api, news, monkeypatch):
     assert keys_of_channels(api) == []
 
 
-def test_history_past_broadcasts_and_idempotency_keys_expire(api, news):
+def test_idempotency_keys_expire(api, news):
     news.plan_eager()
-    news.stops(range(0, 600, 60))
-    news.plan(id="next")
     ok(api.post(f"{news.path}/breaks", {}, headers={"Idempotency-Key": "k"}))
-    for kind, days in (("history", 30), ("broadcasts", 90), ("request", 1)):
-        (key,) = api.redis("KEYS", f"*:{kind}:news*")
-        assert api.redis("TTL", key) == pytest.approx(days * DAY, abs=600)
+    (key,) = api.redis("KEYS", "*:request:news*")
+    assert api.redis("TTL", key) == pytest.approx(DAY, abs=600)
 
 
 def test_waiting_changes_are_capped(api, news, monkeypatch):

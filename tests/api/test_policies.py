@@ -3,7 +3,8 @@ import json
 import pytest
 
 from midroll.store import keys
-from tests.support.api import EAGER, PICKY, ok, refused
+from midroll.store.states import Retention
+from tests.support.api import EAGER, PICKY, START, ok, refused
 
 
 def version(api, name):
@@ -88,15 +89,24 @@ def test_a_name_means_its_latest_load(start_api, tmp_path, caplog):
     assert "default.json" in caplog.text
 
 
-def test_a_replaced_version_expires_only_once_nothing_uses_it(api, news):
-    news.plan_eager()
-    (key,) = map(int, api.redis("HVALS", keys.POLICY_NAMES))
-    assert api.redis("TTL", keys.policy_version(key)) == -1
-    ok(api.put("/v1/policies/test", PICKY))
-    api.redis("EXPIRE", keys.policy_version(key), 100, "XX")
-    assert 0 < api.redis("TTL", keys.policy_version(key)) <= 100
+def test_a_replaced_version_expires_only_once_nothing_uses_it(start_api):
+    api = start_api(retention=Retention(idle_days=100))
+    api.channel().plan_eager()
+    (used,) = map(int, api.redis("HVALS", keys.POLICY_NAMES))
+    versions = [used]
+    for policy in (PICKY, PICKY | {"description": "current"}):
+        ok(api.put("/v1/policies/test", policy))
+        versions += map(int, api.redis("HVALS", keys.POLICY_NAMES))
     api.sweep()
-    assert api.redis("TTL", keys.policy_version(key)) > 86400
+
+    def kept_on(day):
+        api.run_until(START + day * 86400)
+        return [api.redis("EXISTS", keys.policy_version(key)) for key in versions]
+
+    assert kept_on(89) == [1, 1, 1]
+    assert kept_on(91) == [1, 0, 1]
+    assert kept_on(101) == [1, 0, 1]  # the channel is forgotten
+    assert kept_on(192) == [0, 0, 1]
 
 
 def test_a_broadcast_whose_policy_is_lost_keeps_its_budget(start_api):

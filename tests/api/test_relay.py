@@ -37,8 +37,7 @@ def test_what_was_applied_outlasts_reports_that_leave_it_out(api):
 def test_an_idle_channel_is_forgotten_with_what_was_applied_to_it(api, news):
     news.tick(0)
     ok(api.put(PATH, {"state": "offline", "applied": {"plan": {"ads": 1}}}))
-    api.now += 100 * 86400
-    api.sweep()
+    api.run_until(api.now + 100 * 86400)
     refused(api.get(PATH), 404)
 
 

@@ -88,7 +88,7 @@ def test_one_server_serves_a_user_with_the_documented_acl(service, flavour, tmp_
             run_with_faults(workload, workload.calm_run(service.url), [running.url], [])
         with api_on(url) as api:
             ok(api.get("/v1/channels"))
-            api.now = START + 10**9
+            api.run_until(START + 10**9)
             api.run(api.service.sweeper.sweep_due())
             api.sweep()
             assert ok(api.get("/v1/channels"))["channels"] == []

@@ -125,8 +125,8 @@ def test_a_full_redis_still_forgets_idle_channels(server):
     with api_on(server.url) as api:
         for number in range(100):
             api.channel(f"idle-{number}").tick(0)
-        api.now = START + 91 * 86400
-        api.channel("silent").tick(91 * 86400)
+        api.run_until(START + 90 * 86400)
+        api.channel("silent").tick(90 * 86400)
         api.now += 3600  # closing its broadcast is a write that Redis will refuse
         with trouble(server, "full"):
             api.run(api.service.sweeper.sweep_due())

@@ -57,6 +57,11 @@ class Api:
         for shard in range(16):
             self.run(self.service.sweeper.sweep(shard))
 
+    def run_until(self, now):
+        """As a service that has swept all the way there, and so believes its clock."""
+        for self.now in range(round(now) - 25 * 3600, round(now) + 1, 3600):
+            self.sweep()
+
     def metrics(self):
         lines = self.get("/metrics").text.splitlines()
         samples = (line.rpartition(" ") for line in lines if not line.startswith("#"))

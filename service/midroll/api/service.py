@@ -45,7 +45,7 @@ class Service:
         ticker = Ticker(self.states, self.policies, clock, self._answer)
         self.ticks = TickQueue(ticker, self.database, turns, settings.max_waiting_ticks)
         self.events = EventFeed(self.database)
-        self.sweeper = Sweeper(self.states, self.policies, clock, settings.metrics_channels)
+        self.sweeper = Sweeper(self.states, clock, settings.metrics_channels)
         self._next_bad_ticks_log = 0.0
 
     @asynccontextmanager

@@ -17,6 +17,7 @@ class ShardKeys:
         self.events = prefix + b"events"
         self.census = prefix + b"census"
         self.lease = prefix + b"lease"
+        self.clock = prefix + b"clock"
         self.probe = prefix + b"probe"
 
     def ledger(self, channel: bytes) -> bytes:
@@ -48,6 +49,7 @@ def keys_of(channel: bytes) -> ShardKeys:
 
 POLICY_NAMES = b"midroll:{policies}:names"
 POLICY_FILES = b"midroll:{policies}:files"
+POLICY_RETIRED = b"midroll:{policies}:retired"
 POLICY_GENERATION = b"midroll:{policies}:generation"
 
 

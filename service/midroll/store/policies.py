@@ -29,8 +29,6 @@ from midroll.store.scripts import lua
 
 MAX_POLICIES = 10_000
 CACHED_POLICIES = 2000
-OLD_VERSION_SECONDS = 90 * 86400
-"""How long a replaced version outlives the last broadcast that used it."""
 _LOAD = lua("load_policy")
 logger = logging.getLogger("midroll")
 
@@ -140,12 +138,6 @@ class PolicyStore:
             self._unsent |= await asyncio.to_thread(self._folder.scan)
         await self._send_files()
 
-    async def keep(self, in_use: Collection[int]) -> None:
-        """Put off the expiry of replaced versions that broadcasts still use."""
-        await self._database.run(
-            [("EXPIRE", keys.policy_version(key), OLD_VERSION_SECONDS, "XX") for key in in_use]
-        )
-
     async def _send_files(self) -> None:
         for name in sorted(self._unsent):
             policy = self._folder.policies[name]
@@ -156,12 +148,8 @@ class PolicyStore:
     async def _load(self, named: Named, *, from_file: bool) -> None:
         names = (keys.POLICY_NAMES, keys.POLICY_FILES, keys.POLICY_GENERATION)
         values = (named.name, named.key, named.encode(), uuid.uuid4().hex, int(from_file))
-        script = ("EVAL", _LOAD, 4, *names, keys.policy_version(named.key), *values)
-        (replaced,) = await self._database.write([script])
-        if replaced:
-            await self._database.one(
-                "EXPIRE", keys.policy_version(int(replaced)), OLD_VERSION_SECONDS
-            )
+        versions = (keys.policy_version(named.key), keys.POLICY_RETIRED)
+        await self._database.write([("EVAL", _LOAD, 5, *names, *versions, *values)])
 
     async def _follow(self, generation: bytes | None) -> None:
         if generation is not None and generation == self._generation:

@@ -42,7 +42,8 @@ async def write_relay(
     fields = [b"report", msgspec.json.encode(report)]
     if applied is not None:
         fields += [b"applied", msgspec.json.encode(applied)]
-    (kept,) = await database.write([("EVAL", _REPORT, 1, _key(channel), keep_seconds, *fields)])
+    keys = _key(channel), keys_of(channel.encode()).states
+    (kept,) = await database.write([("EVAL", _REPORT, 2, *keys, channel, keep_seconds, *fields)])
     return RelayRecord(report, _decoded(kept))
 
 

@@ -65,10 +65,7 @@ class StateStore:
     def __init__(self, database: Database, retention: Retention) -> None:
         self.database = database
         self.retention = retention
-        chunks_and_seconds = (1440 / BUFFERED_COUNTS, DAY_SECONDS)
-        self._history_kept = [
-            b"%d" % max(1, round(retention.history_days * each)) for each in chunks_and_seconds
-        ]
+        self._chunks_kept = b"%d" % max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
 
     async def read(self, channels: Sequence[str]) -> Reading:
         """The states of some distinct channels."""
@@ -141,12 +138,11 @@ class StateStore:
         if effects.history:
             keys.append(shard.history(name))
         for chunk in map(codec.encode_chunk, effects.history):
-            values += (place, b"push", len(keys) - 1, chunk, *self._history_kept)
+            values += (place, b"push", len(keys) - 1, chunk, self._chunks_kept, b"")
         if effects.finished:
             keys.append(shard.broadcasts(name))
         for summary in map(msgspec.json.encode, effects.finished):
-            seconds = max(1, round(self.retention.idle_days * DAY_SECONDS))
-            values += (place, "push", len(keys) - 1, summary, BROADCASTS_KEPT, seconds)
+            values += (place, "push", len(keys) - 1, summary, BROADCASTS_KEPT, "")
 
         if not (effects.breaks or effects.timer_revenue or effects.ads_unaired):
             return values

@@ -10,26 +10,24 @@ import msgspec
 import numpy as np
 
 from midroll.common.errors import UnavailableError
-from midroll.model.arrays import Mask
 from midroll.schedule import lifecycle
 from midroll.schedule.effects import Effects
 from midroll.schedule.state import SECOND, Phase, States
 from midroll.store import codec
+from midroll.store.expiry import ShardExpiry
 from midroll.store.keys import SHARD_KEYS
-from midroll.store.policies import PolicyStore
 from midroll.store.scripts import lua
 from midroll.store.states import DAY_SECONDS, Change, Reading, StateStore
 from midroll.store.ticker import Clock
 
 SILENT_AFTER = 300 * SECOND
 DRIFTING_UNDER = 0.7
-SWEEP_SECONDS = 15
+SWEEP_SECONDS, LONGEST_REST = 15, 300
 SWEEP_REST = 100
 """A shard rests this many times as long as its sweep took, which caps sweeping's share of time."""
 SMALL_SHARD = 128
 """A shard with no more channels than this is counted afresh for every scrape."""
 _PAGE = 250
-_EXPIRE = lua("expire")
 _LEASE = lua("lease")
 
 Rank = tuple[int, float, float, str]
@@ -46,42 +44,41 @@ class Census(msgspec.Struct):
 
 
 class Sweeper:
-    def __init__(self, store: StateStore, policies: PolicyStore, clock: Clock, top: int) -> None:
+    def __init__(self, store: StateStore, clock: Clock, top: int) -> None:
         self._store = store
         self._database = store.database
-        self._policies = policies
         self._clock = clock
         self._top = top
 
     async def sweep_due(self) -> None:
         """Sweep each shard that no replica has swept lately."""
         for shard, keys in enumerate(SHARD_KEYS):
-            if await self._database.one("EVAL", _LEASE, 1, keys.lease, SWEEP_SECONDS):
+            if await self._database.one("EVAL", _LEASE, 1, keys.lease, SWEEP_SECONDS, LONGEST_REST):
                 started = time.monotonic()
                 await self.sweep(shard)
                 rest = max(SWEEP_SECONDS, round(SWEEP_REST * (time.monotonic() - started)))
-                await self._database.one("EXPIRE", keys.lease, min(rest, 300))
+                await self._database.one("EXPIRE", keys.lease, min(rest, LONGEST_REST))
 
     async def sweep(self, shard: int) -> None:
         census, policies_in_use = Census(), set()
+        expiry = await ShardExpiry.begin(self._store, shard, self._clock() // SECOND)
         async for reading in self._pages(shard):
             now, decoded = self._clock(), codec.decode(reading.stored)
             states = decoded.states
             census.add(_count(reading, states, now, self._top), self._top)
             policies_in_use |= set(states["policy_key"].tolist())
-            idle_seconds = now // SECOND - states["touched_wall_seconds"].astype(np.int64)
-            idle = (idle_seconds > self._store.retention.idle_days * DAY_SECONDS) & ~decoded.too_new
             awaited = (states["phase"] == Phase.PLANNED) & (
-                states["starts_at"] > now - DAY_SECONDS * SECOND
+                states["starts_at"] > (expiry.trusted - DAY_SECONDS) * SECOND
             )
-            await self._expire(shard, reading, idle & ~awaited)
+            touched = states["touched_wall_seconds"].astype(np.int64)
+            idle = await expiry.forget_idle(reading, touched, awaited | decoded.too_new)
             lapsed = lifecycle.lapsed(states, now) & ~idle
             effects = {row: Effects() for row in np.flatnonzero(lapsed).tolist()}
             for row, theirs in effects.items():
                 lifecycle.close(states[row], Phase.LAPSED, now, theirs)
             with suppress(UnavailableError):  # on a full Redis, go on forgetting idle channels
                 await self._store.commit(reading, Change(decoded, lapsed, effects), now)
-        await self._policies.keep(policies_in_use)
+        await expiry.finish(policies_in_use)
         with suppress(UnavailableError):
             await self._database.one(
                 "SET", SHARD_KEYS[shard].census, msgspec.json.encode(census), "EX", 3600
@@ -119,15 +116,6 @@ class Sweeper:
             if not cursor:
                 return
             await asyncio.sleep(0)
-
-    async def _expire(self, shard: int, reading: Reading, idle: Mask) -> None:
-        keys, scripts = SHARD_KEYS[shard], []
-        for row in np.flatnonzero(idle).tolist():
-            name, stored = reading.names[row], reading.stored[row] or b""
-            own = (keys.ledger(name), keys.history(name), keys.broadcasts(name), keys.relay(name))
-            scripts.append(("EVAL", _EXPIRE, 6, keys.states, keys.names, *own, name, stored[:8]))
-        if scripts:
-            await self._database.run(scripts)
 
 
 def _count(reading: Reading, states: States, now: int, keep: int) -> Census:

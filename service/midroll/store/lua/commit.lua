@@ -30,8 +30,9 @@ for i = 2 * count + 2, #ARGV, 6 do
   if not lost[ARGV[i] + 1] then
     local effect, key, a, b, c = ARGV[i + 1], KEYS[ARGV[i + 2] + 1], ARGV[i + 3], ARGV[i + 4], ARGV[i + 5]
     if effect == 'push' then
+      -- PERSIST, as the first release gave these lists a time to live.
       if redis.call('RPUSH', key, a) > tonumber(b) then redis.call('LTRIM', key, '-' .. b, '-1') end
-      redis.call('EXPIRE', key, c)
+      redis.call('PERSIST', key)
     elseif effect == 'add' then redis.call('HINCRBYFLOAT', key, a, b)
     elseif effect == 'enter' then
       redis.call('HSET', key, a, b)
