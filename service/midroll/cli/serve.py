@@ -1,6 +1,5 @@
 """`midroll serve`. Each flag is also a variable: --redis-url is MIDROLL_REDIS_URL."""
 
-import os
 import secrets
 import signal
 import sys
@@ -12,6 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from midroll.common.errors import InvalidError
+from midroll.common.files import default_data_dir
+from midroll.common.listening import listen, local_url
 
 _ACCESS, _DEFAULTS, _REDIS = "Access", "Broadcast defaults", "Durability and retention"
 _MONTH = 31 * 86400
@@ -126,10 +127,10 @@ def command(
             data_dir = Path(stack.enter_context(folder))
         if not redis_url:
             redis_url = stack.enter_context(
-                embedded_redis(data_dir or _default_data_dir(), fsync=fsync)
+                embedded_redis(data_dir or default_data_dir(), fsync=fsync)
             )
         loopback_only = not (any(keys) or allow_anonymous)
-        listener = stack.enter_context(launch.listen(host, port, loopback_only=loopback_only))
+        listener = stack.enter_context(listen(host, port, loopback_only=loopback_only))
         settings = Options(
             redis_url=redis_url,
             policies=policies,
@@ -152,13 +153,9 @@ def command(
         )
         launch.check_setup(settings)
         if demo:
-            stack.enter_context(running_demo(launch.local_url(listener), demo_key))
+            stack.enter_context(running_demo(local_url(listener), demo_key))
         launch.serve(settings, listener, workers)
 
 
 def _items(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
-
-
-def _default_data_dir() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "midroll"

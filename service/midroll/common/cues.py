@@ -10,6 +10,8 @@ _MAX_TICKS = 2**33 - 1
 _SPLICE_INSERT = 0x05
 # Out of network, the whole programme, with a duration, immediate; the last four bits stay set.
 _SPLICE_FLAGS = 0b1111_1111
+# Back to the network, the whole programme, with no duration, immediate.
+_RETURN_FLAGS = 0b0101_1111
 _AUTO_RETURN = 0b1111_1110 << 32
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -17,7 +19,7 @@ _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 def cue(break_id: str, starts_at: float, duration_seconds: float) -> dict[str, str]:
     """The cue of a break. Its splice event id is the first eight hex digits of `break_id`."""
     section = splice_insert(int(break_id[:8], 16), duration_seconds)
-    hexadecimal = f"0x{section.hex().upper()}"
+    hexadecimal = _hex(section)
     start = datetime.fromtimestamp(starts_at, UTC).isoformat(timespec="milliseconds")
     return {
         "scte35_base64": base64.b64encode(section).decode(),
@@ -29,12 +31,30 @@ def cue(break_id: str, starts_at: float, duration_seconds: float) -> dict[str, s
     }
 
 
-def splice_insert(event_id: int, duration_seconds: float) -> bytes:
-    """A splice_info_section that splices at once, since only the encoder knows the stream's PTS."""
-    ticks = min(round(duration_seconds * _TICKS_PER_SECOND), _MAX_TICKS)
+def splice_out_hex(break_id: str, duration_seconds: float) -> str:
+    return _hex(splice_insert(int(break_id[:8], 16), duration_seconds))
+
+
+def splice_in_hex(break_id: str) -> str:
+    return _hex(splice_insert(int(break_id[:8], 16), None))
+
+
+def _hex(section: bytes) -> str:
+    return f"0x{section.hex().upper()}"
+
+
+def splice_insert(event_id: int, duration_seconds: float | None) -> bytes:
+    """A splice_info_section that splices at once, since only the encoder knows the stream's PTS.
+
+    It leaves the programme for `duration_seconds`, or with None returns to it.
+    """
+    flags, duration = _RETURN_FLAGS, b""
+    if duration_seconds is not None:
+        ticks = min(round(duration_seconds * _TICKS_PER_SECOND), _MAX_TICKS)
+        flags, duration = _SPLICE_FLAGS, (_AUTO_RETURN | ticks).to_bytes(5)
     command = (
-        struct.pack(">IBB", event_id, 0x7F, _SPLICE_FLAGS)  # 0x7F: not a cancellation
-        + (_AUTO_RETURN | ticks).to_bytes(5)
+        struct.pack(">IBB", event_id, 0x7F, flags)  # 0x7F: not a cancellation
+        + duration
         + bytes(4)  # unique_program_id, avail_num, avails_expected
     )
     body = (

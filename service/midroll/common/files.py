@@ -15,6 +15,10 @@ def shipped_policies() -> Path:
     return inside if inside.is_dir() else package.parents[1] / "policies"
 
 
+def default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "midroll"
+
+
 def read_limited(path: Path, limit: int) -> bytes:
     """A file's bytes, refusing more than `limit` of them."""
     try:

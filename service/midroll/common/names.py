@@ -1,5 +1,7 @@
 """The names of channels and policies."""
 
+import re
+
 from midroll.common.errors import InvalidError
 
 MAX_NAME_LENGTH = 128
@@ -19,3 +21,8 @@ def check_name(name: object, field: str) -> str:
             field=field,
         )
     return name
+
+
+def spreadsheet_text(name: str) -> str:
+    """Apostrophes keep a spreadsheet from running a name, and a reader from trimming its ends."""
+    return re.sub(r"^(?=[=+\-@'\s])|(?<=\s)(?='*$)", "'", name)

@@ -6,7 +6,6 @@ import os
 import socket
 import tempfile
 from contextlib import ExitStack
-from ipaddress import ip_address
 from typing import Any
 
 import uvicorn
@@ -15,6 +14,7 @@ from uvicorn.supervisors import Multiprocess
 from midroll.api.metrics import WORKERS_FOLDER
 from midroll.api.options import Options
 from midroll.common.errors import InvalidError, MidrollError, UnavailableError
+from midroll.common.listening import local_url
 from midroll.server.worker import SETTINGS_VARIABLE
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database, MisconfiguredError
@@ -30,38 +30,6 @@ _LOGGING: dict[str, Any] = {
     "loggers": {"midroll": {"level": "INFO"}},
 }
 logger = logging.getLogger("midroll")
-
-
-def listen(host: str, port: int, *, loopback_only: bool) -> socket.socket:
-    try:
-        found = socket.getaddrinfo(
-            host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
-        )
-        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        if loopback_only and not ip_address(address[0]).is_loopback:
-            raise InvalidError(
-                f"With no API key, anyone who can reach {host} could run ads. Set "
-                "MIDROLL_ADMIN_KEYS, or pass --allow-anonymous if the network is trusted."
-            )
-        listener = socket.socket(family)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
-        try:
-            listener.bind(address)
-        except OSError:
-            listener.close()
-            raise
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise MidrollError(
-            f"Cannot listen on {host}:{port}: {cause}. Choose another --host or --port."
-        ) from error
-    return listener
-
-
-def local_url(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def check_setup(settings: Options) -> None:

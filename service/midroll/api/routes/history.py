@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from collections.abc import AsyncIterator, Iterator
 from functools import cache
 from typing import Annotated, Literal
@@ -21,6 +20,7 @@ from midroll.api.routes.parameters import (
     write_cursor,
 )
 from midroll.api.service import TheService
+from midroll.common.names import spreadsheet_text
 from midroll.common.slicing import give_way
 from midroll.store.history import Counts, read_history
 
@@ -92,15 +92,10 @@ async def _as_json(counts: Counts, next_cursor: str | None) -> AsyncIterator[byt
 
 async def _as_csv(channel: str, counts: Counts) -> AsyncIterator[str]:
     yield "channel,broadcast,time,viewers\n"
-    as_text = cache(_as_text)
+    as_text = cache(spreadsheet_text)
     async for rows in _rows(counts):
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(
             (as_text(channel), as_text(name), at, viewers) for at, viewers, name in rows
         )
         yield text.getvalue()
-
-
-def _as_text(name: str) -> str:
-    """Apostrophes keep a spreadsheet from running a name, and a reader from trimming its ends."""
-    return re.sub(r"^(?=[=+\-@'\s])|(?<=\s)(?='*$)", "'", name)
