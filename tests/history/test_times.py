@@ -165,9 +165,11 @@ def test_a_time_of_day_runs_past_midnight(read):
     assert history.tick_seconds == 120
 
 
-@pytest.mark.parametrize("spelling", ["%b %d %H:%M", "%d%m%Y %H%M"])
-def test_unknown_spellings_need_a_flag(read, spelling):
-    with pytest.raises(InvalidError, match="--time-format"):
+@pytest.mark.parametrize(
+    ("spelling", "flag"), [("%b %d %H:%M", "--first-time"), ("%d%m%Y %H%M", "--time-format")]
+)
+def test_unknown_spellings_need_a_flag(read, spelling, flag):
+    with pytest.raises(InvalidError, match=flag):
         read(lines(f"{{t:{spelling}}},{{n}}"))
 
 
@@ -182,3 +184,20 @@ def test_an_unreadable_time_is_skipped(read, bad):
     history = read(f"{CLEAN}{bad},5\n")
     assert_is_sample(history)
     assert skipped(history) == {"unreadable time": [10]}
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        '"Fr., 14. März 2025 {t:%R}"',
+        '"Fr, 14.03.2025 {t:%R}"',
+        "vendredi 14 mars 2025 à {t:%R}",
+        '"sexta-feira, 14 de março de 2025 {t:%R}"',
+        "14 mrt 2025 {t:%R}",
+        "14 марта 2025 {t:%R}",
+        "2025. 3. 14. 오후 {t:%I:%M}",
+        "2025/3/14 下午{t:%I:%M}",
+    ],
+)
+def test_dates_in_other_languages(read, template):
+    assert_is_sample(read(lines(template + ",{n}")))

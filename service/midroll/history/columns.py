@@ -1,18 +1,20 @@
 """Decides which columns hold the times, the counts, the channels and the broadcasts."""
 
+import re
 import shlex
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from midroll.common.errors import InvalidError, TooLargeError
+from midroll.common.errors import InvalidError
 from midroll.history import names
-from midroll.history.counts import is_marker
+from midroll.history.counts import is_marker, parse_number
 from midroll.history.header import Kind, kind_of
+from midroll.history.names import Likeness
 from midroll.history.options import NONE, ReadOptions
 from midroll.history.report import Report, listed
-from midroll.history.table import Column, Table
+from midroll.history.table import Column, Table, check_width
 from midroll.history.times import (
     Shape,
     Times,
@@ -21,8 +23,7 @@ from midroll.history.times import (
     parse_times,
     shape_of,
 )
-
-MAX_COLUMNS = 2_000
+from midroll.history.vocabulary import TOTAL
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,10 @@ class Columns:
     def __init__(self, table: Table, options: ReadOptions, report: Report) -> None:
         self.table, self.options, self.report = table, options, report
         width = table.cells.shape[1]
-        if width > MAX_COLUMNS:
-            raise TooLargeError(
-                f"it is past the limit of {MAX_COLUMNS:,} columns. Save one reading a row."
-            )
+        check_width(width)
         self._free = {column: self._profile(column) for column in range(width)}
         self._profiles = dict(self._free)
+        self._stamp: int | None = None
         # Flags are served first, so that no guess takes their columns.
         self._viewers = [self._named(name, "viewers") for name in options.viewers_column]
         self._time = self._flagged(options.time_column, "time")
@@ -156,6 +155,9 @@ class Columns:
             for index, profile in self._free.items()
             if self._is_dated(index) and profile.role in ("time", "index", None)
         ]
+        if stamps := [index for index in dated if self._is_stamp(index)]:
+            self._stamp = stamps[0]
+            dated = [index for index in dated if index not in stamps]
         named = [index for index in dated if self.role(index) == "time"]
         # An unnamed column of large numbers is a Unix time only if the counts are elsewhere.
         if not named and not self._viewers and not self.unused("number", "empty"):
@@ -163,11 +165,23 @@ class Columns:
         # Beside a column of days, an unnamed one may hold the whole time.
         return named if any(self._free[index].shape != "date" for index in named) else dated
 
+    def _is_stamp(self, index: int) -> bool:
+        """Whether a column repeats one time, such as the export's, beside a channel's counts."""
+        cells, rows = self.table.cells, len(self.table.lines)
+        halved = self._profiles[index].shape == "date" and any(
+            each.shape == "clock" for each in self._profiles.values()
+        )
+        if halved or rows < 2 or not (cells[:, index] == cells[0, index]).all():
+            return False
+        return self.channel is None or len(self.column(self.channel).texts) < rows
+
     def _is_dated(self, index: int) -> bool:
         profile = self._profiles[index]
         if profile.role == "time" or index == self._time:
             if self.options.time_format:
-                return True
+                return not self.options.first_time or bool(
+                    re.search("%[Yyc]", self.options.time_format)
+                )
             numbers = [text for text in profile.sample if kind_of(text) == "number"]
             fractions = any(not text.isdecimal() for text in numbers)
             if profile.kind == "number" and fractions and all(map(is_excel_serial, numbers)):
@@ -217,14 +231,18 @@ class Columns:
         clocks = [index for index, profile in self._free.items() if profile.shape == "clock"]
         steps = self._with(role="time", kinds=("number",)) + self._with(role="index")
         found = candidates or clocks or steps
-        found = [index for index in found if self._profiles[index].kind in ("time", "number")]
+        if self.options.time_format and self.options.first_time:
+            found = found or self._with(role="time", kinds=("text",))
+        else:
+            found = [index for index in found if self._profiles[index].kind in ("time", "number")]
+        found = found or (self._evenly_rising() if required or self.options.first_time else [])
         if found and self.options.first_time:
             return found
         unread = [] if found else candidates or self._with(role="time", kinds=("text",))
         if unread and (required or candidates):
             raise InvalidError(
                 f"the times in {self._describe(unread[:1])} are in no known spelling, or lack a"
-                " year. Give --time-format, such as '%d%m%Y %H%M'."
+                " year. Give --time-format, such as '%d%m%Y %H%M', and with no year, --first-time."
             )
         if not required:
             return []
@@ -233,10 +251,25 @@ class Columns:
                 f"the column {self._describe(found[:1])} has no dates. Give --first-time with the"
                 " time of the first reading, such as 2026-03-01T20:00Z."
             )
+        if self._stamp is not None:
+            raise InvalidError(
+                f"every row has the same time in {self._describe([self._stamp])}, so that is not"
+                " when each was read. Export the counts with a time for each."
+            )
         raise InvalidError(
             f"no column holds times; it has {self._describe(list(self._profiles))}. Give"
             " --time-column, with --time-format if the spelling is unusual."
         )
+
+    def _evenly_rising(self) -> list[int]:
+        """The first number, if it counts the time into a stream under an unknown name."""
+        numbers = self.unused("number")
+        if not numbers or len(numbers) + len(self._viewers) < 2 or self.role(numbers[0]):
+            return []
+        top = self.table.cells[:50, numbers[0]].tolist()
+        steps = np.diff([parse_number(text, "point") for text in top])
+        even = len(steps) > 1 and steps[0] > 0 and 2 * (steps == steps[0]).sum() > len(steps)
+        return numbers[:1] if even and (steps > 0).all() else []
 
     def viewers(self) -> list[int]:
         """The columns of counts: one, unless flags name several."""
@@ -259,34 +292,74 @@ class Columns:
                 if self.table.names and self.table.name(index) == self.options.channel:
                     return index
         named = self._with(role="viewers", kinds=("number",)) or self._with(role="viewers")
-        closeness = {index: names.closeness(self.table.name(index)) for index in named}
-        best = [index for index in named if closeness[index] == max(closeness.values())]
-        if len(best) == 1 and closeness[best[0]]:
-            return best[0]
-        possible = [index for index in numeric if self.role(index) != "other"]
-        if not named:
-            best = [index for index in possible if self.role(index) == "value"]
-        if len(best) != 1 or (named and len(possible) > 1):
-            best = possible if len(best) < 2 else best
-        if len(best) == 1:
-            if self.role(best[0]) != "value":
-                self.report.assume(
-                    f"The counts were taken from the column {self.table.name(best[0])!r};"
-                    " --viewers-column picks another."
-                )
-            return best[0]
-        if not best:
+        rivals = self._rivals(named, [index for index in numeric if self.role(index) != "other"])
+        if not rivals:
             raise InvalidError(
                 f"no column holds viewer counts; it has {self._describe(list(self._profiles))}."
                 " Give --viewers-column."
             )
-        example = self.table.name(best[0])
-        example = shlex.quote(example) if example.isprintable() else str(best[0] + 1)
-        raise InvalidError(
-            f"{'it has no header, and ' if self.table.names is None else ''}several columns could"
-            f" be the viewer counts: {self._describe(best)}. Name one, as in --viewers-column"
-            f" {example}, or repeat that flag if each column is a channel."
+        name, likeness = self.table.name(rivals[0]), self._likeness(rivals[0])
+        if len(rivals) > 1:
+            raise InvalidError(
+                f"{'it has no header, and ' if self.table.names is None else ''}several columns"
+                f" could be the viewer counts: {self._describe(rivals)}. Name one, as in"
+                f" --viewers-column {self._as_flag(rivals[0])}, or repeat that flag if each column"
+                " is a channel."
+            )
+        if likeness == Likeness.UNLIKE:
+            raise InvalidError(
+                f"no column holds viewer counts: {self._describe(rivals)} seems to be a share, a"
+                " change or a sum over time. Export the number watching at each time, or if that"
+                f" is what it holds, give --viewers-column {self._as_flag(rivals[0])}."
+            )
+        if likeness == Likeness.STAND_IN:
+            self.report.assume(
+                f"The counts were taken from the column {name!r}, which seems to be a maximum,"
+                " minimum or total, and may not be the number watching at each time."
+            )
+        elif self.role(rivals[0]) != "value" and (likeness < Likeness.COUNT or not named):
+            self.report.assume(
+                f"The counts were taken from the column {name!r}; --viewers-column picks another."
+            )
+        return rivals[0]
+
+    def _rivals(self, named: list[int], numeric: list[int]) -> list[int]:
+        """The columns that no other beats as the counts, the likeliest first."""
+
+        def of(likeness: Likeness, indexes: list[int]) -> list[int]:
+            return [index for index in indexes if self._likeness(index) == likeness]
+
+        if exact := of(Likeness.COUNT, named):
+            return exact
+        if near := of(Likeness.AVERAGE, named) + of(Likeness.QUALIFIED, named):
+            return near
+        plausible = [index for index in numeric if self._likeness(index) > Likeness.STAND_IN]
+        values = [index for index in plausible if self.role(index) == "value"]
+        if len(values) == 1 or (values and not named):
+            return values
+        # A number that never changes is the last that could be an audience.
+        plausible.sort(key=lambda index: len(set(self._profiles[index].sample)) == 1)
+        stand_ins, unlike = of(Likeness.STAND_IN, numeric), of(Likeness.UNLIKE, numeric)
+        return (
+            plausible + stand_ins + (unlike if named or not plausible + stand_ins else []) or named
         )
+
+    def _likeness(self, index: int) -> Likeness:
+        name = self.table.name(index)
+        likeness = names.likeness(name)
+        if likeness == Likeness.STAND_IN and TOTAL.among(names.words(name)):
+            sample = [parse_number(text, "point") for text in self._profiles[index].sample]
+            steps = np.diff(sample)
+            if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+                return Likeness.UNLIKE  # a running total, and not the sum over several servers
+        return likeness
+
+    def _as_flag(self, index: int) -> str:
+        """A column as the value of a flag in a shell: its name, if that will do."""
+        name = self.table.name(index)
+        unique = [self.table.name(other) for other in self._profiles].count(name) == 1
+        simple = name.isprintable() and len(name) <= 60 and not re.search(r"^-|'", name)
+        return shlex.quote(name) if unique and simple else str(index + 1)
 
     def _is_index(self) -> bool:
         """Whether the unnamed first column numbers the rows, as pandas and R write it."""

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from dateutil import parser
 
 from midroll.common.errors import InvalidError
+from midroll.history.months import in_english
 
 _CLOCK = re.compile(
     r"(?<![\d:+])T?(\d\d?):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?(?!\d)"
@@ -22,7 +23,7 @@ _NUMERIC_DATE = re.compile(r"(\d{1,4}) ?([-/.]) ?(\d\d?) ?\2 ?(\d{1,4})\.?")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?", re.IGNORECASE)
 _MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 # Only those with one meaning: CST, IST and BST each have several.
-_ABBREVIATIONS = {
+ABBREVIATIONS = {
     **dict.fromkeys(["Z", "UTC", "GMT", "WET"], 0),
     **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "KST": 9},
     **{"WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "AEST": 10, "AEDT": 11},
@@ -41,13 +42,16 @@ def split(text: str) -> Pieces | None:
     if len(text) > 100:
         return None
     if not text.isascii():
-        text = re.sub(r"[年月] ?", "-", unicodedata.normalize("NFKC", text)).replace("日", " ")
+        text = re.sub(r"(?<=\d)[年月년월] ?", "-", unicodedata.normalize("NFKC", text))
+        text = re.sub(r"(?<=\d)[日일]", " ", text)
+        text = re.sub(r"(?:午前|上午|오전) ?([\d:]+)", r" \1 AM", text)
+        text = re.sub(r"(?:午後|下午|오후) ?([\d:]+)", r" \1 PM", text)
     if ":" not in text:  # 17.14.00, 17h14 and, as in file names, 17-14-00
         text = re.sub(r"(?<=\d)[ T_](\d\d?)[-.h](\d\d)(?:[-.](\d\d))?(Z?)$", _with_colons, text)
     text = re.sub(r"(?<=\d{4}):(?=\d\d:)|(?<=\d)[T_](?=\d)", " ", text)
     match = _CLOCK.search(text)
     if match is None:
-        return Pieces(text, None, "")
+        return Pieces(in_english(text), None, "")
     hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
     if match[4]:
         if hour > 12:
@@ -66,9 +70,15 @@ def _with_colons(match: re.Match[str]) -> str:
 @lru_cache(maxsize=4096)
 def _bare(date_text: str) -> str:
     """Without the weekday, and what follows an offset: `(Central European Time)`, `UTC`."""
-    return re.sub(
-        r"\(.*\)|\[\w+/[\w/]+\]|\b(at|UTC)\b|  [A-Z]{3,5}$", "", _WEEKDAY.sub("", date_text)
-    ).strip(" ,@[]'-")
+    date_text = re.sub(r"\(.*\)|\[\w+/[\w/]+\]|\b(at|UTC)\b|  [A-Z]{3,5}$", "", date_text)
+    return _WEEKDAY.sub("", in_english(date_text)).strip(" ,@[]'-")
+
+
+def day_in(year: int, date_text: str) -> date | None:
+    """A date that has a month's name but no year, as syslog writes it."""
+    if _MONTH.search(date_text) and len(re.findall(r"\d+", date_text)) == 1:
+        return parse_date(f"{date_text} {year}", "dmy")
+    return None
 
 
 def needs_order(date_text: str) -> bool:
@@ -109,8 +119,8 @@ def parse_date(text: str, order: str) -> date | None:
 @lru_cache(maxsize=256)
 def parse_zone(text: str) -> tzinfo | None:
     """A zone by name or offset. `UTC+2` is ahead of UTC, as people mean it and dateutil doesn't."""
-    if text.upper() in _ABBREVIATIONS:
-        return timezone(timedelta(hours=_ABBREVIATIONS[text.upper()]))
+    if text.upper() in ABBREVIATIONS:
+        return timezone(timedelta(hours=ABBREVIATIONS[text.upper()]))
     if match := re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d\d?):?([0-5]\d)?", text, re.IGNORECASE):
         offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
         if offset > timedelta(hours=14):

@@ -8,23 +8,26 @@ from itertools import islice
 
 from midroll.common.errors import InvalidError
 from midroll.history.report import Report
-from midroll.history.table import NumberedRow, Table, gather
+from midroll.history.table import NumberedRow, Table, check_size, gather, too_large
 
 # Ties go to the earlier one: commas also turn up inside numbers and dates.
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " ", "none": "\0"}
 _TIME = re.compile(r"\d:\d\d|\d{9}|\d[-/.]\d\d?[-/.]\d")
 _SAMPLE_LINES = 300
+_MAX_LINE = 1_000_000
 
 
 def read_delimited(text: str, given: str | None, report: Report) -> Table:
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
-    sample = [line for line in islice(_lines(text), _SAMPLE_LINES) if line.strip()]
+    sample = top_lines(text)
     if given is not None:
         separator = _SEPARATORS.get(given, "\t" if given == r"\t" else given)
     else:
         separator = declared[1] if declared else _detect(sample)
     if len(separator) != 1 or separator in '"\r\n':
         raise InvalidError(f"--separator is one character, tab, space or none, not {separator!r}.")
+    if separator != " ":  # before the csv module makes a list of a row of any length
+        check_size(0, text.count(separator))
     name = next((name for name, mark in _SEPARATORS.items() if mark == separator), separator)
     report.layout |= {"format": "TSV" if separator == "\t" else "CSV", "separator": name}
     rows = _rows(text, separator)
@@ -35,9 +38,16 @@ def read_delimited(text: str, given: str | None, report: Report) -> Table:
     return gather(rows)
 
 
-def _lines(text: str) -> Iterator[str]:
+def lines_of(text: str) -> Iterator[str]:
     """Unlike StringIO or splitlines, this makes no copy of the whole text."""
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    for match in re.finditer(r"[^\n]++\n?|\n", text):
+        if match.end() - match.start() > _MAX_LINE:
+            raise too_large(f"{_MAX_LINE:,} characters in a line")
+        yield match[0]
+
+
+def top_lines(text: str) -> list[str]:
+    return [line for line in islice(lines_of(text), _SAMPLE_LINES) if line.strip()]
 
 
 def _detect(sample: list[str]) -> str:
@@ -67,7 +77,7 @@ def _detect(sample: list[str]) -> str:
 
 
 def _rows(text: str, separator: str) -> Iterator[NumberedRow]:
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(lines_of(text), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:

@@ -1,7 +1,6 @@
 """Tells a file's format from its content, never from its name, and decodes its text."""
 
 import codecs
-import gzip
 import io
 import re
 import zlib
@@ -11,12 +10,16 @@ from pathlib import Path
 from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.files import read_limited
 from midroll.history.delimited import read_delimited
-from midroll.history.json_records import looks_like_json, read_json
+from midroll.history.json_files import looks_like_json, read_json
+from midroll.history.logs import is_log, read_log
 from midroll.history.options import ReadOptions
 from midroll.history.report import Report
 from midroll.history.table import MAX_BYTES, Table, check_size, too_large
 
 _SIZE_LIMIT = f"{MAX_BYTES // 1_000_000} MB"
+_GZIP = b"\x1f\x8b"
+_MAX_GZIP_PARTS = 500_000
+_NOT_PADDING = re.compile(rb"[^\0]")
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,6 +43,10 @@ _FOREIGN = {
     b"PAR1": "a Parquet file",
     b"SQLite format": "an SQLite database",
     b"%PDF": "a PDF",
+    b"BZh91AY": "packed with bzip2",
+    b"\xfd7zXZ": "packed with xz",
+    b"\x28\xb5\x2f\xfd": "packed with zstd",
+    _GZIP: "gzipped twice",
 }
 
 
@@ -63,6 +70,8 @@ def read_table(path: Path, options: ReadOptions, report: Report) -> Table:
     if options.separator is None and looks_like_json(text):
         return read_json(text, report)
     check_size(text.count("\n"))
+    if options.separator is None and is_log(text, options.time_format):
+        return read_log(text, options.time_format, report)
     return read_delimited(text, options.separator, report)
 
 
@@ -71,14 +80,28 @@ def _unpacked(path: Path) -> bytes:
         content = read_limited(path, MAX_BYTES)
     except TooLargeError:
         raise too_large(_SIZE_LIMIT) from None
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InvalidError(f"its gzip data is damaged ({error}). Copy it again.") from None
-        if len(content) > MAX_BYTES:
-            raise too_large(f"{_SIZE_LIMIT} once unpacked")
-    return content
+    return _gunzipped(content) if content.startswith(_GZIP) else content
+
+
+def _gunzipped(content: bytes) -> bytes:
+    """The gzip module reads padding and headers a byte at a time, which can take minutes."""
+    packed, unpacked = io.BytesIO(content), io.BytesIO()
+    for _ in range(_MAX_GZIP_PARTS):
+        part = zlib.decompressobj(wbits=31)
+        while not part.eof:
+            try:
+                if not (block := packed.read(4096)):
+                    raise EOFError("it is cut short")
+                unpacked.write(part.decompress(block))
+            except (EOFError, zlib.error) as error:
+                raise InvalidError(f"its gzip data is damaged ({error}). Copy it again.") from None
+            if unpacked.tell() > MAX_BYTES:
+                raise too_large(f"{_SIZE_LIMIT} once unpacked")
+        following = _NOT_PADDING.search(content, packed.tell() - len(part.unused_data))
+        if following is None:
+            return unpacked.getvalue()
+        packed.seek(following.start())
+    raise TooLargeError(f"it is past the limit of {_MAX_GZIP_PARTS:,} gzip parts. Unpack it first.")
 
 
 def _decode(content: bytes, given: str | None, report: Report) -> str:

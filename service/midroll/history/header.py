@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from midroll.common.errors import InvalidError
 from midroll.history import names
 from midroll.history.counts import is_marker, is_number
 from midroll.history.report import Report
-from midroll.history.table import Table
+from midroll.history.table import Table, check_width
 from midroll.history.times import shape_of
 from midroll.model.arrays import Mask
 
@@ -21,6 +22,7 @@ _SEARCHED_ROWS = 100
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|max|peak):?", re.IGNORECASE)
 
 
+@lru_cache(maxsize=1024)
 def kind_of(text: str) -> Kind:
     if is_marker(text):
         return "empty"
@@ -30,6 +32,8 @@ def kind_of(text: str) -> Kind:
 def data_rows(table: Table, report: Report) -> Table:
     """The rows below the header, with its names if there is one."""
     table = _drop(table, (table.cells == "").all(axis=1), "empty", report)
+    if len(table.lines):
+        check_width(int(np.median((table.cells != "").sum(axis=1))))
     table = _drop(table, _totals(table), "totals", report)
     if table.names is None and len(table.lines):
         table = _below_header(table, report)

@@ -1,251 +1,326 @@
-"""JSON, JSON Lines and Prometheus range replies, flattened to one row a reading."""
+"""Finds the readings in a JSON document of any shape, each with the names that enclose it."""
 
-import json
-import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from itertools import chain, count, islice
 from typing import Any
 
 from midroll.common.errors import InvalidError
 from midroll.history import names
 from midroll.history.header import kind_of
-from midroll.history.report import Report
-from midroll.history.table import NumberedRow, Table, check_size, gather, number_text
+from midroll.history.report import Report, listed
+from midroll.history.table import check_size, check_width
+from midroll.history.times import seconds_of
 
 Record = dict[str, Any]
+Axis = list[Any] | None
+"""Times that a document lists once, for the arrays of counts beside and below them."""
 
 _WRAPPERS = {"history", "data", "ticks", "rows", "records", "results", "items", "values"}
-_SPACE = re.compile(r"[\s\x1e]*")
-_COMMENT = re.compile(r"(?m)^[ \t]*(//|#).*")
+_WRAPPERS |= {"series", "points", "datapoints", "datasets", "samples", "readings", "timeline"}
+# What charts and time-series databases call the name of a series, best first.
+_LABELS = ("label", "target", "alias", "legend", "metric", "series", "title", "key", "id")
+_STEPS = {"step", "interval", "resolution", "period", "granularity", "spacing"}
+_LOOK_AHEAD = 200
 
 
-def looks_like_json(text: str) -> bool:
-    text = _COMMENT.sub("", text[:10_000])
-    return _two_objects(text) or bool(
-        re.match(r'\s*(\{|\[\s*([\[{"\]]|null|[-\d.eE+]+\s*(,|\]\s*$)))', text)
-    )
+def records(document: Any, report: Report) -> Iterator[Record]:
+    return _Walk(report).below(document, None)
 
 
-def _two_objects(text: str) -> bool:
-    """Whether whole objects follow the first line, which in a rotated log may be cut off."""
-    return bool(re.match(r'\s*+.*\n\{".*\} *\n\{".*\} *(\n|$)', text[:10_000]))
+class _Walk:
+    def __init__(self, report: Report) -> None:
+        self._report = report
 
-
-def read_json(text: str, report: Report) -> Table:
-    text = _COMMENT.sub("", text)
-    # Checked before parsing, which takes many times the text's size in memory.
-    check_size(text.count("{") // 2 + text.count("[") // 2, text.count(","))
-    columns: dict[str, int] = {}
-
-    def rows() -> Iterator[NumberedRow]:
-        number = 0
-        for line, document in _documents(text, report):
-            if isinstance(document, dict) and document.get("next_cursor"):
-                _note_page(report)
-            for record in _top_records(document, report, is_line=line is not None):
-                number += 1
-                for key in record:
-                    columns.setdefault(key, len(columns))
-                check_size(number, number * len(columns))
-                yield line or number, [_text(record.get(key)) for key in columns]
-
-    try:
-        table = gather(rows())
-    except RecursionError:
-        raise InvalidError("its JSON nests too deeply to be a list of counts.") from None
-    if all(key == str(index + 1) for key, index in columns.items()):
-        return table  # bare arrays, whose first may be a header
-    return replace(table, names=[_text(key).strip() for key in columns])
-
-
-def _note_page(report: Report) -> None:
-    report.assume(
-        "The file has a next_cursor, so it may be only part of the history. Append the other"
-        " pages to it."
-    )
-
-
-def _documents(text: str, report: Report) -> Iterator[tuple[int | None, Any]]:
-    """Each top-level value, with its line number in JSON Lines."""
-    if _is_json_lines(text):
-        report.layout["format"] = "JSON Lines"
-        yield from _line_documents(text, report)
-        return
-    report.layout["format"] = "JSON"
-    report.unit = "record"
-    decoder, end = json.JSONDecoder(), 0
-    while (space := _SPACE.match(text, end)) and space.end() < len(text):
-        try:
-            document, end = decoder.raw_decode(text, space.end())
-        except ValueError as error:
-            raise InvalidError(f"it is not valid JSON: {error}. Mend it there.") from None
-        yield None, document
-
-
-def _is_json_lines(text: str) -> bool:
-    if _two_objects(text):
-        return True
-    first = re.match(r"\s*([\[{].*)\n\s*\S", text)
-    if first is None:
-        return False
-    try:
-        json.loads(first[1].rstrip().removesuffix(","))
-    except ValueError:
-        return False
-    return True
-
-
-def _line_documents(text: str, report: Report) -> Iterator[tuple[int, Any]]:
-    empty, broken, example = [], [], None
-    for number, match in enumerate(re.finditer(r".*\n|.+", text), start=1):
-        line = match[0].strip().removesuffix(",")
-        if not line:
-            empty.append(number)
-            continue
-        try:
-            document = json.loads(line)
-        except ValueError:
-            broken.append(number)
-            example = example or line
+    def below(self, value: Any, axis: Axis, *, one_of_many: bool = False) -> Iterator[Record]:
+        if isinstance(value, dict):
+            yield from self._object(value, axis, one_of_many)
+        elif not isinstance(value, list):
+            yield {"1": value}
+        elif _is_columns(value):
+            yield from map(_numbered, zip(*value, strict=True))
+        elif axis and len(value) == len(axis) and not is_table(value):
+            yield from ({"time": at, "value": item} for at, item in zip(axis, value, strict=True))
         else:
-            yield number, document
-    report.skip("empty or a comment", empty)
-    report.skip("not valid JSON", broken, example)
+            for item in value:
+                if isinstance(item, list) and not is_table(item):
+                    yield _numbered(item)
+                else:
+                    yield from self.below(item, axis, one_of_many=len(value) > 1)
+
+    def _object(self, value: Record, axis: Axis, one_of_many: bool) -> Iterator[Record]:
+        if _is_keyed_by_time(value):
+            for at in filter(_is_time_key, value):
+                item = value[at]
+                rows = self.below(
+                    item if isinstance(item, dict) or is_table(item) else {"value": item}, None
+                )
+                yield from ({"time": at} | row for row in rows)
+            return
+        nested = {key: item for key, item in value.items() if isinstance(item, dict | list)}
+        if not nested:
+            yield value
+            return
+        plain = {key: item for key, item in value.items() if key not in nested}
+        top, rows = _peek(self._series(plain, nested, axis))
+        # Its own time and count may be a reading, or only a summary above the real ones.
+        complete = {"time", "viewers"} <= set(map(names.role, plain))
+        if not top or (complete and not (len(top) > 1 and _is_timed_count(top[0]))):
+            yield _flatten(value)
+            return
+        context = _names(plain, nested, top[0], one_of_many)
+        if _is_snapshot(top):
+            context |= {key: item for key, item in plain.items() if _is_time_field(key, item)}
+        yield from (_within(context, row) for row in rows)
+
+    def _series(self, plain: Record, nested: Record, axis: Axis) -> Iterable[Record]:
+        """The rows that an object holds in its arrays and objects."""
+        if (headed := _headed_rows(nested)) is not None:
+            return headed
+        arrays = _arrays(nested)
+        own = next(filter(_is_axis, arrays.values()), None)
+        if own or not axis:
+            if columns := _parallel(arrays, own):
+                if not own and (times := _regular_times(plain)):
+                    columns = {
+                        "time": list(islice(times, len(next(iter(columns.values())))))
+                    } | columns
+                return _zipped(columns)
+        elif columns := {key: item for key, item in arrays.items() if len(item) == len(axis)}:
+            return _zipped({"time": axis} | columns)
+        axis = own or _axis_below(nested) or axis
+        tables = {
+            key: item
+            for key, item in nested.items()
+            if is_table(item) or (axis and isinstance(item, dict))
+        }
+        return self._tables({key: _peek(self.below(item, axis)) for key, item in tables.items()})
+
+    def _tables(self, tables: dict[str, tuple[list[Record], Iterator[Record]]]) -> Iterator[Record]:
+        """Of several, the one that holds readings; or else each as a channel or a measure."""
+        keys = [key for key, (top, _) in tables.items() if top]
+        timed = [key for key in keys if any(map(_is_timed_number, tables[key][0][:10]))]
+        keys = timed or keys
+        wrapped = [key for key in keys if key.casefold() in _WRAPPERS]
+        measures = any(map(names.is_audience_measure, keys))
+        if len(wrapped) == 1 and not measures:
+            if others := [key for key in timed if key != wrapped[0]]:
+                self._report.assume(f"Only {wrapped[0][:60]!r} was read, and not {listed(others)}.")
+            keys = wrapped
+        if len(keys) == 1 and not (measures and names.likeness(keys[0]) < names.Likeness.COUNT):
+            yield from tables[keys[0]][1]
+            return
+        for key in keys:
+            context = {"measure" if measures else "channel": key}
+            yield from (_within(context, row) for row in tables[key][1])
 
 
-def _top_records(document: Any, report: Report, *, is_line: bool) -> Iterator[Record]:
-    if isinstance(document, dict):
-        if document.get("status") == "error" and "errorType" in document:
-            raise InvalidError(
-                f"it is an error from Prometheus: {document.get('error')!r}. Run the query again."
-            )
-        data = document.get("data", document)
-        if isinstance(data, dict) and "resultType" in data:
-            report.layout["format"] = "Prometheus range reply"
-            return _prometheus_records(data)
-    if is_line and isinstance(document, list) and not _is_table(document):
-        document = [document]
-    return _records(document, {})
+def _peek(rows: Iterable[Record]) -> tuple[list[Record], Iterator[Record]]:
+    """The first rows, and all of them."""
+    rows = iter(rows)
+    top = list(islice(rows, _LOOK_AHEAD))
+    return top, chain(top, rows)
 
 
-def _prometheus_records(data: Record) -> Iterator[Record]:
-    if data["resultType"] != "matrix":
-        raise InvalidError("it is Prometheus's reply for one instant. Use /api/v1/query_range.")
-    try:
-        labels = [dict(series.get("metric", {})) for series in data["result"]]
-        metrics = [each.pop("__name__", "value") for each in labels]
-        keys = dict.fromkeys(key for each in labels for key in each)
-        differing = [key for key in keys if len({each.get(key) for each in labels}) > 1]
-        needs_name = differing and not any(names.role(key) == "channel" for key in keys)
-        several_metrics = len(set(metrics)) > 1
-        for series, metric, own in zip(data["result"], metrics, labels, strict=True):
-            if needs_name:
-                own["channel"] = " ".join(own[key] for key in differing if key in own)
-            for at, value in series["values"]:
-                yield own | {"time": at, metric if several_metrics else "value": float(value)}
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InvalidError(f"the Prometheus reply is damaged ({error!r}). Save it again.") from None
-
-
-def _records(value: Any, inherited: Record) -> Iterator[Record]:
-    """The readings at or below `value`, each with the names and times that enclose it."""
-    if isinstance(value, dict):
-        yield from _object_records(value, inherited)
-    elif not isinstance(value, list):
-        yield inherited | {"1": value}
-    else:
-        for item in value:
-            if isinstance(item, list) and not _is_table(item):
-                yield inherited | {str(index + 1): cell for index, cell in enumerate(item)}
-            else:
-                yield from _records(item, inherited)
-
-
-def _object_records(value: Record, inherited: Record) -> Iterator[Record]:
-    if value and all(map(_is_time_key, value)):
-        for at, item in value.items():
-            yield from _records(
-                item if isinstance(item, dict) else {"value": item}, inherited | {"time": at}
-            )
-        return
-    nested = {key: item for key, item in value.items() if isinstance(item, dict | list)}
-    if not nested:
-        yield inherited | value
-        return
-    plain = {key: item for key, item in value.items() if key not in nested}
-    roles = {key: names.role(key) for key in plain}
-    if {"time", "viewers"} <= set(roles.values()):
-        yield inherited | _flatten(value)
-        return
-    context = inherited | {
-        key: plain[key] for key in plain if roles[key] in ("channel", "broadcast", "time")
+def _names(plain: Record, nested: Record, row: Record, one_of_many: bool) -> Record:
+    """The fields of an object that say whose readings it holds."""
+    fields = dict(plain)
+    for key in ("tags", "labels", "metric", "channel", "meta", "metadata"):
+        if isinstance(nested.get(key), dict):
+            fields |= _flatten(nested[key], f"{key}.")
+    found = {
+        key: item for key, item in fields.items() if names.role(key) in ("channel", "broadcast")
     }
-    header, body = nested.get("columns"), nested.get("data", nested.get("values"))
-    if isinstance(header, list) and isinstance(body, list) and _all_are(list, body):
-        yield from (context | dict(zip(map(str, header), row, strict=False)) for row in body)
-    elif columns := _parallel_columns(nested):
-        for row in zip(*columns.values(), strict=True):
-            yield context | dict(zip(columns, row, strict=True))
-    elif tables := {key: item for key, item in nested.items() if _is_table(item)}:
-        wrapped = [key for key in tables if key.casefold() in _WRAPPERS]
-        if len(wrapped) == 1 or len(tables) == 1:
-            yield from _records(tables[(wrapped or list(tables))[0]], context)
-        else:
-            for key, table in tables.items():
-                yield from _records(table, context | {"channel": key})
-    else:
-        yield inherited | _flatten(value)
+    if any(names.role(key) == "channel" for key in found):
+        return found
+    labels = {key.casefold(): item for key, item in plain.items() if isinstance(item, str | int)}
+    label = next((labels[key] for key in _LABELS if key in labels), None)
+    unnamed = not any(names.role(key) == "channel" for key in row)
+    if label and unnamed and (one_of_many or names.is_audience_measure(str(label))):
+        found["name"] = label
+    return found
 
 
-def _parallel_columns(nested: Record) -> dict[str, list[Any]]:
-    """Columns kept side by side, as arrays or (by pandas) as objects keyed by row number."""
-    columns = {}
+def _within(context: Record, row: Record) -> Record:
+    merged = context | row
+    # A channel's name, and below it each series' name: `viewers`, `followers`.
+    if "name" in context and "name" in row and names.role(str(row["name"])) in ("viewers", "other"):
+        merged |= {"name": context["name"], "measure": row["name"]}
+    return merged
+
+
+def _is_snapshot(rows: list[Record]) -> bool:
+    """Whether rows are one for each channel, with no times but the one that encloses them.
+
+    Above any other rows, a time is the document's own, such as when it was exported.
+    """
+    if any(_is_time_field(key, item) and not names.is_start(key) for key, item in rows[0].items()):
+        return False
+    return len(rows) == 1 or any(
+        len({str(row.get(key)) for row in rows}) == len(rows)
+        for key, item in rows[0].items()
+        if names.role(key) in ("channel", "broadcast") or _kind(item) == "text"
+    )
+
+
+def _headed_rows(nested: Record) -> Iterator[Record] | None:
+    """Rows as arrays, with their columns' names listed apart."""
+    parts = nested | {
+        key: item
+        for part in ("schema", "data")
+        if isinstance(nested.get(part), dict)
+        for key, item in nested[part].items()
+    }
+    header = next(
+        (
+            parts[key]
+            for key in ("columns", "columnHeaders", "headers", "header", "fields")
+            if key in parts
+        ),
+        None,
+    )
+    body = next((parts[key] for key in ("values", "rows", "data") if key in parts), None)
+    if not (isinstance(header, list) and isinstance(body, list) and body):
+        return None
+    if not all(isinstance(row, list) for row in body):
+        return None
+    check_width(len(header))
+    titles = [
+        str(each.get("name", each.get("text")) if isinstance(each, dict) else each)
+        for each in header
+    ]
+    rows: Iterable[Any] = zip(*body, strict=True) if _is_columns(body) else body
+    index = nested.get("index")  # where pandas keeps the times
+    if _is_axis(index) and isinstance(index, list):
+        titles, rows = ["time", *titles], ([at, *row] for at, row in zip(index, rows, strict=False))
+    labels: Record = {}  # where Grafana keeps the channel
+    for each in header:
+        if isinstance(each, dict) and isinstance(each.get("labels"), dict):
+            labels |= each["labels"]
+    return (labels | dict(zip(titles, row, strict=False)) for row in rows)
+
+
+def _arrays(nested: Record) -> dict[str, list[Any]]:
+    """Arrays of plain values, which pandas writes as objects keyed by row number."""
+    arrays = {}
     for key, item in nested.items():
         if isinstance(item, dict) and "0" in item:
             item = list(item.values())
-        if isinstance(item, list) and item and not _is_table(item):
-            columns[key] = item
-    lengths = {len(item) for key, item in columns.items() if _is_data(key)}
+        if isinstance(item, list) and item and not is_table(item):
+            arrays[key] = item
+    return arrays
+
+
+def _parallel(arrays: dict[str, list[Any]], axis: Axis) -> dict[str, list[Any]]:
+    """The arrays that stand side by side as columns, unless there are only times."""
+    lengths = {len(item) for key, item in arrays.items() if _is_data(key) or item is axis}
     if len(lengths) > 1:
         raise InvalidError("its arrays of times and of counts differ in length. Export it again.")
-    return {key: item for key, item in columns.items() if len(item) in lengths}
+    numeric = [len(item) for item in arrays.values() if _kind(item[0]) == "number"]
+    lengths = lengths or {length for length in numeric if numeric.count(length) > 1 and length > 2}
+    columns = {key: item for key, item in arrays.items() if len(item) in lengths}
+    return {} if all(map(_is_axis, columns.values())) else columns
+
+
+def _regular_times(plain: Record) -> Iterator[float] | None:
+    """The times of an array of counts that comes with its start and its step."""
+    starts = [seconds_of(str(item)) for key, item in plain.items() if names.is_start(key)]
+    for key, step in plain.items():
+        if _STEPS & set(names.words(key)) and isinstance(step, int | float) and 0 < step < 1e9:
+            unit = names.seconds_in_unit(key)
+            # A step with no unit is in seconds only beside a start that is.
+            in_seconds = any(isinstance(item, int) and item in starts for item in plain.values())
+            if starts and starts[0] and (unit or in_seconds):
+                return count(starts[0], step * (unit or 1))
+    return None
+
+
+def _axis_below(nested: Record) -> Axis:
+    """A chart's `"xAxis": {"data": [...]}`."""
+    for item in nested.values():
+        arrays = list(_arrays(item).values()) if isinstance(item, dict) else []
+        if len(arrays) == 1 and _is_axis(arrays[0]):
+            return arrays[0]
+    return None
+
+
+def _zipped(columns: dict[str, list[Any]]) -> Iterator[Record]:
+    check_width(len(columns))
+    check_size(max(map(len, columns.values())))
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+
+
+def _numbered(cells: Any) -> Record:
+    check_width(len(cells))
+    return {str(index + 1): cell for index, cell in enumerate(cells)}
+
+
+def _kind(value: Any) -> str:
+    return kind_of(str(value)[:200]) if isinstance(value, str | int | float) else "empty"
+
+
+def _is_axis(value: Any) -> bool:
+    return (
+        isinstance(value, list) and bool(value) and all(_kind(item) == "time" for item in value[:5])
+    )
+
+
+def _is_columns(value: list[Any]) -> bool:
+    """`[[times], [counts]]`, as opposed to `[[time, count], ...]`."""
+    if len(value) < 2 or not _is_axis(value[0]) or len(value[0]) < 2:
+        return False
+    alike = all(isinstance(item, list) and len(item) == len(value[0]) for item in value)
+    return alike and _kind(value[1][0]) != "time"
+
+
+def _is_time_field(key: str, item: Any) -> bool:
+    return _kind(item) == "time" and names.role(key) in ("time", "index", None)
+
+
+def _is_timed_number(row: Record) -> bool:
+    kinds = list(map(_kind, row.values()))
+    return "number" in kinds and "time" in kinds
+
+
+def _is_timed_count(row: Record) -> bool:
+    counted = len(row) == 2 or any(
+        names.role(key) in ("viewers", "value", "channel") for key in row
+    )
+    return counted and "time" in map(_kind, row.values())
 
 
 def _is_data(key: str) -> bool:
-    return names.role(key.removesuffix("s")) in ("time", "viewers", "value")
+    return key == "data" or names.role(key.removesuffix("s")) in ("time", "viewers", "value")
 
 
-def _is_table(value: Any) -> bool:
+def is_table(value: Any) -> bool:
     if isinstance(value, list):
         return any(isinstance(item, dict | list) for item in value[:10])
     return isinstance(value, dict) and any(
-        _is_time_key(key) or _is_table(item) or (isinstance(item, list) and _is_data(key))
+        _is_time_key(key)
+        or is_table(item)
+        or (isinstance(item, list) and (_is_data(key) or _is_axis(item)))
         for key, item in value.items()
     )
 
 
+def _is_keyed_by_time(value: Record) -> bool:
+    """A few other keys may stand among them, such as when the document was made."""
+    top = list(islice(value, 20))
+    if not top or not (top[0][:1].isdigit() or top[-1][:1].isdigit()):
+        return False
+    return 2 * sum(map(_is_time_key, top)) > len(top)
+
+
 def _is_time_key(key: str) -> bool:
-    return key[:1].isdigit() and kind_of(key) == "time"
-
-
-def _all_are(kind: type, items: list[Any]) -> bool:
-    return all(isinstance(item, kind) for item in items)
+    return key[:1].isdigit() and _kind(key) == "time"
 
 
 def _flatten(record: Record, prefix: str = "") -> Record:
+    check_width(len(record))
     flat: Record = {}
     for key, item in record.items():
         if isinstance(item, dict):
-            flat |= _flatten(item, f"{prefix}{key}.")
+            flat |= _flatten(item, f"{prefix}{key}."[:300])
         else:
             flat[prefix + key] = item
     return flat
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, str):
-        # A lone surrogate is legal in JSON but cannot be stored or printed.
-        return value if value.isascii() else value.encode(errors="replace").decode()
-    if value is None:
-        return ""
-    return number_text(value) if isinstance(value, float) else str(value)[:400]

@@ -2,39 +2,38 @@
 
 import re
 import unicodedata
+from enum import IntEnum
 from functools import lru_cache
 from typing import Literal
+
+from midroll.history import vocabulary as known
 
 Role = Literal["time", "viewers", "value", "channel", "broadcast", "status", "index", "other"]
 
 
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+class Likeness(IntEnum):
+    """How near a column comes, by its name, to the number of people watching at one time."""
+
+    UNLIKE = 0  # a share, a change, unique viewers
+    STAND_IN = 1  # a maximum or a total
+    QUALIFIED = 2  # with a word that we do not know, as in `mobile viewers`
+    AVERAGE = 3
+    COUNT = 4
 
 
-_AUDIENCE = _set(
-    "viewer viewers viewercount viewership listener listeners audience watching watchers ccv ccu"
-    " concurrent concurrents concurrentviewers zuschauer zuschauerzahl hörer spectateurs auditeurs"
-    " espectadores oyentes spettatori kijkers widzowie зрители 視聴者数 同時接続数 观众 시청자"
+# Chinese, Japanese and Korean names have no spaces to cut at, and German joins its words.
+_UNSPACED = [word for each in known.ALL for word in each.listed if word[0] >= "\u3040"]
+_JOINED = re.compile(
+    "|".join(
+        [*sorted(_UNSPACED, key=len, reverse=True), "zuschauer|(?<!re)(?<!inter)viewer(?:ship|s)?"]
+    )
 )
-_PLAIN = _set("count num number of n no current live value")
-_DERIVED = _set("peak max maximum min minimum avg average mean unique total new change delta")
-_NOT_AUDIENCE = _set(
-    "follower followers follows subs subscribers chat chats chatters messages likes revenue"
-    " donations bitrate fps id duration uptime percent"
-)
-_TIME = _set(
-    "time timestamp datetime date at ts when epoch unix unixtime utc elapsed position zeit uhrzeit"
-    " datum zeitstempel heure fecha hora время дата 時刻 日時 时间 시간"
-)
-_INDEX = _set("index idx row tick step t i day week month year minute hour second period unnamed")
-_VALUE = _set("count value volume y readers clients connections users online")
-_STATUS = _set("status state live is_live online is_online stream_status")
+_STATUS = {"status", "state", "live", "is_live", "online", "is_online", "stream_status"}
 # Best first: a file from Twitch has a login, a display name and an id.
 CHANNELS = (  # noqa: SIM905
     "channel channel_name channel_login user_login login streamer streamer_name broadcaster"
     " broadcaster_name broadcaster_login user_name username station mount mountpoint channel_title"
-    " channel_id broadcaster_id user_id user stream_name stream kanal canal chaîne канал path name"
+    " channel_id broadcaster_id user_id user stream_name stream kanal canal chaine канал path name"
 ).split()
 BROADCASTS = (  # noqa: SIM905
     "broadcast broadcast_id stream_id video_id session session_id episode sendung"
@@ -44,8 +43,15 @@ BROADCASTS = (  # noqa: SIM905
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """`concurrentViewers`, `Concurrent viewers` and `CONCURRENT_VIEWERS` have the same words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
-    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:300]))
+    spaced = _JOINED.sub(r" \g<0> ", unaccented(spaced).replace("%", " percent "))
+    return tuple(re.findall(r"[^\W_]+", spaced))
+
+
+def unaccented(text: str) -> str:
+    """In lower case, with no accents on Latin letters."""
+    apart = unicodedata.normalize("NFD", text.casefold().replace("ł", "l"))
+    return unicodedata.normalize("NFC", re.sub(r"(?<=[a-z])[\u0300-\u036f]+", "", apart))
 
 
 def key(name: str) -> str:
@@ -62,30 +68,69 @@ def last_key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def role(name: str) -> Role | None:
     """What a column holds, by its name alone. A `value` could be a count; `other` is not one."""
-    own, last = set(words(name)), last_key(name)
+    own, last = words(name), last_key(name)
     if last in CHANNELS:
         return "channel"
     if last in BROADCASTS:
         return "broadcast"
     if last in _STATUS:
         return "status"
-    if own & _NOT_AUDIENCE or "zone" in own:
+    if known.OTHER.among(own):
         return "other"
-    if own & _AUDIENCE:
+    if known.AUDIENCE.among(own):
         return "viewers"
-    if own & _TIME:
+    if known.TIME.among(own):
         return "time"
-    if own and own <= _INDEX | {"0", "number"}:
+    if own and all(word in known.INDEX or word in ("0", "number") for word in own):
         return "index"
-    return "value" if last in _VALUE else None
+    return "value" if last in known.VALUE else None
 
 
-def closeness(name: str) -> int:
-    """Among names for an audience: 2 for the count itself, 0 for a figure derived from it."""
-    own = set(words(name))
-    return 0 if own & _DERIVED else 2 if own <= _AUDIENCE | _PLAIN else 1
+def likeness(name: str) -> Likeness:
+    own = words(name)
+    # `Viewer minutes` is time watched, and `viewers per minute` is not.
+    lengths = {"minutes", "mins", "hours", "seconds", "time", "minuten", "minutos", "horas"}
+    if known.UNLIKE.among(own) or (lengths & set(own) and not any(map(str.isdecimal, own))):
+        return Likeness.UNLIKE
+    if known.EXTREME.among(own) or known.TOTAL.among(own) or "min" in own[:1] + own[-1:]:
+        return Likeness.STAND_IN
+    # Of `stream.stats.viewers`, the words that lead to the field do not qualify it.
+    field = words(name.rpartition(".")[2])
+    own = field if known.AUDIENCE.among(field) else own
+    rest = [word for word in own if word not in known.AUDIENCE and word not in known.PLAIN]
+    if not all(word in known.AVERAGE for word in rest):
+        return Likeness.QUALIFIED
+    return Likeness.AVERAGE if rest else Likeness.COUNT
+
+
+@lru_cache(maxsize=4096)
+def is_known(word: str) -> bool:
+    return any(word in each for each in known.ALL)
+
+
+def is_audience_measure(name: str) -> bool:
+    """True of `peak_viewers`, and false of `North viewers`, which may be a channel."""
+    return role(name) == "viewers" and all(map(is_known, words(name)))
+
+
+def could_name_a_channel(name: str) -> bool:
+    """True of `North` and `BBC`, and false of `v`, `cur` and `peak`."""
+    long_enough = len(name) > 3 or (len(name) > 1 and not name.islower())
+    return long_enough and role(name) is None and not all(map(is_known, words(name)))
+
+
+def seconds_in_unit(name: str) -> float | None:
+    """60 for `Position (minutes)`."""
+    units = known.UNITS.items()
+    return next((size for word in words(name) for size, unit in units if word in unit), None)
 
 
 def is_plain_time(name: str) -> bool:
     """True of `timestamp`, and false of `started_at`."""
-    return role(name) == "time" and set(words(name)) <= _TIME | {"iso", "ms", "s", "stamp"}
+    return role(name) == "time" and all(
+        word in known.TIME or word in ("iso", "ms", "s", "stamp") for word in words(name)
+    )
+
+
+def is_start(name: str) -> bool:
+    return bool(re.search("start|begin|from|first|since", key(name)))

@@ -10,6 +10,7 @@ from midroll.common.errors import InvalidError, NotFoundError
 from midroll.history import names
 from midroll.history.columns import Columns
 from midroll.history.counts import parse_counts
+from midroll.history.measures import spread_measures
 from midroll.history.options import ReadOptions
 from midroll.history.report import Report, listed
 from midroll.history.table import Column, Table, check_size
@@ -74,6 +75,7 @@ def extract(
     table: Table, stem: str, options: ReadOptions, report: Report, *, timed: bool, signed: bool
 ) -> Readings:
     """With `timed`, a table without times is an error. `stem` names a channel that has no name."""
+    table, measures = spread_measures(table, options)
     columns = Columns(table, options, report)
     times, time_text = columns.times(required=timed) or (None, None)
     counted = columns.viewers()
@@ -114,6 +116,8 @@ def extract(
     )
 
     sieve = _Sieve(readings.lines, report)
+    if measures is not None:
+        sieve.drop(stacked(measures) != np.repeat(counted, len(table.lines)), "another measure")
     if readings.times is not None and time_text is not None:
         fix = "Give --time-column or --time-format."
         sieve.drop(np.isnan(readings.times), "unreadable time", stack(time_text), fix)
@@ -187,7 +191,7 @@ def _stack_channels(channels: Labels, columns: Columns, counted: list[int], stem
     if columns.channel is not None:
         return channels
     is_name = titles[0] == columns.options.channel or (
-        columns.table.names and columns.role(counted[0]) is None and columns.unused("number")
+        columns.table.names and names.could_name_a_channel(titles[0]) and columns.unused("number")
     )
     return replace(channels, names=[titles[0] if is_name else stem])
 

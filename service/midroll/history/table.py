@@ -1,8 +1,7 @@
 """A grid of text: the form to which every file format is reduced, and its size limits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,12 @@ from midroll.model.arrays import Ints, Mask
 MAX_BYTES = 100_000_000
 MAX_ROWS = 2_000_000
 MAX_CELLS = 10_000_000
-_CHUNK_ROWS = 2_000
+MAX_COLUMNS = 2_000
+MAX_ROW_CELLS = 16_384
+"""With the empty ones, which a spreadsheet may write out to its last column."""
+MAX_TEXT = 1_000
+"""A name is cut to this length where a file states it once and many rows repeat it."""
+_CHUNK_CELLS = 20_000
 
 Texts = np.ndarray[Any, StringDType]
 NumberedRow = tuple[int, list[str]]
@@ -82,14 +86,37 @@ def check_size(rows: int, cells: int = 0) -> None:
         raise too_large(f"{MAX_CELLS:,} cells")
 
 
+def check_width(columns: int, limit: int = MAX_COLUMNS) -> None:
+    if columns > limit:
+        raise TooLargeError(
+            f"it is past the limit of {MAX_COLUMNS:,} columns. Save one reading a row."
+        )
+
+
+def _chunks(rows: Iterable[NumberedRow]) -> Iterator[list[NumberedRow]]:
+    chunk: list[NumberedRow] = []
+    cells = characters = 0
+    for numbered in rows:
+        chunk.append(numbered)
+        check_width(len(numbered[1]), MAX_ROW_CELLS)
+        cells += len(numbered[1]) + 1
+        characters += sum(map(len, numbered[1]))
+        if characters > 2 * MAX_BYTES:
+            raise too_large(f"{MAX_BYTES // 1_000_000} MB once its rows are written out")
+        if cells > _CHUNK_CELLS:
+            yield chunk
+            chunk, cells = [], 0
+    if chunk:
+        yield chunk
+
+
 def gather(rows: Iterable[NumberedRow]) -> Table:
     """Pack rows of any lengths, a chunk at a time, so that few Python strings are alive at once."""
-    rows = iter(rows)
     blocks: list[Texts] = []
     lines: list[int] = []
     widths: list[int] = []
     width = 1
-    while chunk := list(islice(rows, _CHUNK_ROWS)):
+    for chunk in _chunks(rows):
         lines.extend(line for line, _ in chunk)
         widths.extend(len(row) for _, row in chunk)
         width = max(width, *widths[-len(chunk) :])

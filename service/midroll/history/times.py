@@ -1,8 +1,10 @@
 """A column of times, in any spelling, as Unix seconds."""
 
+import calendar
 import math
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Literal
 
@@ -18,6 +20,7 @@ from midroll.model.arrays import Floats, Ints
 Shape = Literal["instant", "date", "clock"]
 
 DAY = 86_400
+_LEAP_YEAR = 2000
 _EPOCH_RANGE = (8e8, 4.2e9)  # 1995 to 2103: narrow enough to tell the unit from the size
 _EXCEL_RANGE = (35_000, 74_000)
 _NUMBER = re.compile(r"\d+([.,]\d*)?([eE]\+?\d\d?)?", re.ASCII)
@@ -36,7 +39,7 @@ class Times:
 
 
 def shape_of(text: str) -> Shape | None:
-    """Whether a cell is a whole time, only a date or only a time of day."""
+    """Whether a cell is a whole time, only a date, or a time of day with no whole date."""
     if _self_evident(text) is not None:
         return "instant"
     pieces = dates.split(text)
@@ -46,7 +49,7 @@ def shape_of(text: str) -> Shape | None:
         return None if pieces.seconds is None else "clock"
     if any(dates.parse_date(pieces.date, order) for order in DATE_ORDERS):
         return "date" if pieces.seconds is None else "instant"
-    return None
+    return "clock" if pieces.seconds is not None and dates.day_in(_LEAP_YEAR, pieces.date) else None
 
 
 def is_excel_serial(text: str) -> bool:
@@ -74,6 +77,12 @@ def _self_evident(text: str) -> datetime | None:
     except ValueError:
         pass
     return None
+
+
+def seconds_of(text: str) -> float | None:
+    """A lone time, if it needs no flag to be understood."""
+    moment = _self_evident(text)
+    return moment.timestamp() if moment and moment.tzinfo else None
 
 
 def parse_times(column: Column, name: str, options: ReadOptions, report: Report) -> Times:
@@ -119,7 +128,9 @@ class _Parser:
         except (ValueError, re.error):
             return None
         if moment.year == 1900 and not re.search("%[Yyc]", time_format):
-            raise InvalidError("--time-format has no year. Add %Y, or add the year to the file.")
+            raise InvalidError(
+                "--time-format has no year. Add %Y, or if the file has none, give --first-time too."
+            )
         return moment
 
     def _assemble(self, code: int, day: date, pieces: dates.Pieces) -> datetime:
@@ -198,28 +209,45 @@ class _Parser:
 def parse_elapsed(column: Column, name: str, options: ReadOptions, report: Report) -> Times:
     """Times with no date (seconds into the stream, or a time of day), from `--first-time` on."""
     given = Column([options.first_time or ""], np.zeros(1, np.int64), column.lines[:1], column.unit)
-    start = parse_times(given, "", options, report).seconds[0]
+    start = parse_times(given, "", replace(options, time_format=None), report).seconds[0]
     if math.isnan(start):
         raise InvalidError(f"--first-time {options.first_time!r} is not like 2026-03-01T20:00Z.")
-    units = {"ms": 1e-3, "milliseconds": 1e-3, "min": 60, "minute": 60, "minutes": 60}
-    units |= {"hour": 3600, "hours": 3600, "day": DAY, "days": DAY}
-    unit = next((units[word] for word in names.words(name) if word in units), 1)
-    clocks = [dates.split(text) for text in column.texts]
+    unit = names.seconds_in_unit(name) or 1
+    year = datetime.fromtimestamp(start, UTC).year
+    clocks = [_clock(text, year, options.time_format) for text in column.texts]
     seconds = np.array(
         [
-            clock.seconds if clock and clock.seconds is not None else _number(text) * unit
+            clock[0] if clock else _number(text) * unit
             for text, clock in zip(column.texts, clocks, strict=True)
         ]
     )[column.codes]
     known = np.isfinite(seconds) & (seconds < 1e9)
     seconds[~known] = np.nan
-    if any(clock and clock.seconds is not None for clock in clocks):
-        report.assume("Times such as 01:30 were read as hours and minutes.")
-        seconds[known] = np.unwrap(seconds[known], period=DAY)
+    if periods := {clock[1] for clock in clocks if clock}:
+        if periods == {DAY}:
+            report.assume("Times such as 01:30 were read as hours and minutes.")
+        seconds[known] = np.unwrap(seconds[known], period=max(periods))
     else:
         report.assume(f"The column {name!r} was read in steps of {unit:g} s.")
     seconds += start - seconds[known].min(initial=math.inf)
     return Times(seconds, seconds)
+
+
+def _clock(text: str, year: int, time_format: str | None) -> tuple[float, int] | None:
+    """The seconds into the day, or into the year if a day is named; and the length of that."""
+    day, seconds = None, None
+    if time_format:
+        with suppress(ValueError, re.error):
+            moment = datetime.strptime(f"{year} {text}", f"%Y {time_format}")  # noqa: DTZ007
+            day = moment.date() if re.search("%[dj]", time_format) else None
+            seconds = (moment - datetime.combine(moment, time())).total_seconds()
+    elif pieces := dates.split(text):
+        day, seconds = dates.day_in(year, pieces.date), pieces.seconds
+    if seconds is None:
+        return None
+    if day is None:
+        return seconds, DAY
+    return seconds + DAY * (day - date(year, 1, 1)).days, DAY * (365 + calendar.isleap(year))
 
 
 def settle_repeated_hour(times: Times, channels: Ints, report: Report) -> Floats:

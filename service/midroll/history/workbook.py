@@ -2,36 +2,33 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
 
 from midroll.common.errors import InvalidError, MidrollError
 from midroll.history.header import kind_of
 from midroll.history.options import ReadOptions
 from midroll.history.report import Report, listed
-from midroll.history.table import (
-    MAX_BYTES,
-    NumberedRow,
-    Table,
-    check_size,
-    gather,
-    number_text,
-    too_large,
-)
+from midroll.history.table import MAX_TEXT, NumberedRow, Table, check_size, gather, number_text
+from midroll.history.workbook_limits import BoundedArchive
 
 
 def read_workbook(content: bytes, options: ReadOptions, report: Report) -> Table:
     report.unit = "row"
     try:
-        _check_archive(content)
+        archive = BoundedArchive(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no counts
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            reader = ExcelReader(
+                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+            )
+            reader.archive = archive
+            reader.read()
+            book = reader.wb
             try:
                 sheet = _choose_sheet(book.worksheets, options.sheet, report)
                 report.layout |= {"format": "xlsx", "sheet": sheet.title}
@@ -42,16 +39,6 @@ def read_workbook(content: bytes, options: ReadOptions, report: Report) -> Table
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file
         raise InvalidError(f"the workbook is damaged ({error!r}). Save it again.") from error
-
-
-def _check_archive(content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = archive.infolist()
-    # zipfile never unpacks more than the size that a member declares.
-    if sum(member.file_size for member in members) > MAX_BYTES:
-        raise too_large(f"{MAX_BYTES // 1_000_000} MB once unpacked")
-    if not any(member.filename == "[Content_Types].xml" for member in members):
-        raise InvalidError("it is a zip archive but not xlsx. Unpack it, or save it as xlsx.")
 
 
 def _choose_sheet(sheets: list[Any], given: str | None, report: Report) -> Any:
@@ -99,4 +86,4 @@ def _text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return number_text(value) if isinstance(value, float) else str(value)
+    return number_text(value) if isinstance(value, float) else str(value)[:MAX_TEXT]
