@@ -12,7 +12,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from midroll.model.arrays import Floats
+from midroll.model.arrays import Floats, within
 from midroll.model.document import MAX_STATES, Document
 from midroll.model.evidence import MEMORY, Counts, Evidence
 from midroll.model.shape import Shape
@@ -91,7 +91,7 @@ class Relative(Document):
         excess = (
             short + middle + long + jump * np.where(jump > 0, self.surge_weight, self.slump_weight)
         )
-        excess = _within(excess + unplanned, min(self.excess), max(self.excess))
+        excess = within(excess + unplanned, min(self.excess), max(self.excess))
         # Student's t with four degrees of freedom. It is the same in every state, so a wild count
         # lowers the model's fit without throwing the belief.
         variance = self.noise**2 + self.counting_noise / (counts.viewers + 1)
@@ -107,13 +107,9 @@ def split(ratios: Floats) -> tuple[Floats, Floats]:
     """The ratios as drifts, and as a jump. As a jump grows, the drifts give way."""
     # A jump leaves every level behind. The end of an outage does not.
     jump = np.maximum(ratios.min(axis=0), 0) + np.minimum(ratios.max(axis=0), 0)
-    jumped = _within(np.abs(jump) / MAX_RATIO - 1, 0, 1)
-    drifts = (1 - jumped) * _within(ratios, -MAX_RATIO, MAX_RATIO)
-    return drifts, jumped * _within(jump, -1, 1)
-
-
-def _within(values: Floats, low: float, high: float) -> Floats:
-    return np.minimum(np.maximum(values, low), high)  # several times quicker than `clip` for a few
+    jumped = within(np.abs(jump) / MAX_RATIO - 1, 0, 1)
+    drifts = (1 - jumped) * within(ratios, -MAX_RATIO, MAX_RATIO)
+    return drifts, jumped * within(jump, -1, 1)
 
 
 def size_shares(viewers: Floats, planned: Floats, shape: Shape) -> tuple[Floats, Floats]:

@@ -1,81 +1,117 @@
-"""The `autopilot` section of a policy."""
+"""The `autopilot` section of a policy: the filter and the stopping rule.
+
+In the paper's symbols `belief` is pi and `transition` is P. The margin is `belief` times `LEVELS`
+less a threshold, so for each number of ads in the bank it is linear in the belief.
+"""
 
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
+from pydantic import AfterValidator, Field
 
 from midroll.model.arrays import Floats
-from midroll.model.autopilot.inputs import HOUR, SILENCE, Bank, Sightings
-from midroll.model.autopilot.profile import LEVELS, PROFILE, Profiles, Standing
-from midroll.model.autopilot.thresholds import look_up
-from midroll.model.document import Document, Number, Probability
+from midroll.model.autopilot import learning
+from midroll.model.autopilot.inputs import Bank, Sightings
+from midroll.model.autopilot.profile import LEVELS, Profiles, Standing, standing_of
+from midroll.model.autopilot.thresholds import (
+    DUTIES,
+    FILLS,
+    ROOMS,
+    Level,
+    Shifts,
+    cues,
+    duty_of,
+    fill_of,
+    look_up,
+    room_of,
+)
+from midroll.model.document import Document, Probability, sums_to_one
 
-STEP = 900.0
-MEMORY = 72 * HOUR
+FRESH_SECONDS = 60
+"""A count this long after the last is wholly new evidence."""
+JUMP_CHANCE = 1e-3
+"""Keeps every state reachable at any tick, as a raid needs."""
+
+_STATES = Field(min_length=len(LEVELS), max_length=len(LEVELS))
+_Row = Annotated[list[Probability], _STATES, AfterValidator(sums_to_one)]
+_ByFill = Annotated[list[Level], Field(min_length=len(FILLS), max_length=len(FILLS))]
+_ByRoom = Annotated[list[_ByFill], Field(min_length=len(ROOMS), max_length=len(ROOMS))]
 
 
 class Autopilot(Document):
-    """An HMM of the audience against its own past, and a threshold for each state of the bank."""
+    """An HMM of the audience against its own past, and a threshold for each state of the bank.
 
-    transition: list[list[Probability]]
-    thresholds: list[list[list[Number]]]
+    A channel's results do not depend on which others share the call, to the last bit.
+    """
+
+    step_seconds: float = Field(ge=1, le=86400, description="The airtime of one transition.")
+    transition: Annotated[list[_Row], _STATES]
+    noise: float = Field(ge=0.15, le=100, description="Of a count's level about its state's.")
+    thresholds: list[_ByRoom] = Field(
+        min_length=len(DUTIES), max_length=len(DUTIES), description="By duty, room and fill."
+    )
+    shifts: Shifts = Shifts()
 
     @cached_property
-    def _arrays(self) -> tuple[Floats, Floats]:
-        return np.array(self.transition), np.array(self.thresholds).ravel()
+    def transition_matrix(self) -> Floats:
+        rows = np.array(self.transition)
+        result: Floats = rows / rows.sum(axis=1, keepdims=True)
+        return result
+
+    @cached_property
+    def table(self) -> Floats:
+        """`thresholds`, flattened."""
+        return np.array(self.thresholds).ravel()
+
+    @cached_property
+    def shift_weights(self) -> list[float]:
+        return list(self.shifts.model_dump().values())
 
     def observe(self, profiles: Profiles, sightings: Sightings) -> None:
-        """Take in one count for each channel."""
-        size = np.log1p(sightings.viewers)
-        blank = profiles["aired"] == 0
-        weight = np.maximum(sightings.airtime, 1e-3) * (~sightings.dip | blank)
-        aired = profiles["aired"] + weight
-        share = np.expm1(-weight / MEMORY) / np.expm1(-aired / MEMORY)
-        off = size - profiles["mean"]
-        off = np.where(blank, off, np.clip(off, -2, 2))
-        profiles["mean"] += share * off
-        profiles["variance"] = (1 - share) * (profiles["variance"] + share * off**2)
-        profiles["aired"] = aired
-        level = (size - profiles["mean"]) / np.sqrt(profiles["variance"] + 0.01)
-        level = np.clip(level, LEVELS[-1], LEVELS[0])
+        """Take in one count for each channel, in place."""
+        level = learning.take_in(profiles, sightings)
         belief = self.belief(profiles)
-        moved = np.einsum("ns,st->nt", belief, self._arrays[0])
-        belief += np.minimum(sightings.airtime / STEP, 1)[:, None] * (moved - belief)
-        belief = (belief + 1e-3) * np.exp(-8 * (level[:, None] - LEVELS) ** 2)
-        profiles["belief"] = belief / belief.sum(axis=1, keepdims=True)
+        # Audiences move further in a short time than a chain in even steps would: hence the root.
+        moved = np.sqrt(np.minimum(sightings.airtime / self.step_seconds, 1))
+        stepped = np.einsum("ns,st->nt", belief, self.transition_matrix)
+        belief += moved[:, None] * (stepped - belief)
+        # Nothing is assumed of a new broadcast.
+        is_first = sightings.airtime == 0
+        belief[is_first] = 1
+        belief += JUMP_CHANCE
+        # Counts that come close together repeat one another, and a dip says nothing.
+        worth = np.where(is_first, 1, np.minimum(sightings.airtime / FRESH_SECONDS, 1))
+        surprise = np.square(level[:, None] - LEVELS)
+        surprise *= (worth * ~sightings.dip * (-0.5 / self.noise**2))[:, None]
+        belief *= np.exp(np.maximum(surprise, -40))
+        profiles["belief"] = belief / np.einsum("ns->n", belief)[:, None]
 
     def margins(self, profiles: Profiles, bank: Bank) -> Floats:
         """How far each channel's belief is past its threshold. Stop at zero or more."""
-        spacing = np.maximum(bank.spacing, 1)
-        duty = np.maximum(np.ceil(bank.gap / spacing - 0.1), 1) * spacing * bank.ads_per_hour / HOUR
-        room = np.minimum((bank.cap - 1) / bank.ads_per_hour, 1.5 + profiles["aired"] / (3 * HOUR))
-        room = np.minimum(room, 300 * profiles["variance"])
-        fill = (bank.ads - 1 + 1e-9) / (bank.ads_per_hour * room + 1e-9)
-        level = np.einsum("ns,s->n", self.belief(profiles), LEVELS)
-        result: Floats = level - look_up(self._arrays[1], duty, room, fill)
-        return np.where(fill >= 1, np.maximum(result, 0), result)
+        duty, room = duty_of(bank), room_of(profiles, bank)
+        fill = fill_of(bank.ads, bank.ads_per_hour, room)
+        margin = self.expected_levels(profiles) - look_up(self.table, duty, room, fill)
+        for weight, cue in zip(self.shift_weights, cues(profiles, bank, duty, room), strict=True):
+            margin -= weight * cue
+        return np.where((fill >= 1) | (duty >= 1), np.maximum(margin, 0), margin)
 
     def belief(self, profiles: Profiles) -> Floats:
-        """(n, states), most engaged first."""
-        belief = profiles["belief"].astype(float) + 1e-12
-        result: Floats = belief / belief.sum(axis=1, keepdims=True)
+        """(n, states), the most engaged first. It is even for a channel never seen."""
+        belief = profiles["belief"].astype(float)
+        belief += 1e-12
+        belief /= np.einsum("ns->n", belief)[:, None]
+        result: Floats = belief
+        return result
+
+    def expected_levels(self, profiles: Profiles) -> Floats:
+        result: Floats = np.einsum("ns,s->n", self.belief(profiles), LEVELS)
         return result
 
     def standing(self, profiles: Profiles) -> Standing:
         """How each audience compares with its own past."""
-        known = np.where(profiles["aired"] > STEP, 1, np.nan)
-        level = np.einsum("ns,s->n", self.belief(profiles), LEVELS)
-        return Standing(known * np.expm1(profiles["mean"]), known / (1 + np.exp(-1.7 * level)))
+        return standing_of(profiles)
 
     def learn(self, at: Floats, viewers: Floats) -> Profiles:
-        """The (1,) profile of a channel with this history."""
-        profile = np.zeros(1, PROFILE)
-        airtime = np.diff(at, prepend=at[:1]).astype(float)
-        airtime[airtime > SILENCE] = 0
-        if airtime.any():
-            weights = airtime * np.exp((np.cumsum(airtime) - airtime.sum()) / MEMORY)
-            size = np.log1p(viewers)
-            profile["aired"] = airtime.sum()
-            profile["mean"] = mean = np.average(size, weights=weights)
-            profile["variance"] = np.average((size - mean) ** 2, weights=weights)
-        return profile
+        """The (1,) profile of a channel with this history, in ascending Unix seconds."""
+        return learning.from_history(at, viewers)
