@@ -5,7 +5,7 @@ import json
 import pytest
 
 from midroll.common.errors import InvalidError
-from tests.history.sample import COUNTS, TIMES, assert_is_sample, counts_by_channel
+from tests.history.sample import COUNTS, ROWS, TIMES, assert_is_sample, counts_by_channel
 
 ISO = [time.isoformat() for time in TIMES]
 UNIX = [int(time.timestamp()) for time in TIMES]
@@ -40,6 +40,15 @@ ONE_CHANNEL = [
     {"zeiten": ISO, "zuschauer": COUNTS, "tags": ["a", "b"]},
     {"timestamps": UNIX, "metrics": {"viewers": COUNTS, "followers": FEW}},
     {"data": [UNIX, COUNTS]},
+    {"date": ISO[0][:10], "data": [{"time": f"{at:%R}", "viewers": n} for at, n in ROWS]},
+    {"data": [["time", *ISO], ["viewers", *COUNTS]]},
+    {
+        "data": [
+            row | {"raids": objects("time", "viewers", FEW)} for row in objects("time", "viewers")
+        ]
+    },
+    {"data": [{"time": at, "stats": {"viewers": n}, "mods": [{"name": "x"}]} for at, n in pairs()]},
+    {"data": [{"time": at, "items": [{"publishedAt": MADE, "viewers": n}]} for at, n in pairs()]},
     {"start": UNIX[0], "step": 60, "values": COUNTS},
     {"start_time": ISO[0], "interval_minutes": 1, "viewers": COUNTS},
     {"viewers": pairs(), "followers": pairs(FEW), "peak_viewers": pairs(FEW)},

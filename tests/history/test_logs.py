@@ -48,6 +48,10 @@ STAMP = "{t:%F %T}"
         "{n} viewers at {iso}",
         "{n} viewers at {t:%R} on {t:%F}",
         "{unix}: {n}",
+        "{t:%a %b %d %T} UTC {t:%Y}\n{n}",
+        '{iso}\n    "concurrentViewers": "{n}",',
+        "{iso} listeners {n}/50000",
+        "{iso} Live viewers for the last minute: {n}",
         "[{unix}] viewers {n}",
         "radio.listeners {n} {unix}",
         "stats viewers={n}i {unix}000000000",
@@ -80,6 +84,11 @@ def test_the_numbers_in_other_lines_are_not_counts(read):
 def test_a_line_may_name_its_channel(read, template):
     content = lines(f"{template.format('news', '{n}')}\n{template.format('chess', 40)}", "")
     assert counts_by_channel(read(content)) == {"news": COUNTS, "chess": [40] * 8}
+
+
+@pytest.mark.parametrize("title", ["Viewers over time", "Viewer log | north"])
+def test_a_title_is_not_a_header(read, title):
+    assert_is_sample(read(lines(f"{STAMP} | viewers: {{n}}", title)))
 
 
 def test_a_log_of_another_figure_is_refused(read):

@@ -80,7 +80,10 @@ def test_a_maximum_stands_in_only_with_a_note(read, content):
     assert "'peak_viewers', which seems to be a maximum" in " ".join(history.notes)
 
 
-@pytest.mark.parametrize("name", ["Average Viewers", "Viewers from Norway", "total_listeners"])
+@pytest.mark.parametrize(
+    "name",
+    ["Average Viewers", "Viewers from Norway", "Real-time viewers", "New York", "total_listeners"],
+)
 def test_any_name_but_the_counts_own_gets_a_note(read, name):
     assert name in read(lines("{iso},{n}", f"time,{name}")).notes[0]
 

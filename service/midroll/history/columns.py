@@ -306,7 +306,9 @@ class Columns:
                 f" --viewers-column {self._as_flag(rivals[0])}, or repeat that flag if each column"
                 " is a channel."
             )
-        if likeness == Likeness.UNLIKE:
+        # A name with no word for an audience may be a channel's, such as `New York`.
+        described = self.role(rivals[0]) or all(map(names.is_known, names.words(name)))
+        if likeness == Likeness.UNLIKE and described:
             raise InvalidError(
                 f"no column holds viewer counts: {self._describe(rivals)} seems to be a share, a"
                 " change or a sum over time. Export the number watching at each time, or if that"

@@ -9,7 +9,7 @@ from midroll.history import names
 from midroll.history.header import kind_of
 from midroll.history.report import Report, listed
 from midroll.history.table import check_size, check_width
-from midroll.history.times import seconds_of
+from midroll.history.times import Shape, seconds_of, shape_of
 
 Record = dict[str, Any]
 Axis = list[Any] | None
@@ -37,6 +37,7 @@ class _Walk:
         elif not isinstance(value, list):
             yield {"1": value}
         elif _is_columns(value):
+            check_size(len(value[0]))
             yield from map(_numbered, zip(*value, strict=True))
         elif axis and len(value) == len(axis) and not is_table(value):
             yield from ({"time": at, "value": item} for at, item in zip(axis, value, strict=True))
@@ -61,15 +62,20 @@ class _Walk:
             yield value
             return
         plain = {key: item for key, item in value.items() if key not in nested}
-        top, rows = _peek(self._series(plain, nested, axis))
         # Its own time and count may be a reading, or only a summary above the real ones.
-        complete = {"time", "viewers"} <= set(map(names.role, plain))
-        if not top or (complete and not (len(top) > 1 and _is_timed_count(top[0]))):
+        complete = _is_reading(plain, nested)
+        if complete:  # whose raids and clips have times and viewers too
+            nested = {key: item for key, item in nested.items() if _may_hold_counts(key)}
+        top, rows = _peek(self._series(plain, nested, axis))
+        if not top or (complete and not (len(top) > 1 and _is_in_series(top[0]))):
             yield _flatten(value)
             return
         context = _names(plain, nested, top[0], one_of_many)
         if _is_snapshot(top):
             context |= {key: item for key, item in plain.items() if _is_time_field(key, item)}
+        elif "clock" in map(_shape, top[0].values()):  # a day, above its times of day
+            days = (key for key, item in plain.items() if _shape(item) == "date")
+            context |= {key: plain[key] for key in days if names.is_plain_time(key)}
         yield from (_within(context, row) for row in rows)
 
     def _series(self, plain: Record, nested: Record, axis: Axis) -> Iterable[Record]:
@@ -153,7 +159,8 @@ def _is_snapshot(rows: list[Record]) -> bool:
 
     Above any other rows, a time is the document's own, such as when it was exported.
     """
-    if any(_is_time_field(key, item) and not names.is_start(key) for key, item in rows[0].items()):
+    own = [key for key, item in rows[0].items() if _is_time_field(key, item)]
+    if any(len(key) <= 2 or names.is_plain_time(key) for key in own):  # unlike `started_at`
         return False
     return len(rows) == 1 or any(
         len({str(row.get(key)) for row in rows}) == len(rows)
@@ -258,6 +265,10 @@ def _kind(value: Any) -> str:
     return kind_of(str(value)[:200]) if isinstance(value, str | int | float) else "empty"
 
 
+def _shape(value: Any) -> Shape | None:
+    return shape_of(value) if isinstance(value, str) else None
+
+
 def _is_axis(value: Any) -> bool:
     return (
         isinstance(value, list) and bool(value) and all(_kind(item) == "time" for item in value[:5])
@@ -265,11 +276,13 @@ def _is_axis(value: Any) -> bool:
 
 
 def _is_columns(value: list[Any]) -> bool:
-    """`[[times], [counts]]`, as opposed to `[[time, count], ...]`."""
-    if len(value) < 2 or not _is_axis(value[0]) or len(value[0]) < 2:
+    """`[[times], [counts]]`, each perhaps led by its name, as opposed to `[[time, count], ...]`."""
+    if len(value) < 2 or not isinstance(value[0], list) or not _is_axis(value[0][1:6]):
+        return False
+    if _kind(value[0][0]) not in ("time", "text"):
         return False
     alike = all(isinstance(item, list) and len(item) == len(value[0]) for item in value)
-    return alike and _kind(value[1][0]) != "time"
+    return alike and _kind(value[1][1]) != "time"
 
 
 def _is_time_field(key: str, item: Any) -> bool:
@@ -281,11 +294,27 @@ def _is_timed_number(row: Record) -> bool:
     return "number" in kinds and "time" in kinds
 
 
-def _is_timed_count(row: Record) -> bool:
-    counted = len(row) == 2 or any(
-        names.role(key) in ("viewers", "value", "channel") for key in row
-    )
-    return counted and "time" in map(_kind, row.values())
+def _is_reading(plain: Record, nested: Record) -> bool:
+    """Whether an object has a time and a count of its own."""
+    fields = list(plain)
+    if "time" not in map(names.role, fields):
+        return False
+    for key, item in nested.items():
+        if isinstance(item, dict) and not is_table(item):
+            fields += _flatten(item, f"{key}.")
+    audiences = [name for name in fields if names.role(name) == "viewers"]
+    return any(names.likeness(name) > names.Likeness.STAND_IN for name in audiences)
+
+
+def _may_hold_counts(key: str) -> bool:
+    return names.role(key) != "other" and names.likeness(key) > names.Likeness.UNLIKE
+
+
+def _is_in_series(row: Record) -> bool:
+    if list(row) == ["1", "2"]:
+        return _kind(row["1"]) != "text"
+    counted = len(row) == 2 or {"viewers", "value", "channel"} & set(map(names.role, row))
+    return bool(counted) and "time" in map(_kind, row.values())
 
 
 def _is_data(key: str) -> bool:

@@ -9,7 +9,7 @@ other table, and the 503 of an error is not taken for one.
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -55,7 +55,7 @@ _DIRECTIVES |= dict.fromkeys("mdHIMSy", r"\d\d?")
 
 _NUMBER = re.compile(
     r"(?<![^\s:=\"'(|,;>])(?<!\d[:,])"
-    r"(-?(?:\d{1,3}(?:[ \u00a0\u202f]\d{3})+|\d++(?:[.,']\d++)*+)[kKM]?)i?(?![\w/]|[-:.]\d)"
+    r"(-?(?:\d{1,3}(?:[ \u00a0\u202f]\d{3})+|\d++(?:[.,']\d++)*+)[kKM]?)i?(?!\w|[-:.]\d|/\D)"
 )
 _PAIR = re.compile(r"""([^\W\d][\w.]*)(?:=|": ?(?="))("[^"]*"|[^\s,;}"]+)""")
 _KEY_END = re.compile(r"[:=]\W*$")
@@ -65,12 +65,15 @@ _TROUBLE = re.compile(r"\b(?:error|err|warn|warning|fatal|failed|timeout)\b", re
 
 def is_log(text: str, time_format: str | None) -> bool:
     """Whether many lines hold a time, and no separator cuts them into a table."""
-    lines = [line[:MAX_TEXT].strip() for line in top_lines(text)]
-    spans = [_find_time(line, time_format) for line in lines]
-    timed = [(line, span) for line, span in zip(lines, spans, strict=True) if span]
-    if 3 * len(timed) < len(lines) or not any(_fields(*each) for each in timed):
+    entries = [entry[1:] for entry in _entries(top_lines(text), time_format)]
+    timed = [(line, span) for line, span in entries if span]
+    if 3 * len(timed) < len(entries) or not any(_fields(*each) for each in timed):
         return False
-    above = lines[: lines.index(timed[0][0])]
+    above = [line for line, _ in entries[: entries.index(timed[0])]]
+    # Above lines that label their own count, a few words are more likely a title than a header.
+    keys = (re.findall(r"(\w+)\"? ?[:=] ?\"?\d", line) for line, _ in timed)
+    if 2 * sum("viewers" in map(names.role, each) for each in keys) > len(timed):
+        above = [line for line in above if re.search(r"[\t;,]", line) and line[0] != "#"]
     for separator in "\t;|, ":
         rows = [_cells(line, separator) for line, _ in timed]
         width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -85,6 +88,27 @@ def is_log(text: str, time_format: str | None) -> bool:
         if 2 * clean > len(rows):
             return False
     return True
+
+
+def _entries(
+    lines: Iterable[str], time_format: str | None
+) -> Iterator[tuple[int, str, Span | None]]:
+    """Numbered lines and their times. A time alone, as `date` prints it, joins the next line."""
+    waiting = None
+    for number, whole in enumerate(lines, start=1):
+        line = whole[:MAX_TEXT].strip()
+        span = _find_time(line, time_format)
+        if waiting and not span:
+            yield number, f"{waiting[1]} : {line}", waiting[2]
+            waiting = None
+            continue
+        if waiting:
+            yield waiting
+        waiting = (number, line, span) if span == (0, len(line)) else None
+        if not waiting:
+            yield number, line, span
+    if waiting:
+        yield waiting
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -132,9 +156,7 @@ def read_log(text: str, time_format: str | None, report: Report) -> Table:
 
     def rows() -> Iterator[NumberedRow]:
         nonlocal example
-        for number, whole in enumerate(lines_of(text), start=1):
-            line = whole[:MAX_TEXT].strip()
-            span = _find_time(line, time_format)
+        for number, line, span in _entries(lines_of(text), time_format):
             troubled = rarely_troubled and _TROUBLE.search(line)
             if not span or troubled or not (fields := _fields(line, span)):
                 others.append(number)
@@ -220,7 +242,7 @@ def _labels(around: tuple[str, ...]) -> tuple[list[str], str]:
     texts = [re.findall(r"[^\W\d][\w.]*\w|[^\W\d]|%", text) for text in around]
     labels = []
     for place, (before, after) in enumerate(pairwise(texts)):
-        back, ahead = _label_extent(before, after, around[place + 1])
+        back, ahead = _label_extent(before, after, around[place], around[place + 1])
         labels.append(" ".join(before[len(before) - back :] + after[:ahead]) or "value")
         del before[len(before) - back :], after[:ahead]
     uses = Counter([*labels, "time", "text"])
@@ -228,7 +250,7 @@ def _labels(around: tuple[str, ...]) -> tuple[list[str], str]:
     return labels, " ".join(word for text in texts for word in text)
 
 
-def _label_extent(before: list[str], after: list[str], right: str) -> tuple[int, int]:
+def _label_extent(before: list[str], after: list[str], left: str, right: str) -> tuple[int, int]:
     """How many of the words before a number, and how many after it, are its name."""
     back, ahead = _known_run(before[::-1]), _known_run(after)
     if after[:1] == ["%"]:
@@ -237,6 +259,9 @@ def _label_extent(before: list[str], after: list[str], right: str) -> tuple[int,
     named_before = _names_a_figure(before[len(before) - back :])
     if _names_a_figure(after[:ahead]) and not named_before and not is_next_key:
         return back, ahead
+    if _KEY_END.search(left) and not named_before:  # `viewers on the main stage: 5`
+        audiences = [place for place, word in enumerate(before) if names.role(word) == "viewers"]
+        back = len(before) - audiences[-1] if audiences else back
     return back or len(before[-1:]), 0
 
 

@@ -28,6 +28,7 @@ _JOINED = re.compile(
         [*sorted(_UNSPACED, key=len, reverse=True), "zuschauer|(?<!re)(?<!inter)viewer(?:ship|s)?"]
     )
 )
+_LENGTHS = {"minutes", "mins", "hours", "seconds", "minuten", "minutos", "horas"}
 _STATUS = {"status", "state", "live", "is_live", "online", "is_online", "stream_status"}
 # Best first: a file from Twitch has a login, a display name and an id.
 CHANNELS = (  # noqa: SIM905
@@ -88,9 +89,9 @@ def role(name: str) -> Role | None:
 
 def likeness(name: str) -> Likeness:
     own = words(name)
-    # `Viewer minutes` is time watched, and `viewers per minute` is not.
-    lengths = {"minutes", "mins", "hours", "seconds", "time", "minuten", "minutos", "horas"}
-    if known.UNLIKE.among(own) or (lengths & set(own) and not any(map(str.isdecimal, own))):
+    # `Viewer minutes` is time watched, and `viewers (5 minutes)` is not.
+    watched = _LENGTHS & set(own) and not any(map(str.isdecimal, own))
+    if known.UNLIKE.among(own) or watched or own[-2:] == ("viewer", "time"):
         return Likeness.UNLIKE
     if known.EXTREME.among(own) or known.TOTAL.among(own) or "min" in own[:1] + own[-1:]:
         return Likeness.STAND_IN

@@ -55,7 +55,8 @@ UNLIKE = Words(
     " host hosts hosted rank limit capacity goal target record bots stddev"
 )
 OTHER = Words(
-    "follow* subs subscri* chat* messages likes reactions comments clips cheers bits revenue"
+    "follower* follows subs subscri* chat chats chatter* chatnach* messages likes reactions"
+    " comments clips cheers bits revenue"
     " donations bitrate fps id duration uptime latency watchtime watched zone pid seguidor* abonn*"
     " suscriptor* inscritos iscritti volgers nachrichten mensa* messaggi reacoes reacciones"
     " reaktionen подписчик* сообщен* フォロワー チャット 粉丝 팔로워 채팅"
