@@ -18,8 +18,9 @@ from hmmlearn.hmm import PoissonHMM  # type: ignore[import-untyped]
 
 from midroll.history import read_series
 from midroll.model.arrays import Floats
-from midroll.paper import fit, published, runs
-from midroll.paper.em import Observations, Parameters, expect, maximise
+from midroll.paper import published, runs
+from midroll.paper.fitting import fit
+from midroll.paper.fitting.em import Observations, Parameters, expect, maximise
 
 COUNTS = 100_000
 ITERATIONS = 10

@@ -13,8 +13,9 @@ import numpy as np
 
 from midroll.model.emissions import Poisson
 from midroll.model.policy import Model
-from midroll.paper import published, solve
+from midroll.paper import published
 from midroll.paper.problem import Problem
+from midroll.paper.solvers import solve
 
 Case = tuple[str, Model, float, int]
 

@@ -7,8 +7,9 @@ import argparse
 from pathlib import Path
 
 from midroll.model.policy_files import write_model
-from midroll.paper import published, solve
+from midroll.paper import published
 from midroll.paper.problem import Problem
+from midroll.paper.solvers import solve
 
 # At 0.99 the five-state policies would run every ad at once for most beliefs, or for all of them.
 SHIPPED = {

@@ -10,10 +10,10 @@ ROUNDS = 100
 LOOP = """
 import signal, sys
 import numpy as np
-from midroll.paper.em import Observations, Parameters, expect
+from midroll.paper.fitting.em import Observations, Parameters, expect
 from midroll.paper.problem import Problem
 from midroll.paper.published import TOY
-from midroll.paper.simulate import Simulator
+from midroll.paper.solvers.simulate import Simulator
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 random = np.random.default_rng(0)

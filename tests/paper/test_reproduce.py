@@ -3,9 +3,10 @@ import re
 import numpy as np
 import pytest
 
-from midroll.paper import experiments, solve, spsa, value_iteration
+from midroll.paper import experiments
 from midroll.paper.problem import Problem
 from midroll.paper.published import YOUTUBE
+from midroll.paper.solvers import solve, spsa, value_iteration
 
 
 @pytest.fixture

@@ -33,7 +33,7 @@ def command(
     from midroll.model.policy_files import read_model
     from midroll.paper.detection import detect
     from midroll.paper.problem import Problem
-    from midroll.paper.value_iteration import value_iteration
+    from midroll.paper.solvers.value_iteration import value_iteration
 
     audience = read_model(model)
     if discount is None:

@@ -25,8 +25,8 @@ from midroll.common.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from midroll.model.policy import Model
-    from midroll.paper.fit import Fit
-    from midroll.paper.residuals import Diagnosis
+    from midroll.paper.fitting.fit import Fit
+    from midroll.paper.fitting.residuals import Diagnosis
 
 
 class Emission(StrEnum):
@@ -70,8 +70,9 @@ def command(
 ) -> None:
     """Fit the paper's hidden Markov model to a recording, by EM."""
     from midroll.model.policy_files import write_model
-    from midroll.paper import fit, plots
-    from midroll.paper.residuals import diagnose
+    from midroll.paper import plots
+    from midroll.paper.fitting import fit
+    from midroll.paper.fitting.residuals import diagnose
     from midroll.paper.rewards import check_reward, with_reward
 
     poisson = emission is Emission.POISSON

@@ -20,7 +20,7 @@ from midroll.common.files import check_writable
 
 if TYPE_CHECKING:
     from midroll.paper.problem import Problem
-    from midroll.paper.solve import LinearPolicy
+    from midroll.paper.solvers.solve import LinearPolicy
 
 
 class Method(StrEnum):
@@ -43,9 +43,9 @@ def command(
 ) -> None:
     """Solve a model for a number of ads, by value iteration or SPSA."""
     from midroll.model.policy_files import read_model, write_model
-    from midroll.paper import solve
     from midroll.paper.problem import Problem, part
     from midroll.paper.rewards import with_reward
+    from midroll.paper.solvers import solve
 
     audience = with_reward(
         read_model(model), numbers("--reward", reward), numbers("--rates", rates)

@@ -1,1 +1,10 @@
-"""The methods of Krishnamurthy, Aprem and Bhatt (arXiv:1611.00291). See docs/paper.md."""
+"""The methods of Krishnamurthy, Aprem and Bhatt (arXiv:1611.00291).
+
+The two that run on every tick live with the service's own maths:
+
+- the filter, equation (4), is `model/filter.py`;
+- the stopping rule, equation (21), is `Policy.margin` in `model/policy.py`.
+
+Here, `fitting/` learns a model from counts, `solvers/` turns a model into a stopping rule, and
+`experiments.py` reruns the paper's results. docs/paper.md maps each equation to its code and test.
+"""

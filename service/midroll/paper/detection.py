@@ -8,7 +8,7 @@ from midroll.model.arrays import Floats
 from midroll.model.filter import predict, update
 from midroll.model.policy import Model
 from midroll.paper.problem import paper_emission
-from midroll.paper.value_iteration import ValueFunction
+from midroll.paper.solvers.value_iteration import ValueFunction
 
 
 @dataclass(frozen=True)

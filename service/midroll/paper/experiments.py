@@ -12,12 +12,13 @@ import numpy as np
 from midroll.common.errors import InvalidError
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.policy import Model, Policy
-from midroll.paper import published, runs, solve
+from midroll.paper import published, runs
 from midroll.paper.detection import Detection, detect
 from midroll.paper.problem import Problem, Progress, check_discount, part, quiet
 from midroll.paper.published import ADS
-from midroll.paper.simulate import Estimate
-from midroll.paper.value_iteration import ValueFunction, best_with_gap, value_iteration
+from midroll.paper.solvers import solve
+from midroll.paper.solvers.simulate import Estimate
+from midroll.paper.solvers.value_iteration import ValueFunction, best_with_gap, value_iteration
 from midroll.schedule import offline
 from midroll.schedule.terms import Terms
 

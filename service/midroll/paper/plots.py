@@ -13,7 +13,7 @@ from midroll.model.arrays import Floats
 from midroll.paper import published
 from midroll.paper.detection import Detection
 from midroll.paper.experiments import Comparison
-from midroll.paper.residuals import LIMIT, Diagnosis
+from midroll.paper.fitting.residuals import LIMIT, Diagnosis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

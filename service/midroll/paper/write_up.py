@@ -10,7 +10,7 @@ from midroll.paper import plots, published
 from midroll.paper.assumptions import assumptions
 from midroll.paper.experiments import GAP_TICKS, Claim, Comparison, Results, Settings
 from midroll.paper.published import ADS
-from midroll.paper.simulate import Estimate
+from midroll.paper.solvers.simulate import Estimate
 
 
 def figures(results: Results) -> dict[str, Any]:

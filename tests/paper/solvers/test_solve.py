@@ -9,8 +9,8 @@ from midroll.model.filter import predict, update
 from midroll.model.policy_files import read_policy
 from midroll.paper.problem import Problem
 from midroll.paper.published import TOY, TWITCH, YOUTUBE
-from midroll.paper.simulate import Simulator, filter_step
-from midroll.paper.spsa import Effort, climb, margins_of
+from midroll.paper.solvers.simulate import Simulator, filter_step
+from midroll.paper.solvers.spsa import Effort, climb, margins_of
 from tests.paper.referee import banded, poisson_model, policy_value
 from tests.paper.reference import REFERENCE
 from tests.support.tools import MIDROLL

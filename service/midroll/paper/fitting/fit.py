@@ -9,7 +9,7 @@ from midroll.common.errors import InvalidError
 from midroll.model.arrays import Floats
 from midroll.model.emissions import MAX_SYMBOLS, Categorical, Poisson
 from midroll.model.policy import Model
-from midroll.paper.em import Climb, Observations, Parameters, em
+from midroll.paper.fitting.em import Climb, Observations, Parameters, em
 from midroll.paper.problem import Progress, part, quiet
 
 _MAX_MEAN = 1e12

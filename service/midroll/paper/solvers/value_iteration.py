@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from midroll.model.arrays import Floats, Ints
-from midroll.paper.fixed_point import fixed_point
 from midroll.paper.problem import Problem, Progress, pooled, quiet
-from midroll.paper.simulate import Simulator
+from midroll.paper.solvers.fixed_point import fixed_point
+from midroll.paper.solvers.simulate import Simulator
 
 _POINTS = 320
 _SYMBOLS = 128

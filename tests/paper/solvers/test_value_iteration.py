@@ -5,8 +5,8 @@ from midroll.model.policy import Model
 from midroll.paper import problem as problem_module
 from midroll.paper.problem import Problem
 from midroll.paper.published import TOY
-from midroll.paper.upper_bound import upper_bound
-from midroll.paper.value_iteration import best_with_gap, value_iteration
+from midroll.paper.solvers.upper_bound import upper_bound
+from midroll.paper.solvers.value_iteration import best_with_gap, value_iteration
 from tests.paper.referee import banded, poisson_model, value_when_seen
 from tests.paper.reference import REFERENCE
 

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from midroll.model.arrays import Floats, Ints
 from midroll.paper.compiled import compiled, compiled_step
-from midroll.paper.fixed_point import fixed_point
 from midroll.paper.problem import Problem, Progress, quiet
+from midroll.paper.solvers.fixed_point import fixed_point
 
 _RESOLUTIONS = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 1024)
 _MAX_POINTS = 20_000

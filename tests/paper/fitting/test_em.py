@@ -7,8 +7,8 @@ from scipy import stats
 
 from midroll.model.emissions import Poisson
 from midroll.model.filter import update
-from midroll.paper.em import Observations, Parameters, em, expect, maximise
-from midroll.paper.residuals import pseudo_residuals
+from midroll.paper.fitting.em import Observations, Parameters, em, expect, maximise
+from midroll.paper.fitting.residuals import pseudo_residuals
 
 START = Parameters(
     np.array([0.5, 0.3, 0.2]),

@@ -10,9 +10,9 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints
 from midroll.paper.problem import Problem, Progress, part, quiet
-from midroll.paper.simulate import Simulator
-from midroll.paper.thresholds import state_orders, structured
-from midroll.paper.upper_bound import fully_observed
+from midroll.paper.solvers.simulate import Simulator
+from midroll.paper.solvers.thresholds import state_orders, structured
+from midroll.paper.solvers.upper_bound import fully_observed
 
 _DIRECTIONS = 6
 _FINALISTS = 2

@@ -7,11 +7,11 @@ import numpy as np
 from midroll.model.arrays import Floats, Ints
 from midroll.model.policy import Model, Policy
 from midroll.paper.problem import Problem, Progress, part, quiet
-from midroll.paper.simulate import Estimate, Simulator
-from midroll.paper.spsa import spsa
-from midroll.paper.thresholds import as_thresholds, nearest, rounded, state_orders
-from midroll.paper.upper_bound import upper_bound
-from midroll.paper.value_iteration import ValueFunction, value_iteration
+from midroll.paper.solvers.simulate import Estimate, Simulator
+from midroll.paper.solvers.spsa import spsa
+from midroll.paper.solvers.thresholds import as_thresholds, nearest, rounded, state_orders
+from midroll.paper.solvers.upper_bound import upper_bound
+from midroll.paper.solvers.value_iteration import ValueFunction, value_iteration
 
 # Thresholds leave the order of engagement only to earn at least this much more.
 _WORTH_REORDERING = 0.005

@@ -11,8 +11,8 @@ from scipy import optimize, special
 from midroll.model.arrays import Floats, Ints
 from midroll.model.policy import Threshold
 from midroll.paper.problem import Problem
-from midroll.paper.upper_bound import fully_observed
-from midroll.paper.value_iteration import ValueFunction
+from midroll.paper.solvers.upper_bound import fully_observed
+from midroll.paper.solvers.value_iteration import ValueFunction
 
 _DIGITS = 9
 

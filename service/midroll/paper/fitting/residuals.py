@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from midroll.model.arrays import Floats
-from midroll.paper.em import Observations, Parameters, expect
+from midroll.paper.fitting.em import Observations, Parameters, expect
 
 LIMIT = 7.0
 """Residuals are clipped here: beyond it a quantile rounds to 1."""
