@@ -86,9 +86,14 @@ def test_a_line_may_name_its_channel(read, template):
     assert counts_by_channel(read(content)) == {"news": COUNTS, "chess": [40] * 8}
 
 
-@pytest.mark.parametrize("title", ["Viewers over time", "Viewer log | north"])
+@pytest.mark.parametrize("title", ["Viewers over time", "Viewer log | north", "Report,\nsep=,"])
 def test_a_title_is_not_a_header(read, title):
     assert_is_sample(read(lines(f"{STAMP} | viewers: {{n}}", title)))
+
+
+def test_a_label_and_its_spaces_may_change_their_spelling(read):
+    content = lines("{iso} viewerCount: {n}", "", ROWS[:4])
+    assert_is_sample(read(content + lines("{t:%F %I:%M\u202f%p} Viewer count: {n}", "", ROWS[4:])))
 
 
 def test_a_log_of_another_figure_is_refused(read):

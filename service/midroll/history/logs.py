@@ -55,7 +55,7 @@ _DIRECTIVES |= dict.fromkeys("mdHIMSy", r"\d\d?")
 
 _NUMBER = re.compile(
     r"(?<![^\s:=\"'(|,;>])(?<!\d[:,])"
-    r"(-?(?:\d{1,3}(?:[ \u00a0\u202f]\d{3})+|\d++(?:[.,']\d++)*+)[kKM]?)i?(?!\w|[-:.]\d|/\D)"
+    r"(-?(?:\d{1,3}(?: \d{3})+|\d++(?:[.,']\d++)*+)[kKM]?)i?(?!\w|[-:.]\d|/\D)"
 )
 _PAIR = re.compile(r"""([^\W\d][\w.]*)(?:=|": ?(?="))("[^"]*"|[^\s,;}"]+)""")
 _KEY_END = re.compile(r"[:=]\W*$")
@@ -73,7 +73,7 @@ def is_log(text: str, time_format: str | None) -> bool:
     # Above lines that label their own count, a few words are more likely a title than a header.
     keys = (re.findall(r"(\w+)\"? ?[:=] ?\"?\d", line) for line, _ in timed)
     if 2 * sum("viewers" in map(names.role, each) for each in keys) > len(timed):
-        above = [line for line in above if re.search(r"[\t;,]", line) and line[0] != "#"]
+        above = [line for line in above if any(map(names.is_plain_time, re.split("[\t;,]", line)))]
     for separator in "\t;|, ":
         rows = [_cells(line, separator) for line, _ in timed]
         width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -96,7 +96,7 @@ def _entries(
     """Numbered lines and their times. A time alone, as `date` prints it, joins the next line."""
     waiting = None
     for number, whole in enumerate(lines, start=1):
-        line = whole[:MAX_TEXT].strip()
+        line = whole[:MAX_TEXT].replace("\u00a0", " ").replace("\u202f", " ").strip()
         span = _find_time(line, time_format)
         if waiting and not span:
             yield number, f"{waiting[1]} : {line}", waiting[2]
@@ -150,7 +150,7 @@ def read_log(text: str, time_format: str | None, report: Report) -> Table:
     report.layout["format"] = "log"
     top = top_lines(text)
     rarely_troubled = 2 * sum(bool(_TROUBLE.search(line[:MAX_TEXT])) for line in top) < len(top)
-    columns = {"time": 0}
+    columns = {"time": "time"}  # each under its first spelling
     others: list[int] = []
     example = None
 
@@ -163,15 +163,20 @@ def read_log(text: str, time_format: str | None, report: Report) -> Table:
                 example = example or line
                 continue
             for name in fields:
-                columns.setdefault(name, len(columns))
+                columns.setdefault(_spelling_key(name), name)
             check_width(len(columns))
             check_size(number, (number - len(others)) * len(columns))
-            fields["time"] = line[slice(*span)]
-            yield number, [fields.get(name, "") for name in columns]
+            cells = {_spelling_key(name): cell for name, cell in fields.items()}
+            cells["time"] = line[slice(*span)]
+            yield number, [cells.get(key, "") for key in columns]
 
     table = gather(rows())
     report.skip("not a reading", others, example)
-    return replace(table, names=list(columns))
+    return replace(table, names=list(columns.values()))
+
+
+def _spelling_key(name: str) -> str:
+    return "".join(names.words(name))
 
 
 def _find_time(line: str, time_format: str | None) -> Span | None:
