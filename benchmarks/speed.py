@@ -26,8 +26,8 @@ import numpy as np
 import redis
 
 from midroll.schedule.lifecycle import open_broadcasts
+from midroll.schedule.settings import Defaults
 from midroll.schedule.state import SECOND
-from midroll.schedule.terms import Defaults
 from midroll.store import codec
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database

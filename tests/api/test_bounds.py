@@ -42,7 +42,8 @@ def test_a_plan_for_the_far_future_is_not_idle(api, news):
 
 
 def test_a_sweep_closes_silent_broadcasts_once(api, news):
-    news.plan_eager()
+    news.plan_eager(end="firm", duration_seconds=1800, min_gap_seconds=900, ads=2)
+    news.hold(1800)
     news.tick(0)
     api.now = START + 301
     assert api.metrics()["midroll_silent_channels"] == 1

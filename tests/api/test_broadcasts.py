@@ -1,6 +1,6 @@
 import pytest
 
-from midroll.schedule.terms import Defaults
+from midroll.schedule.settings import Defaults
 from tests.support.api import PICKY, START, offset, ok, refused
 
 BROADCAST = "/v1/channels/news/broadcast"
@@ -136,7 +136,7 @@ def test_a_broadcast_closes_after_thirty_minutes_without_a_known_count(api, news
     assert news.read("/broadcast")["id"] == "monday"
     api.now += 1
     refused(api.get(BROADCAST), 404)
-    assert news.tick(1802)["policy"] == "default"
+    assert news.tick(86400)["policy"] == "default"
     assert api.metrics()["midroll_ads_unaired_total"] == 2
 
 

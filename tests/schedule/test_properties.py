@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 from midroll.common.files import shipped_policies
 from midroll.model.policy_files import read_policy
-from midroll.schedule.lifecycle import open_broadcasts
-from midroll.schedule.offline import FixedPolicies, run
-from midroll.schedule.state import SECOND, new_states
+from midroll.schedule.offline import FixedPolicies, planned_states, run
+from midroll.schedule.state import SECOND
 from midroll.schedule.step import Ticks, step
 from midroll.schedule.terms import Terms
 from midroll.store import codec
@@ -41,9 +40,7 @@ ticks = st.lists(st.tuples(st.integers(0, 2), moves, counts), min_size=20, max_s
 
 
 def prepare(chosen, drawn):
-    states = new_states(len(chosen))
-    for row, (terms, key) in enumerate(chosen):
-        open_broadcasts(states[row : row + 1], terms, key, POLICIES[key])
+    states = planned_states(chosen, SOURCE)
     rows, steps, viewers = map(np.array, zip(*drawn, strict=True))
     at = np.rint((START + np.cumsum(steps)) * SECOND).astype(np.int64)
     return states, Ticks(rows % len(chosen), at, viewers.astype(float))
@@ -58,12 +55,17 @@ def advance(states, ticks):
 def test_the_budget_and_the_gap_hold_and_beliefs_stay_beliefs(chosen, drawn):
     states, sent = prepare(chosen, drawn)
     outcome = advance(states, sent)
-    assert np.isfinite(outcome.beliefs).all()
-    assert (outcome.beliefs >= 0).all()
-    assert np.allclose(outcome.beliefs.sum(axis=1), 1, atol=1e-12)
+    assert len(outcome.beliefs) == len(drawn)
+    for belief in outcome.beliefs.values():
+        assert min(belief) >= 0
+        assert abs(sum(belief) - 1) < 1e-12
     for row, (terms, _) in enumerate(chosen):
         breaks = [after for _, after in outcome.effects[row].breaks]
-        since_start = [(entry.decided_at - states["starts_at"][row]) / SECOND for entry in breaks]
+        # A plan whose span passed before its first count has lapsed, and another broadcast runs.
+        breaks = [entry for entry in breaks if entry.broadcast == "auto-1"]
+        since_start = [
+            (entry.decided_at - states["terms"]["starts_at"][row]) / SECOND for entry in breaks
+        ]
         rounds = [int(since // terms.duration_seconds) * terms.repeat for since in since_start]
         assert max(map(rounds.count, rounds), default=0) <= terms.ads
         assert min(since_start, default=np.inf) >= terms.warmup_seconds
@@ -82,7 +84,7 @@ def test_a_batch_equals_single_ticks_with_a_trip_through_storage_between_them(ch
         single = codec.decode(codec.encode(single)).states
         alone = advance(single, Ticks(*(column[i : i + 1] for column in sent[:3])))
         assert alone.decisions.tobytes() == together.decisions[i].tobytes()
-        assert (alone.beliefs[0] == together.beliefs[i]).all()
+        assert alone.beliefs[0] == together.beliefs[i]
     assert single.tobytes() == batched.tobytes()
 
 

@@ -70,6 +70,8 @@ def _needed(scope: Scope) -> Right:
     path = scope["path"]
     if scope["method"] in _READS:
         return Right.READ if path.startswith(("/v1", "/metrics")) else Right.NONE
+    if scope["method"] == "DELETE" and path.count("/") == 3:  # a whole channel
+        return Right.ADMIN
     return Right.INGEST if path.startswith(("/v1/channels/", "/v1/ticks")) else Right.ADMIN
 
 

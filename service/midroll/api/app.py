@@ -28,6 +28,7 @@ from midroll.api.routes import (
     operations,
     policies,
     relay,
+    settings,
     ticks,
 )
 from midroll.api.service import Service
@@ -38,7 +39,7 @@ from midroll.model.policy import Policy
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
 
 
-def create_app(service: Service, settings: Options, lifespan: Lifespan) -> Front:
+def create_app(service: Service, options: Options, lifespan: Lifespan) -> Front:
     app = FastAPIOffline(
         title="midroll",
         summary="Tells a live stream when to run its ads.",
@@ -57,6 +58,7 @@ def create_app(service: Service, settings: Options, lifespan: Lifespan) -> Front
     app.state.service = service
     for module in (
         ticks,
+        settings,
         broadcasts,
         breaks,
         events,
@@ -69,7 +71,7 @@ def create_app(service: Service, settings: Options, lifespan: Lifespan) -> Front
         app.include_router(module.router)
     add_console(app)
     app.openapi = lambda: _describe(app)  # type: ignore[method-assign]
-    return Front(app, service, Access(settings))
+    return Front(app, service, Access(options))
 
 
 async def _refusal(request: Request, error: MidrollError) -> Response:

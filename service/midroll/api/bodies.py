@@ -7,13 +7,13 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from midroll.api import examples, replies
 from midroll.api.examples import shown
 from midroll.api.times import parse_time
-from midroll.common.errors import InvalidError
+from midroll.common.errors import FieldError, InvalidError
 from midroll.model.policy import MAX_ADS
+from midroll.schedule.settings import ClockName
 from midroll.schedule.state import MAX_BROADCAST_ID_BYTES
 from midroll.schedule.terms import (
     MAX_BREAK_SECONDS,
     MAX_DURATION_SECONDS,
-    ClockName,
     EndName,
     GivenTerms,
 )
@@ -63,6 +63,41 @@ class Batch(Body):
     ticks: list[ChannelTick] = Field(max_length=MAX_BATCH_TICKS)
 
 
+def _without(body: Any, read_only: set[str]) -> Any:
+    if not isinstance(body, dict):
+        return body
+    return {name: value for name, value in body.items() if name not in read_only}
+
+
+class SettingsChange(Body):
+    """A field that is null goes back to its default."""
+
+    model_config = shown({"autopilot": True, "ads_per_hour": 2})
+
+    autopilot: bool | None = Field(None, description="Whether it decides when there is no plan.")
+    ads_per_hour: float | None = Field(None, ge=0.01, le=MAX_ADS, description="Of airtime.")
+    bank_hours: float | None = Field(
+        None, gt=0, le=8760, description="The bank holds at most this many hours' ads."
+    )
+    max_gap_seconds: float | None = Field(
+        None, ge=1, le=MAX_DURATION_SECONDS, description="An ad is due this long after the last."
+    )
+    only_at_opportunities: bool | None = None
+    policy: str | None = None
+    min_gap_seconds: Span | None = None
+    warmup_seconds: Span | None = None
+    break_seconds: BreakSeconds | None = None
+    lead_seconds: float | None = Field(None, ge=0, le=MAX_BREAK_SECONDS)
+    cpm: float | None = Field(None, ge=0, le=MAX_PRICE)
+    clock: ClockName | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_reply_fields(cls, body: Any) -> Any:
+        """So that settings can be read, edited and sent back."""
+        return _without(body, replies.Settings.__annotations__.keys() - cls.model_fields.keys())
+
+
 class Plan(Body):
     model_config = shown(examples.PLAN, {"ads": 3, "duration_seconds": 3600, "repeat": True})
 
@@ -85,10 +120,9 @@ class Plan(Body):
     @classmethod
     def _drop_reply_fields(cls, body: Any) -> Any:
         """So that a broadcast can be read, edited and sent back."""
-        if not isinstance(body, dict):
-            return body
-        read_only = replies.Broadcast.__annotations__.keys() - cls.model_fields.keys()
-        return {name: value for name, value in body.items() if name not in read_only}
+        if isinstance(body, dict) and "autopilot" in body:
+            raise FieldError("this is a setting; send it to .../settings", field="autopilot")
+        return _without(body, replies.Broadcast.__annotations__.keys() - cls.model_fields.keys())
 
     def broadcast_id(self) -> str | None:
         name = self.id

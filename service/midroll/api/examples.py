@@ -61,7 +61,9 @@ COMPARISON: Example = {
     "timer_ads_run": 1,
     "timer_revenue": 9.8,
     "lift": 0.259,
+    "lift_per_ad": 0.259,
     "under_way": True,
+    "too_early": True,
 }
 PLAN: Example = {"id": "evening", "ads": 4, "duration_seconds": 14400, "end": "firm"}
 BROADCAST: Example = PLAN | {
@@ -84,6 +86,26 @@ BROADCAST: Example = PLAN | {
     "hold_until": None,
     "model_fit": 0.97,
     "comparison": COMPARISON,
+    "decided_by": "plan",
+    "resumes": False,
+    "warnings": [],
+}
+SETTINGS: Example = {
+    "channel": "news",
+    "autopilot": True,
+    "ads_per_hour": 2,
+    "bank_hours": 24,
+    "max_gap_seconds": None,
+    "only_at_opportunities": False,
+    "policy": "autopilot",
+    "min_gap_seconds": 900,
+    "warmup_seconds": 300,
+    "break_seconds": 60,
+    "lead_seconds": 0,
+    "cpm": 10,
+    "clock": "live",
+    "own": ["autopilot", "ads_per_hour"],
+    "warnings": [],
 }
 CHANNEL: Example = {
     "channel": "news",
@@ -95,6 +117,18 @@ CHANNEL: Example = {
     "estimated_revenue": 12.34,
     "reported_revenue": 40.5,
     "broadcast": BROADCAST,
+    "autopilot": {
+        "ads_in_bank": 2.4,
+        "bank_cap": 48,
+        "ads_accrued": 3.4,
+        "usual_viewers": 800,
+        "rank": 0.9,
+        "comparison": COMPARISON,
+    },
+    "silent": False,
+    "ads_last_hour": 1,
+    "share_staying": 0.97,
+    "warnings": [],
 }
 POLICY: Example = {
     "format_version": 1,

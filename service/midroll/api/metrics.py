@@ -6,7 +6,7 @@ maximum.
 """
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import get_args
 
@@ -16,11 +16,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
-from midroll.schedule.decisions import shown_belief
+from midroll.api.channel_metrics import channel_metrics
+from midroll.schedule.blockers import WORDS
 from midroll.schedule.effects import Status
-from midroll.schedule.rules import ads_remaining
-from midroll.schedule.state import Phase, Reason, is_open
-from midroll.schedule.terms import ClockName, Terms
+from midroll.schedule.settings import ClockName
+from midroll.schedule.state import Reason
 from midroll.store.channels import StoredChannel
 from midroll.store.ticker import Decided
 
@@ -88,6 +88,7 @@ class Stored:
     totals: dict[str, float]
     census: dict[str, int]
     channels: list[StoredChannel]
+    ads_last_hour: list[int]
 
     def collect(self) -> Iterator[Metric]:
         yield from self._totals()
@@ -102,9 +103,17 @@ class Stored:
             ),
             ("ads_planned", "ads_planned", "The budgets of all live rounds."),
             ("ads_run", "ads_run", "Ads spent from the budgets of all live rounds."),
+            ("autopilot_channels", "autopilot", "Live channels for which autopilot decides."),
+            ("ads_in_bank", "ads_banked", "Whole ads in the banks of all channels on autopilot."),
         ):
             yield GaugeMetricFamily(f"midroll_{name}", meaning, self.census.get(count, 0))
-        yield from _channel_metrics(self.channels)
+        blocked = GaugeMetricFamily(
+            "midroll_blocked_channels", "Channels on air whose ads cannot run.", labels=["cause"]
+        )
+        for cause in (blocker.name.lower() for blocker in WORDS):
+            blocked.add_metric([cause], self.census.get(f"blocked/{cause}", 0))
+        yield blocked
+        yield from channel_metrics(self.channels, self.ads_last_hour)
 
     def _totals(self) -> Iterator[Metric]:
         def total(name: str) -> float:
@@ -135,42 +144,6 @@ class Stored:
         yield CounterMetricFamily(
             "midroll_ads_unaired", "Ads whose round or broadcast ended first.", total("ads_unaired")
         )
-
-
-def _channel_metrics(channels: list[StoredChannel]) -> Iterable[Metric]:
-    def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
-        return GaugeMetricFamily(
-            f"midroll_channel_{name}", meaning, labels=["channel", "clock", *labels]
-        )
-
-    live = gauge("live", "1 while the channel's broadcast is live.")
-    viewers = gauge("viewers", "The last count, if it was known.")
-    belief = gauge("belief", "The belief in each state; 1 is the most engaged.", "state")
-    remaining = gauge("ads_remaining", "Ads left in this round.")
-    fit = gauge("model_fit", "The recent share of counts that the model foresaw.")
-    revenue = gauge("revenue", "Revenue in the channel's live ledger.", "kind")
-    compared = gauge("compared_revenue", "Estimated revenue of the broadcast.", "scheduler")
-    breaks = CounterMetricFamily(
-        "midroll_channel_breaks", "Breaks opened.", labels=["channel", "clock"]
-    )
-    for channel in channels:
-        state, labels = channel.state, [channel.name, Terms.of(channel.state).clock]
-        live.add_metric(labels, state["phase"] == Phase.LIVE)
-        breaks.add_metric(labels, state["breaks"])
-        for kind in ("estimated", "reported"):
-            revenue.add_metric([*labels, kind], round(state[f"{kind}_revenue"], 9))
-        compared.add_metric([*labels, "midroll"], round(state["earned"], 9))
-        compared.add_metric([*labels, "timer"], round(state["timer_earned"], 9))
-        if not is_open(state):
-            continue
-        if not np.isnan(state["last_viewers"]):
-            viewers.add_metric(labels, state["last_viewers"])
-        remaining.add_metric(labels, ads_remaining(channel.states)[0])
-        fit.add_metric(labels, round(float(state["model_fit"]), 4))
-        policy = channel.policies.policy(int(state["policy_key"]))
-        for rank, probability in enumerate(shown_belief(state, policy), 1):
-            belief.add_metric([*labels, str(rank)], probability)
-    return live, viewers, belief, remaining, fit, revenue, compared, breaks
 
 
 def exposition(traffic: Traffic, stored: Stored | None) -> bytes:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from midroll.schedule.terms import Defaults
+from midroll.schedule.settings import Defaults
 from midroll.store.states import Retention
 
 

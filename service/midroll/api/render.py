@@ -1,7 +1,7 @@
 """From what is stored to what is returned."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import repeat
 from typing import Any, cast, get_args
 
@@ -13,12 +13,27 @@ from midroll.api.problems import problem_of
 from midroll.api.times import format_time
 from midroll.common.cues import cue
 from midroll.model.arrays import Floats, Ints
-from midroll.schedule.decisions import shown_belief
+from midroll.schedule import advice, staying
+from midroll.schedule.belief import shown
+from midroll.schedule.blockers import WORDS
+from midroll.schedule.books import autopilot_summary, summary
+from midroll.schedule.budgets import bank
+from midroll.schedule.budgets.kinds import ads_remaining
+from midroll.schedule.budgets.rounds import round_end
 from midroll.schedule.effects import Break, Summary
-from midroll.schedule.lifecycle import summary
-from midroll.schedule.rules import ads_remaining, round_start
-from midroll.schedule.state import SECOND, Phase, Reason, broadcast_id, is_open
+from midroll.schedule.policy_source import autopilot_of
+from midroll.schedule.settings import own_names
+from midroll.schedule.state import (
+    SECOND,
+    Phase,
+    Reason,
+    broadcast_id,
+    in_phase,
+    is_open,
+    is_planned,
+)
 from midroll.schedule.terms import Terms
+from midroll.store.census import is_silent
 from midroll.store.channels import StoredChannel
 from midroll.store.policies import Named
 from midroll.store.ticker import Decided
@@ -35,6 +50,9 @@ Answer = Struct | replies.Refusal
 _REASONS: tuple[replies.ReasonName, ...] = get_args(replies.ReasonName)
 assert tuple(reason.name.lower() for reason in Reason) == _REASONS
 _REASON_NAMES = np.array(_REASONS, object)
+_WARNINGS: dict[int, object] = {0: UNSET} | {int(cause): [text] for cause, text in WORDS.items()}
+ENOUGH_ADS = 10
+"""With fewer, a lift that is still under way says more about luck than about timing."""
 
 
 def decisions(decided: Decided) -> list[Answer]:
@@ -55,6 +73,7 @@ def decisions(decided: Decided) -> list[Answer]:
         "next_eligible_at": _column(table["next_eligible_at"], format_time),
         "last_break_id": [name.decode() or None for name in table["last_break_id"].tolist()],
         "break": repeat(None),
+        "warnings": _column(table["blocker"], _WARNINGS.__getitem__),
     }
     answers: list[Any] = list(map(_Decision, *(columns[field] for field in _FIELDS)))
     for tick, belief in decided.beliefs.items():
@@ -74,15 +93,15 @@ def _column(values: Ints, show: Callable[[int], object]) -> Iterable[object]:
 
 
 def current_decision(channel: StoredChannel) -> Answer:
-    shelf, table = channel.policies, channel.decision()
-    if channel.state["phase"] == Phase.NONE:  # known only for its hold
-        table["policy_key"] = shelf.default_key()
-        policy = shelf.policy(shelf.default_key())
+    policies, table = channel.policies, channel.decision()
+    if in_phase(channel.states, Phase.NONE)[0] and not channel.on_autopilot:  # it has no belief yet
+        table["policy_key"] = key = policies.latest_key(channel.settings["policy"])
+        policy = policies.policy(key)
         belief = policy.initial_belief[policy.engagement_order].tolist()
     else:
-        belief = shown_belief(channel.state, _policy(channel).policy)
+        (belief,) = shown(channel.states, policies)
     breaks = {0: channel.own_break} if table["break_number"][0] and channel.own_break else {}
-    decided = Decided([channel.name], table, {0: belief}, breaks, {}, shelf.loaded)
+    decided = Decided([channel.name], table, {0: belief}, breaks, {}, policies.loaded)
     return decisions(decided)[0]
 
 
@@ -106,6 +125,10 @@ def break_(entry: Break) -> replies.Break:
 
 
 def comparison(result: Summary) -> replies.Comparison:
+    fewest = min(result.ads_run, result.timer_ads_run)
+    comparable = result.timer_revenue > 1e-9
+    ratio = result.revenue / result.timer_revenue if comparable else 0
+    per_ad = _share(ratio * result.timer_ads_run / result.ads_run - 1) if fewest else None
     return {
         "id": result.id,
         "clock": result.clock,
@@ -114,16 +137,19 @@ def comparison(result: Summary) -> replies.Comparison:
         "revenue": _money(result.revenue),
         "timer_ads_run": result.timer_ads_run,
         "timer_revenue": _money(result.timer_revenue),
-        "lift": result.revenue / result.timer_revenue - 1 if result.timer_revenue > 1e-9 else None,
+        "lift": _share(ratio - 1) if comparable else None,
+        "lift_per_ad": per_ad if comparable else None,
         "under_way": result.under_way,
+        "too_early": fewest < (ENOUGH_ADS if result.under_way else 1),
     }
 
 
-def broadcast(channel: StoredChannel) -> replies.Broadcast:
+def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Broadcast:
     state, named, terms = channel.state, _policy(channel), Terms.of(channel.state)
-    status: replies.BroadcastStatus = "live" if state["phase"] == Phase.LIVE else "planned"
-    timed = terms.starts_at is not None and (terms.end != "open" or terms.repeat)
-    round_end = int(round_start(channel.states)[0] + state["duration"])
+    states, banked = channel.states, channel.on_autopilot
+    status: replies.BroadcastStatus = "live" if in_phase(states, Phase.LIVE)[0] else "planned"
+    timed = terms.starts_at is not None and (terms.end != "open" or terms.repeat) and not banked
+    decided_by: replies.DecidedBy = "plan" if is_planned(states)[0] else "pace"
     return {
         "channel": channel.name,
         "id": broadcast_id(state),
@@ -131,7 +157,7 @@ def broadcast(channel: StoredChannel) -> replies.Broadcast:
         "policy": named.name,
         "policy_version": named.policy.version,
         "ads": terms.ads,
-        "starts_at": format_time(int(state["starts_at"])),
+        "starts_at": format_time(int(state["terms"]["starts_at"])),
         "duration_seconds": _plain(terms.duration_seconds),
         "end": terms.end,
         "end_spread": terms.end_spread,
@@ -143,36 +169,73 @@ def broadcast(channel: StoredChannel) -> replies.Broadcast:
         "cpm": terms.cpm,
         "clock": terms.clock,
         "ads_remaining": int(ads_remaining(channel.states)[0]),
-        "ads_run": int(state["ads_run"]),
-        "round_ends_at": format_time(round_end) if timed else None,
+        "ads_run": int(state["rounds"]["ads_run"]),
+        "round_ends_at": format_time(int(round_end(states)[0])) if timed else None,
         "hold_until": hold(channel)["hold_until"],
-        "model_fit": round(float(state["model_fit"]), 4),
-        "comparison": comparison(summary(state)),
+        "model_fit": None if banked else round(float(state["filter"]["model_fit"]), 4),
+        "comparison": comparison((autopilot_summary if banked else summary)(states)),
+        "decided_by": "autopilot" if banked else decided_by,
+        "resumes": channel.plan_waits,
+        "warnings": [*warnings, *advice.about_plan(channel)],
     }
 
 
-def hold(channel: StoredChannel) -> replies.Hold:
-    until = int(channel.state["hold_until"])
+def settings(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Settings:
+    values, policies = channel.settings, channel.policies
+    own = own_names(int(channel.state["settings"]["given"]))
+    key = values["policy"]
+    if values["autopilot"] and "policy" not in own:
+        key = policies.autopilot_key(key)
+    plain = {name: _plain(v) if isinstance(v, float) else v for name, v in values.items()}
+    plain["policy"] = policies.loaded[key].name
+    said = [*warnings, *advice.about_settings(channel)]
+    return cast(replies.Settings, {"channel": channel.name, **plain, "own": own, "warnings": said})
+
+
+def hold(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Hold:
+    until = int(channel.state["hold"]["until"])
     return {
         "channel": channel.name,
         "hold_until": format_time(until) if until > channel.time else None,
+        "warnings": list(warnings),
     }
 
 
-def overview(channel: StoredChannel) -> replies.Channel:
+def overview(channel: StoredChannel, ads_last_hour: int) -> replies.Channel:
     state = channel.state
-    last = None if state["phase"] == Phase.NONE else broadcast(channel)
-    viewers = float(state["last_viewers"])
+    last = None if in_phase(channel.states, Phase.NONE)[0] else broadcast(channel)
+    viewers = float(state["feed"]["last_viewers"])
     return {
         "channel": channel.name,
         "status": last["status"] if last else "idle",
         "viewers": None if math.isnan(viewers) else _plain(viewers),
-        "last_tick_at": format_time(int(state["last_at"])),
+        "last_tick_at": format_time(int(state["feed"]["last_at"])),
         "hold_until": hold(channel)["hold_until"],
         "model_fit": last["model_fit"] if last else None,
-        "estimated_revenue": _money(state["estimated_revenue"]),
-        "reported_revenue": _money(state["reported_revenue"]),
+        "estimated_revenue": _money(state["books"]["estimated_revenue"]),
+        "reported_revenue": _money(state["books"]["reported_revenue"]),
         "broadcast": last,
+        "autopilot": autopilot(channel),
+        "silent": bool(is_silent(channel.states, channel.now)[0]),
+        "ads_last_hour": ads_last_hour,
+        "share_staying": None if (share := staying.share(state)) is None else round(share, 4),
+        "warnings": advice.blocked(channel),
+    }
+
+
+def autopilot(channel: StoredChannel) -> replies.Autopilot | None:
+    states, state = channel.states, channel.state
+    if not state["terms"]["autopilot"]:
+        return None
+    model = autopilot_of(channel.policies, int(state["terms"]["policy_key"]))
+    usual, rank = (float(column[0]) for column in model.standing(states["profile"]))
+    return {
+        "ads_in_bank": round(float(state["bank"]["ads"]), 6) + 0.0,
+        "bank_cap": round(float(bank.cap(states)[0]), 6),
+        "ads_accrued": round(float(state["bank"]["accrued"]) + bank.FIRST_BALANCE, 6),
+        "usual_viewers": None if math.isnan(usual) else round(usual, 1),
+        "rank": None if math.isnan(rank) else round(rank, 4),
+        "comparison": comparison(autopilot_summary(states)),
     }
 
 
@@ -189,7 +252,7 @@ def policy_summary(named: Named) -> replies.PolicySummary:
 
 
 def _policy(channel: StoredChannel) -> Named:
-    return channel.policies.loaded[int(channel.state["policy_key"])]
+    return channel.policies.loaded[int(channel.state["terms"]["policy_key"])]
 
 
 def _plain(number: float) -> replies.Number:
@@ -199,6 +262,10 @@ def _plain(number: float) -> replies.Number:
 def _money(amount: float) -> float:
     """Without the dust that adding and taking away leaves."""
     return round(float(amount), 9) + 0.0
+
+
+def _share(ratio: float) -> float:
+    return round(ratio, 6) + 0.0
 
 
 def _counts(viewers: Floats) -> list[replies.Number]:

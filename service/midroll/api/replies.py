@@ -9,7 +9,8 @@ from midroll.api import examples
 from midroll.api.examples import page, shown
 from midroll.api.problems import Problem
 from midroll.schedule.effects import Cause, Status
-from midroll.schedule.terms import ClockName, EndName
+from midroll.schedule.settings import ClockName
+from midroll.schedule.terms import EndName
 
 Number = int | float
 ReasonName = Literal[
@@ -27,7 +28,10 @@ ReasonName = Literal[
     "unknown_count",
     "audience_drop",
     "below_threshold",
+    "no_audience",
+    "no_opportunity",
 ]
+DecidedBy = Literal["autopilot", "plan", "pace"]
 BroadcastStatus = Literal["planned", "live", "ended"]
 
 
@@ -71,6 +75,7 @@ Decision = TypedDict(
         "next_eligible_at": str | None,
         "last_break_id": str | None,
         "break": Break | None,
+        "warnings": NotRequired[list[str]],
     },
 )
 with_config(shown(examples.DECISION))(Decision)
@@ -87,7 +92,11 @@ class Decisions(TypedDict):
 
 @with_config(shown(examples.COMPARISON))
 class Comparison(TypedDict):
-    """A broadcast against a timer with the same budget. Both revenues are estimates."""
+    """A broadcast against a timer with the same budget. Both revenues are estimates.
+
+    `lift` sets the two revenues against each other, so it swings while one side is ahead in ads.
+    `lift_per_ad` does not.
+    """
 
     id: str
     clock: ClockName
@@ -97,7 +106,9 @@ class Comparison(TypedDict):
     timer_ads_run: int
     timer_revenue: float
     lift: float | None
+    lift_per_ad: float | None
     under_way: bool
+    too_early: bool
 
 
 @with_config(shown(examples.BROADCAST))
@@ -123,7 +134,42 @@ class Broadcast(TypedDict):
     ads_run: int
     round_ends_at: str | None
     hold_until: str | None
-    model_fit: float
+    model_fit: float | None
+    comparison: Comparison
+    decided_by: DecidedBy
+    resumes: bool
+    warnings: list[str]
+
+
+@with_config(shown(examples.SETTINGS))
+class Settings(TypedDict):
+    """Those in force. `own` names the ones that were set for this channel."""
+
+    channel: str
+    autopilot: bool
+    ads_per_hour: Number
+    bank_hours: Number
+    max_gap_seconds: Number | None
+    only_at_opportunities: bool
+    policy: str
+    min_gap_seconds: Number
+    warmup_seconds: Number
+    break_seconds: Number
+    lead_seconds: Number
+    cpm: Number
+    clock: ClockName
+    own: list[str]
+    warnings: list[str]
+
+
+class Autopilot(TypedDict):
+    """`rank` is the share of past airtime with a smaller audience than now."""
+
+    ads_in_bank: float
+    bank_cap: float
+    ads_accrued: float
+    usual_viewers: float | None
+    rank: float | None
     comparison: Comparison
 
 
@@ -140,12 +186,24 @@ class Channel(TypedDict):
     estimated_revenue: float
     reported_revenue: float
     broadcast: Broadcast | None
+    autopilot: Autopilot | None
+    silent: bool
+    ads_last_hour: int
+    share_staying: float | None
+    warnings: list[str]
 
 
-@with_config(shown({"channel": "news", "hold_until": "2026-03-01T20:25:00Z"}))
+@with_config(shown({"channel": "news", "hold_until": "2026-03-01T20:25:00Z", "warnings": []}))
 class Hold(TypedDict):
     channel: str
     hold_until: str | None
+    warnings: list[str]
+
+
+@with_config(shown({"channel": "news", "deleted": True}))
+class Deleted(TypedDict):
+    channel: str
+    deleted: Literal[True]
 
 
 class Count(TypedDict):

@@ -14,7 +14,7 @@ from midroll.common.errors import InvalidError
 from midroll.common.files import default_data_dir
 from midroll.common.listening import listen, local_url
 
-_ACCESS, _DEFAULTS, _REDIS = "Access", "Broadcast defaults", "Durability and retention"
+_ACCESS, _DEFAULTS, _REDIS = "Access", "Defaults for channels", "Durability and retention"
 _MONTH = 31 * 86400
 
 
@@ -66,11 +66,15 @@ def command(
     allowed_hosts: Annotated[
         str, _flag("allowed-hosts", "With no keys, host names to answer to, with commas.", _ACCESS)
     ] = "",
+    autopilot: Annotated[
+        bool,
+        _flag("autopilot", "Save each channel's ads for its largest audiences.", _DEFAULTS),
+    ] = False,
     default_policy: Annotated[
         str, _flag("default-policy", "A policy's name.", _DEFAULTS)
     ] = "default",
     ads_per_hour: Annotated[
-        float, _flag("ads-per-hour", "The budget.", _DEFAULTS, min=0.01, max=1000)
+        float, _flag("ads-per-hour", "The pace.", _DEFAULTS, min=0.01, max=1000)
     ] = 1,
     min_gap_seconds: Annotated[
         float, _flag("min-gap-seconds", "From start to start.", _DEFAULTS, min=0, max=_MONTH)
@@ -105,7 +109,7 @@ def command(
 ) -> None:
     """Run the service. Every flag is also a variable, such as MIDROLL_REDIS_URL."""
     from midroll.api.options import Options
-    from midroll.schedule.terms import Defaults
+    from midroll.schedule.settings import Defaults
     from midroll.server import launch
     from midroll.server.demo import running_demo
     from midroll.store.redis.embedded import embedded_redis
@@ -142,6 +146,7 @@ def command(
                 break_seconds=break_seconds,
                 lead_seconds=lead_seconds,
                 cpm=cpm,
+                autopilot=autopilot,
             ),
             retention=Retention(idle_days, history_days, breaks_kept, events_kept),
             read_keys=keys[0],

@@ -1,63 +1,167 @@
-"""Feeding ticks to the filter, one count for each of the policy's intervals."""
+"""Feeding ticks to the HMM filters: a plan's, which starts anew each broadcast, and autopilot's."""
 
 import numpy as np
 
-from midroll.model.arrays import Floats, Ints, Mask
+from midroll.model.arrays import Floats, Ints, Mask, distinct
+from midroll.model.autopilot import Sightings
 from midroll.model.evidence import Counts
 from midroll.model.filter import predict, update
 from midroll.model.policy import Policy
-from midroll.schedule.state import NEVER, SECOND, End, States, microseconds
+from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER, Arrivals
+from midroll.schedule.group import Group
+from midroll.schedule.policy_source import PolicySource, autopilot_of
+from midroll.schedule.state import (
+    NEVER,
+    SECOND,
+    End,
+    Phase,
+    States,
+    in_phase,
+    microseconds,
+    on_autopilot,
+)
 
 SURPRISE_NATS = 4
 """A count is foreseen if its log-probability is within this of the model's usual one."""
 FIT_WEIGHT = 1 / 30
 
 
-def reset_filter(states: States, policy: Policy) -> None:
-    states["belief"] = 0
-    states["belief"][:, : policy.states] = policy.initial_belief
-    states["belief_size"] = policy.states
-    states["belief_at"] = states["observed_at"] = NEVER
-    states["memory"] = 0
-    states["model_fit"] = 1
+def observe(group: Group, arrivals: Arrivals) -> None:
+    """Bring each belief up to its tick."""
+    for planned, chosen in group.where(~on_autopilot(group.states)):
+        at, viewers, dip = arrivals.at[chosen], arrivals.counted[chosen], arrivals.dip[chosen]
+        for policy, part, places in planned.by_policy():
+            _filter(part.states, at[places], viewers[places], dip[places], policy)
+    _teach_autopilot(group, arrivals)
 
 
-def observe(states: States, at: Ints, viewers: Floats, dip: Mask, policy: Policy) -> Floats:
-    """Bring each belief up to its tick, and return the (n, states) beliefs."""
-    tick = microseconds(policy.tick_seconds)
+def shown(states: States, policies: PolicySource) -> list[list[float]]:
+    """The belief that decides for each channel, from the most to the least engaged state."""
+    beliefs: list[list[float]] = [[]] * len(states)
+    keys, banked = states["terms"]["policy_key"], on_autopilot(states)
+    for key in distinct(keys):
+        if len(rows := np.flatnonzero((keys == key) & banked)):
+            theirs = autopilot_of(policies, key).belief(states["profile"][rows])
+            for row, belief in zip(rows.tolist(), theirs.tolist(), strict=True):
+                beliefs[row] = belief
+        if len(rows := np.flatnonzero((keys == key) & ~banked)):
+            theirs = states["belief"][rows[:, None], policies.policy(key).engagement_order]
+            for row, belief in zip(rows.tolist(), theirs.tolist(), strict=True):
+                beliefs[row] = belief
+    return beliefs
+
+
+def reset(group: Group) -> None:
+    """Start the plan's filter anew. Under the bank it is idle, and takes no room."""
+    states = group.states
+    states["belief"], states["belief_size"] = 0, 0
+    states["filter"]["predicted_at"] = states["filter"]["observed_at"] = NEVER
+    states["filter"]["memory"], states["filter"]["model_fit"] = 0, 1
+    for planned, _ in group.where(~on_autopilot(states)):
+        for policy, part, _ in planned.by_policy():
+            part.states["belief"][:, : policy.states] = policy.initial_belief
+            part.states["belief_size"] = policy.states
+
+
+def follow_policy(group: Group, old_keys: Ints) -> None:
+    """After a change of terms. A belief carries over if the model is the same."""
+    states, policy = group.states, group.policies.policy
+    keys = states["terms"]["policy_key"]
+    anew = (states["belief_size"] == 0) != on_autopilot(states)
+    moved = (keys != old_keys) & (states["belief_size"] > 0)
+    for old, new in set(zip(old_keys[moved].tolist(), keys[moved].tolist(), strict=True)):
+        if not _same_model(policy(old), policy(new)):
+            anew |= (old_keys == old) & (keys == new)
+    for part, _ in group.where(anew):
+        reset(part)
+
+
+def ask_for_history(states: States, chosen: Mask) -> None:
+    """Autopilot has just been switched on: it should start from the counts already kept."""
+    states["wants_history"] |= chosen & (states["history"]["last_seconds"] > 0)
+
+
+def learn_history(channel: States, policies: PolicySource, at: Floats, viewers: Floats) -> None:
+    if len(at):
+        autopilot = autopilot_of(policies, int(channel["terms"]["policy_key"][0]))
+        channel["profile"] = autopilot.learn(at, viewers)
+    channel["wants_history"] = False
+
+
+def rewind(states: States, now: int) -> None:
+    for time in ("predicted_at", "observed_at"):
+        states["filter"][time][states["filter"][time] > now] = now - STALE_AFTER
+
+
+def _teach_autopilot(group: Group, arrivals: Arrivals) -> None:
+    """It learns during a plan too, so that it knows the channel when it resumes."""
+    terms, profiles = group.states["terms"], group.states["profile"]
+    if not terms["autopilot"].any():
+        return
+    taught = terms["autopilot"] & (arrivals.counted >= 0) & in_phase(group.states, Phase.LIVE)
+    since_start = np.maximum(arrivals.at - terms["starts_at"], 0)
+    airtime = arrivals.since_known * (arrivals.since_known <= LONGEST_INTERVAL)
+    sightings = Sightings(
+        viewers=arrivals.counted,
+        at=arrivals.at / SECOND,
+        airtime=airtime / SECOND,
+        since_start=since_start / SECOND,
+        dip=arrivals.dip,
+    )
+    keys = terms["policy_key"]
+    for key in distinct(keys[taught]):
+        autopilot, rows = autopilot_of(group.policies, key), np.flatnonzero(taught & (keys == key))
+        if len(rows) == len(group):
+            autopilot.observe(profiles, sightings)
+        else:
+            theirs = profiles[rows]
+            autopilot.observe(theirs, Sightings._make(column[rows] for column in sightings))
+            profiles[rows] = theirs
+
+
+def _filter(states: States, at: Ints, viewers: Floats, dip: Mask, policy: Policy) -> None:
+    """One count for each of the policy's intervals; the belief is predicted over the others."""
+    own, tick = states["filter"], microseconds(policy.tick_seconds)
     interval = at // tick
-    missed = np.where(states["belief_at"] == NEVER, 0, interval - states["belief_at"] // tick)
+    missed = np.where(own["predicted_at"] == NEVER, 0, interval - own["predicted_at"] // tick)
     stored = states["belief"][:, : policy.states]
-    belief = predict(stored.copy(), policy.transition_matrix, missed)
+    belief = predict(stored.copy(), policy.transition_matrix, np.maximum(missed, 0))
 
-    usable = (viewers >= 0) & (interval > states["observed_at"] // tick)
+    usable = (viewers >= 0) & (interval > own["observed_at"] // tick)
     if policy.emission.ignores_dips:
         usable &= ~dip
     if usable.any():
         rows = slice(None) if usable.all() else np.flatnonzero(usable)
-        prior, memory = belief[rows], states["memory"][rows].astype(float)
+        prior, memory = belief[rows], own["memory"][rows].astype(float)
         counts = Counts(*(column[rows] for column in _counts(states, at, viewers)))
         evidence = policy.emission.observe(counts, memory)
         typical = (prior * evidence.typical).sum(axis=1)
         belief[rows], log_probability = update(prior, evidence.log_likelihood)
-        fit = states["model_fit"][rows]
+        fit = own["model_fit"][rows]
         foreseen = log_probability > typical - SURPRISE_NATS
-        states["model_fit"][rows] = fit + FIT_WEIGHT * (foreseen - fit)
-        states["memory"][rows] = memory
-        states["observed_at"][rows] = at[rows]
+        own["model_fit"][rows] = fit + FIT_WEIGHT * (foreseen - fit)
+        own["memory"][rows] = memory
+        own["observed_at"][rows] = at[rows]
     stored[:] = belief
-    states["belief_at"] = at
-    return belief
+    own["predicted_at"] = at
 
 
 def _counts(states: States, at: Ints, viewers: Floats) -> Counts:
-    planned = np.where(states["repeat"], np.nan, states["duration"] / SECOND)
-    planned[states["end"] == End.OPEN.value] = np.inf
-    observed_at = states["observed_at"]
+    terms, observed_at = states["terms"], states["filter"]["observed_at"]
+    planned = np.where(terms["repeat"], np.nan, terms["duration"] / SECOND)
+    planned[terms["end"] == End.OPEN.value] = np.inf
     return Counts(
         viewers=viewers,
         at=at / SECOND,
-        since_start=(at - states["starts_at"]) / SECOND,
+        since_start=(at - terms["starts_at"]) / SECOND,
         planned=planned,
         since_last=np.where(observed_at == NEVER, np.inf, (at - observed_at) / SECOND),
+    )
+
+
+def _same_model(old: Policy, new: Policy) -> bool:
+    return (
+        old.transition == new.transition
+        and old.emission.model_dump() == new.emission.model_dump()
+        and old.tick_seconds == new.tick_seconds
     )

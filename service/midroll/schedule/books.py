@@ -1,27 +1,232 @@
-"""What a periodic timer with the same budget would have earned on the same counts."""
+"""A channel's revenue, and what a timer would have earned in midroll's place.
+
+The two differ in timing alone. The timer's viewers are paid at the price that midroll's got. It
+airs only when midroll could have. When a round ends, it has aired as many ads as midroll.
+
+With a planned length, the timer airs ad k of n at (k - 1/2) / n of the round. With none, as on
+autopilot, each of its ads meets the average audience: that is a timer averaged over its phase.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from midroll.model.arrays import Floats, Ints
-from midroll.schedule.rules import round_start
-from midroll.schedule.state import Phase, States
+from midroll.model.arrays import Floats, Mask
+from midroll.schedule.budgets.rounds import round_start
+from midroll.schedule.effects import Break, Summary
+from midroll.schedule.group import Group
+from midroll.schedule.state import (
+    ACCOUNT,
+    NEVER,
+    Phase,
+    States,
+    broadcast_id,
+    on_autopilot,
+)
+from midroll.schedule.terms import has_no_end
+
+Accounts = NDArray[np.void]
 
 
-def run_timer(states: States, at: Ints, viewers: Floats) -> Floats:
-    """Air the timer's ads that have fallen due, and return what they earn on each channel.
+def begin_broadcast(states: States) -> None:
+    states["books"]["account"] = np.zeros((), ACCOUNT)
+    states["books"]["round_timer_ads"] = 0
 
-    Ad k of n is due at (k + 1/2) / n of the round, and takes the first known count from then.
-    """
-    ads, run = states["ads"], states["round_timer_ads_run"]
-    due = np.minimum(
-        np.floor((at - round_start(states)) * 1.0 * ads / states["duration"] + 0.5), ads
+
+def end_round(group: Group) -> None:
+    post(group, level=True)
+    group.states["books"]["round_timer_ads"] = 0
+
+
+def change_budget(group: Group) -> None:
+    """Autopilot was switched on or off in mid-broadcast. The timer owes nothing from before."""
+    states, account = group.states, group.states["books"]["account"]
+    _level(account, np.ones(len(group), bool))
+    _post_change(group, _mark_posted(account, states))
+    states["books"]["round_timer_ads"] = states["rounds"]["round_ads_run"]
+
+
+def follow_terms(group: Group) -> None:
+    """After new terms for the same broadcast."""
+    books = group.states["books"]
+    single = ~group.states["terms"]["repeat"]
+    np.copyto(books["round_timer_ads"], books["account"]["timer_ads"], where=single)
+    post(group)
+
+
+def run_timer(group: Group, viewers: Floats, chance: Mask, banked: Floats) -> None:
+    """`chance` says where an ad could air now, and `banked` what the bank has just gained."""
+    states, terms, books = group.states, group.states["terms"], group.states["books"]
+    audience = np.where(chance, viewers, 0)
+    _weigh_in(books["account"], states["feed"]["intervals"][:, 0] * chance, audience)
+    if banked.any():
+        _weigh_in(states["autopilot_account"], banked * chance, audience)
+    timed = chance & ~on_autopilot(states)
+    if not timed.any():
+        return
+    share = (group.moment - round_start(states)) * 1.0 * terms["ads"] / terms["duration"]
+    due = np.minimum(np.floor(share + 0.5), terms["ads"]) - books["round_timer_ads"]
+    for part, places in group.where(timed & (due > 0) & ~has_no_end(states)):
+        theirs, new = part.states["books"], due[places].astype(np.uint32)
+        theirs["round_timer_ads"] += new
+        theirs["account"]["timer_ads"] += new
+        theirs["account"]["timer_viewers"] += new * audience[places]
+        post(part)
+
+
+def enter(group: Group, viewers: Floats, revenue: Floats, compared: Mask) -> None:
+    """Book one new break on each channel."""
+    states = group.states
+    states["books"]["estimated_revenue"] += revenue * ~states["terms"]["replay"]
+    audience, earned = np.where(compared, viewers, 0), revenue * compared
+    banked = on_autopilot(states)
+    _add(states["books"]["account"], compared, audience, earned)
+    if banked.any():
+        _add(states["autopilot_account"], compared & banked, audience * banked, earned * banked)
+        _lend_average(states, compared & banked)
+    post(group)
+
+
+def amend(group: Group, before: Break, after: Break, *, of_this_broadcast: bool) -> None:
+    """Book a change in one break of a single channel."""
+    states = group.states
+    for total in ("estimated_revenue", "reported_revenue"):
+        states["books"][total] += after.totals()[total] - before.totals()[total]
+    if not (before.compared and before.stands and not after.stands):
+        return
+    lost = np.array([before.viewers or 0.0]), np.array([before.expected_revenue])
+    if before.banked is not None:
+        _remove(states["autopilot_account"], *lost)
+    if of_this_broadcast:
+        _remove(states["books"]["account"], *lost)
+    if before.banked is None and not of_this_broadcast:
+        # That broadcast's books are closed, so the timer loses the same.
+        group.effects_of(0).timer_revenue -= before.totals()["compared_revenue"]
+    elif before.banked is not None and of_this_broadcast:
+        _level(states["books"]["account"], np.array([True]))
+        _mark_posted(states["books"]["account"], states)
+    post(group)
+
+
+def post(group: Group, *, level: bool = False) -> None:
+    """Bring the totals up to date with the timer's revenue. `level` says that the round is over."""
+    _post_change(group, _revalue(group.states, level=level))
+
+
+def under_way(states: States) -> Mask:
+    """Whether midroll or the timer still has ads to run in this round."""
+    run = states["rounds"]["round_ads_run"]
+    fewest = np.where(has_no_end(states), run, np.minimum(run, states["books"]["round_timer_ads"]))
+    phase = states["broadcast"]["phase"]
+    may_go_on = (phase <= Phase.LIVE.value) | ~states["broadcast"]["settled"]
+    result: Mask = may_go_on & (fewest < states["terms"]["ads"]) & ~on_autopilot(states)
+    return result
+
+
+def summary(channel: States) -> Summary:
+    """One channel's broadcast against the timer."""
+    current = _up_to_date(channel)
+    return _summary(current, current["books"]["account"], bool(under_way(current)[0]))
+
+
+def autopilot_summary(channel: States) -> Summary:
+    """The same over the channel's whole time on autopilot, which is never final."""
+    current = _up_to_date(channel)
+    return _summary(current, current["autopilot_account"], under_way=True)
+
+
+def _post_change(group: Group, change: Floats) -> None:
+    for place in np.flatnonzero(change * ~group.states["terms"]["replay"]).tolist():
+        group.effects_of(place).timer_revenue += float(change[place])
+
+
+def _summary(channel: States, accounts: Accounts, under_way: bool) -> Summary:
+    state, terms, account = channel[0], channel[0]["terms"], accounts[0]
+    return Summary(
+        id=broadcast_id(state),
+        number=int(state["broadcast"]["number"]),
+        clock="replay" if terms["replay"] else "live",
+        starts_at=None if terms["starts_at"] == NEVER else int(terms["starts_at"]),
+        ads_run=int(account["ads"]),
+        revenue=float(account["revenue"]),
+        timer_ads_run=int(account["timer_ads"]),
+        timer_revenue=float(account["posted"]),
+        under_way=under_way,
+        autopilot=bool(on_autopilot(channel)[0]),
     )
-    airs = (due > run) & (viewers >= 0) & (states["phase"] == Phase.LIVE.value)
-    if not airs.any():
-        return np.zeros(len(states))
-    new = np.where(airs, due - run, 0)
-    earned: Floats = np.where(airs, new * viewers * states["cpm"] / 1000, 0)
-    states["round_timer_ads_run"] = run + new
-    states["timer_ads_run"] = states["timer_ads_run"] + new
-    states["timer_earned"] += earned
-    return earned
+
+
+def _up_to_date(channel: States) -> States:
+    current = channel.copy()
+    _revalue(current, level=False)
+    return current
+
+
+def _revalue(states: States, *, level: bool) -> Floats:
+    """Price the timer's viewers afresh, and return by how much its revenue has changed."""
+    account, banked = states["books"]["account"], on_autopilot(states)
+    _average(account, has_no_end(states))
+    _level(account, ~banked & (level | ~under_way(states)))
+    # On autopilot the totals follow the account for all time, not the broadcast's.
+    change = _mark_posted(account, states) * ~banked
+    if states["bank"]["opened"].any():
+        _average(states["autopilot_account"], states["bank"]["opened"])
+        change += _mark_posted(states["autopilot_account"], states)
+    return change
+
+
+def _mark_posted(accounts: Accounts, states: States) -> Floats:
+    price = _ratio(accounts["revenue"], accounts["viewers"], states["terms"]["cpm"] / 1000)
+    revenue = accounts["timer_viewers"] * price
+    change: Floats = np.round(revenue - accounts["posted"], 12)
+    accounts["posted"] = revenue
+    return change
+
+
+def _average(accounts: Accounts, chosen: Mask) -> None:
+    """Give the timer midroll's number of ads, each with the average audience."""
+    if chosen.any():
+        np.copyto(accounts["timer_ads"], accounts["ads"], where=chosen)
+        np.copyto(accounts["timer_viewers"], accounts["ads"] * _audience(accounts), where=chosen)
+
+
+def _level(accounts: Accounts, chosen: Mask) -> None:
+    """Give the timer midroll's number of ads, adding average ones or dropping some of its own."""
+    more = (accounts["ads"].astype(np.int64) - accounts["timer_ads"]) * chosen
+    if more.any():
+        own = _ratio(accounts["timer_viewers"], accounts["timer_ads"], 0)
+        accounts["timer_viewers"] += more * np.where(more > 0, _audience(accounts), own)
+        np.copyto(accounts["timer_ads"], accounts["ads"], where=chosen)
+
+
+def _lend_average(states: States, chosen: Mask) -> None:
+    """Within a broadcast on autopilot, the timer's ad meets the average audience of all time."""
+    account = states["books"]["account"]
+    account["timer_ads"] += chosen
+    account["timer_viewers"] += _audience(states["autopilot_account"]) * chosen
+
+
+def _audience(accounts: Accounts) -> Floats:
+    at_ads = _ratio(accounts["viewers"], accounts["ads"], 0)
+    return _ratio(accounts["weighted_viewers"], accounts["weight"], at_ads)
+
+
+def _weigh_in(accounts: Accounts, weight: Floats, viewers: Floats) -> None:
+    accounts["weight"] += weight
+    accounts["weighted_viewers"] += weight * viewers
+
+
+def _add(accounts: Accounts, ads: Mask, viewers: Floats, revenue: Floats) -> None:
+    accounts["ads"] += ads
+    accounts["viewers"] += viewers
+    accounts["revenue"] += revenue
+
+
+def _remove(accounts: Accounts, viewers: Floats, revenue: Floats) -> None:
+    accounts["ads"] -= accounts["ads"] > 0
+    any_left = accounts["ads"] > 0
+    accounts["viewers"] = np.maximum(accounts["viewers"] - viewers, 0) * any_left
+    accounts["revenue"] = np.maximum(accounts["revenue"] - revenue, 0) * any_left
+
+
+def _ratio(top: Floats, bottom: Floats, otherwise: Floats | float) -> Floats:
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)

@@ -1,4 +1,4 @@
-"""A break's life, and what each status does to the budget, the gap and the revenue."""
+"""A break's life, and what each status does to the budget, the gap and the books."""
 
 import hashlib
 import math
@@ -9,10 +9,19 @@ import numpy as np
 from msgspec.structs import replace
 
 from midroll.common.errors import ConflictError, InvalidError
-from midroll.model.arrays import Ints
-from midroll.schedule.effects import Break, BreakChange, Cause, Effects, Status
-from midroll.schedule.rules import round_start
-from midroll.schedule.state import NEVER, State, States, name_broadcast
+from midroll.model.arrays import Floats, Ints, Mask
+from midroll.schedule import books, staying
+from midroll.schedule.budgets import bank, rounds
+from midroll.schedule.effects import Break, BreakChange, Cause, Status
+from midroll.schedule.group import Group
+from midroll.schedule.state import (
+    NEVER,
+    State,
+    States,
+    broadcast_id,
+    name_broadcast,
+    on_autopilot,
+)
 
 _REACHED_FROM: dict[Status, tuple[Status, ...]] = {
     "claimed": ("scheduled",),
@@ -21,33 +30,47 @@ _REACHED_FROM: dict[Status, tuple[Status, ...]] = {
 }
 
 
+def gap_ends(states: States) -> Ints:
+    """The first time for a decision whose break would keep the gap and overlap no other."""
+    own, terms = states["breaks"], states["terms"]
+    start = np.maximum(own["own_start"], own["other_start"])
+    end = np.maximum(own["own_end"], own["other_end"])
+    clear = np.maximum(start + terms["min_gap"], end) - terms["lead"]
+    # Only one break at a time waits for its start, so a hold has only one to cancel.
+    result: Ints = np.maximum(clear, own["own_start"])
+    return result
+
+
 def open_breaks(
-    states: States, channels: Sequence[str], causes: Sequence[Cause], at: Ints, durations: Ints
+    group: Group, causes: Sequence[Cause], at: Ints, starts: Ints, durations: Ints
 ) -> list[Break]:
     """Schedule a break of midroll's own on each channel, decided at `at`."""
-    starts = at + states["lead"]
-    new = _add(states, channels, causes, at, starts, durations, may_spend=True)
-    states["other_start"] = np.maximum(states["other_start"], states["own_start"])
-    states["other_end"] = np.maximum(states["other_end"], states["own_end"])
-    states["own_number"] = states["breaks"]
-    states["own_start"], states["own_end"] = starts, starts + durations
+    states, own = group.states, group.states["breaks"]
+    viewers = states["feed"]["last_viewers"]
+    priced = np.where(np.isnan(viewers), states["feed"]["level"], viewers)
+    new = _add(group, causes, at, starts, durations, viewers, priced, np.ones(len(group), bool))
+    own["other_start"] = np.maximum(own["other_start"], own["own_start"])
+    own["other_end"] = np.maximum(own["other_end"], own["own_end"])
+    own["own_number"], own["own_start"], own["own_end"] = own["count"], starts, starts + durations
+    staying.watch(states, own["own_end"], viewers)
     return new
 
 
-def record_break(channel: States, name: str, started_at: int, duration: int) -> Break:
+def record_break(channel: Group, started_at: int, duration: int, viewers: float | None) -> Break:
     """Enter a break that started elsewhere. One from before this round spends none of its ads."""
-    at, in_round = np.array([started_at]), bool(started_at >= round_start(channel)[0])
-    (new,) = _add(channel, [name], ["external"], at, at, np.array([duration]), in_round)
+    states, at, length = channel.states, np.array([started_at]), np.array([duration])
+    payable = on_autopilot(states) | (at >= rounds.round_start(states))
+    audience = np.array([np.nan if viewers is None else viewers], float)
+    (new,) = _add(channel, ["external"], at, at, length, audience, np.nan_to_num(audience), payable)
     new = replace(new, status="aired", started_at=started_at)
-    _occupy(channel[0], new)
+    _occupy(states[0], new)
     return new
 
 
 def report(
-    state: State,
+    channel: Group,
     entry: Break,
     status: Status,
-    effects: Effects,
     *,
     started_at: int | None = None,
     impressions: int | None = None,
@@ -67,60 +90,81 @@ def report(
         )
     changed = replace(entry, status=status, **figures)
     if changed != entry:
-        _settle(state, entry, changed, effects)
+        _settle(channel, entry, changed)
     if started_at is not None:
-        _occupy(state, changed)
+        _occupy(channel.states[0], changed)
     return changed
 
 
-def cancel_if_waiting(state: State, own: Break | None, at: int, effects: Effects) -> None:
-    """Cancel midroll's latest break if nobody has claimed it and it has yet to start."""
-    if own is not None and own.status == "scheduled" and at < own.starts_at:
-        _settle(state, own, replace(own, status="cancelled"), effects)
-        state["own_start"] = state["own_end"] = NEVER
+def cancel_if_waiting(channel: Group, latest: Break | None) -> Break | None:
+    """Cancel midroll's latest break if it is unclaimed and yet to start. Returns it as it is."""
+    own = channel.states["breaks"]
+    if latest is None or latest.status != "scheduled" or channel.moment[0] >= own["own_start"][0]:
+        return latest
+    cancelled = replace(latest, status="cancelled")
+    _settle(channel, latest, cancelled)
+    own["own_start"] = own["own_end"] = NEVER
+    return cancelled
 
 
 def crowded(state: State) -> bool:
     """Whether another break has come too close before midroll's latest."""
-    clear = max(state["other_start"] + state["min_gap"], state["other_end"])
-    return bool(state["own_start"] < clear)
+    own = state["breaks"]
+    clear = max(own["other_start"] + state["terms"]["min_gap"], own["other_end"])
+    return bool(own["own_start"] < clear)
+
+
+def rewind(states: States, now: int, by: Ints) -> None:
+    """Breaks from while the clock was ahead did happen, so the gap still counts from them."""
+    own = states["breaks"]
+    for start, end in (("own_start", "own_end"), ("other_start", "other_end")):
+        shift = by * (own[start] > now + states["terms"]["lead"].astype(np.int64))
+        own[start] -= shift
+        own[end] -= shift
 
 
 def _add(
-    states: States,
-    channels: Sequence[str],
+    group: Group,
     causes: Sequence[Cause],
     at: Ints,
     starts: Ints,
     durations: Ints,
-    may_spend: bool,
+    viewers: Floats,
+    priced: Floats,
+    payable: Mask,
 ) -> list[Break]:
-    states["breaks"] += 1
-    ids = list(map(_break_id, channels, at.tolist(), states["breaks"].tolist()))
-    viewers = states["last_viewers"]
-    audience = np.where(np.isnan(viewers), states["level"], viewers)
-    revenue = np.round(audience * states["cpm"] / 1000, 9)
-    spent = may_spend & (states["round_ads_run"] < states["ads"])
-    states["last_break_id"] = ids
-    states["estimated_revenue"] += revenue * ~states["replay"]
-    states["ads_run"] += spent
-    states["round_ads_run"] += spent
-    states["earned"] += revenue * spent
+    """`viewers` is the known audience, or NaN; `priced` is the one that revenue is estimated on."""
+    states, own, terms = group.states, group.states["breaks"], group.states["terms"]
+    own["count"] += 1
+    names = [group.names[row] for row in group.rows.tolist()]
+    ids = list(map(_break_id, names, at.tolist(), own["count"].tolist()))
+    own["last_id"] = ids
+    revenue = np.round(priced * terms["cpm"] / 1000, 9)
+    spent, paid, unpriced = rounds.spend(states, payable), bank.spend(states), np.isnan(viewers)
+    books.enter(group, viewers, revenue, spent & ~unpriced)
+    numbers = states["broadcast"]["number"].tolist()
     columns = (  # in the order of the fields of `Break`
         ids,
-        channels,
-        map(name_broadcast, states["broadcast_id"].tolist(), states["broadcasts"].tolist()),
+        names,
+        map(name_broadcast, states["broadcast_id"].tolist(), numbers),
         repeat("scheduled"),
         causes,
-        ["replay" if replay else "live" for replay in states["replay"].tolist()],
+        ["replay" if replay else "live" for replay in terms["replay"].tolist()],
         at.tolist(),
         starts.tolist(),
         durations.tolist(),
-        [None if math.isnan(count) else count for count in viewers.tolist()],
+        _known(viewers),
         revenue.tolist(),
         spent.tolist(),
+        *[repeat(None)] * 4,
+        _known(np.where(on_autopilot(states), paid, np.nan)),
+        unpriced.tolist(),
     )
     return list(map(Break, *columns))
+
+
+def _known(values: Floats) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values.tolist()]
 
 
 def _break_id(channel: str, at: int, number: int) -> str:
@@ -130,21 +174,24 @@ def _break_id(channel: str, at: int, number: int) -> str:
 
 
 def _occupy(state: State, entry: Break) -> None:
-    start = entry.starts_at if entry.started_at is None else entry.started_at
-    if entry.number == state["own_number"]:
-        state["own_start"], state["own_end"] = start, start + entry.duration
+    own, start = state["breaks"], entry.starts_at if entry.started_at is None else entry.started_at
+    if entry.number == own["own_number"]:
+        own["own_start"], own["own_end"] = start, start + entry.duration
     else:
-        state["other_start"] = max(state["other_start"], start)
-        state["other_end"] = max(state["other_end"], start + entry.duration)
+        own["other_start"] = max(own["other_start"], start)
+        own["other_end"] = max(own["other_end"], start + entry.duration)
 
 
-def _settle(state: State, before: Break, after: Break, effects: Effects) -> None:
-    effects.breaks.append(BreakChange(before, after))
-    for total in ("estimated_revenue", "reported_revenue"):
-        state[total] += after.totals()[total] - before.totals()[total]
-    returned = before.spent and before.stands and not after.stands
-    if returned and after.number > state["breaks_before_broadcast"]:
-        state["ads_run"] -= 1
-        state["earned"] -= after.expected_revenue
-        if after.number > state["breaks_before_round"] and state["round_ads_run"]:
-            state["round_ads_run"] -= 1
+def _settle(channel: Group, before: Break, after: Break) -> None:
+    states, state = channel.states, channel.states[0]
+    channel.effects_of(0).breaks.append(BreakChange(before, after))
+    ours = after.broadcast == broadcast_id(state)
+    ours &= after.number > int(state["rounds"]["breaks_before_broadcast"])
+    if before.stands and not after.stands:
+        if before.banked is not None:
+            bank.refund(states, before.banked)
+        if before.spent and ours:
+            rounds.refund(state, after.number, banked=before.banked is not None)
+        if after.number == state["breaks"]["own_number"]:
+            staying.stop_watching(states)
+    books.amend(channel, before, after, of_this_broadcast=ours)

@@ -1,26 +1,28 @@
 """Everything but ticks that can be asked of one channel."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from midroll.common.errors import ConflictError, InvalidError, NotFoundError
-from midroll.schedule import breaks, lifecycle
-from midroll.schedule.decisions import Decisions, read_decisions
+from midroll.common.errors import ConflictError, NotFoundError
+from midroll.model.arrays import Floats
+from midroll.schedule import breaks, clock, feed, hold, lifecycle, planning, settings
+from midroll.schedule.decisions import Decisions, current_decisions, show_break, unfinished_breaks
 from midroll.schedule.effects import Break, BreakChange, Effects, Status
+from midroll.schedule.group import Group
 from midroll.schedule.policy_source import PolicySource
-from midroll.schedule.rules import ads_remaining, next_eligible, obstacles
+from midroll.schedule.settings import Given, Values
 from midroll.schedule.state import (
     NEVER,
     SECOND,
     Phase,
-    Reason,
     State,
     States,
-    broadcast_id,
     channel_time,
     is_open,
     microseconds,
+    on_autopilot,
 )
 from midroll.schedule.terms import GivenTerms, Terms
 
@@ -36,11 +38,12 @@ class Channel:
     """The latest break that midroll opened."""
     now: int
     policies: PolicySource
-    effects: Effects = field(default_factory=Effects)
+    group: Group = field(init=False)
 
     def __post_init__(self) -> None:
-        if lifecycle.lapsed(self.states, self.now)[0]:
-            lifecycle.close(self.state, Phase.LAPSED, self.now, self.effects)
+        self.group = Group.of(self.states, [self.name], self.now, self.policies)
+        clock.recover(self.group)
+        lifecycle.catch_up(self.group)
 
     @property
     def state(self) -> State:
@@ -48,75 +51,124 @@ class Channel:
         return state
 
     @property
+    def effects(self) -> Effects:
+        return self.group.effects_of(0)
+
+    @property
     def time(self) -> int:
-        return channel_time(self.state, self.now)
+        return int(self.group.moment[0])
+
+    @property
+    def on_autopilot(self) -> bool:
+        return bool(on_autopilot(self.states)[0])
+
+    @property
+    def plan_waits(self) -> bool:
+        """Whether silence has closed the broadcast, but its plan governs the next count."""
+        return bool(lifecycle.plan_waits(self.group)[0])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        defaults, key = self.policies.defaults, self.policies.default_key()
+        return settings.read(settings.in_force(self.states, defaults, key)[0])
 
     def require_broadcast(self) -> None:
-        if not is_open(self.state):
-            raise NotFoundError(
-                f"Channel {self.name!r} has no open broadcast; PUT a plan or send a tick.",
-                field="channel",
-            )
+        if is_open(self.state):
+            return
+        advice = (
+            "its plan goes on with the next count"
+            if self.plan_waits
+            else "PUT a plan or send a tick"
+        )
+        raise NotFoundError(
+            f"Channel {self.name!r} has no open broadcast; {advice}.", field="channel"
+        )
 
     def decision(self) -> Decisions:
         """Stop while a break waits to be run; else why not, as things stand."""
-        at = np.array([self.time])
-        decisions = read_decisions(self.states, at)
-        decision, own = decisions[0], self.own_break
-        if own and own.status == "scheduled" and self.time < own.starts_at + own.duration:
-            decision["reason"], decision["break_number"] = Reason[own.reason.upper()], own.number
-            decision["at"] = own.decided_at
-        else:
-            decision["reason"] = obstacles(self.states, at, at - self.states["last_at"])[0]
-            decision["break_number"] = 0
-            if self.state["last_at"] != NEVER:
-                decision["at"] = self.state["last_at"]
+        decisions = current_decisions(self.group)
+        if self.own_break and unfinished_breaks(self.group)[0]:
+            show_break(decisions[0], self.own_break)
         return decisions
 
-    def plan(self, name: str | None, key: int, given: GivenTerms) -> None:
+    def configure(self, values: Values) -> None:
+        """Change some settings. None puts one back to its default."""
+        before = self.settings
+        lifecycle.renew(self.group)
+        settings.write(self.state, values)
+        after = self.settings
+        settings.check(after)
+        lifecycle.follow_settings(self.group, Given.of(n for n in after if after[n] != before[n]))
+        self._keep_time()
+
+    def plan(self, name: str | None, key: int | None, given: GivenTerms) -> None:
         """Replace the plan of the broadcast called `name`, or of the current one."""
-        self._apply(name, key, self.policies.defaults.complete(given))
+        base = self.settings
+        fields = Given.of(given) | (Given.POLICY.value if key else 0)
+        plan = planning.Request(
+            Terms.complete(given, base), key or self.policies.latest_key(base["policy"]), fields
+        )
+        self._apply(name, plan, is_new=planning.is_new(self.state, name))
 
     def edit(self, name: str | None, key: int | None, given: GivenTerms) -> None:
-        self.require_broadcast()
-        terms = Terms.of(self.state)
-        if self._is_new(name):
-            terms = replace(terms, starts_at=None)
-        key = self.policies.latest_key(int(self.state["policy_key"])) if key is None else key
-        self._apply(name, key, replace(terms, **given))
+        """Change only what is given. On autopilot, terms that are no plan become settings."""
+        self._require_terms()
+        is_new = name is not None and planning.is_new(self.state, name)
+        if self.on_autopilot:
+            if is_new or given.keys() - settings.NAMES:
+                self.plan(name, key, given)
+            else:
+                self.configure({**given, **({"policy": key} if key else {})})
+            return
+        terms, own = Terms.of(self.state), self.state["terms"]
+        fields = int(own["given"]) | Given.of(given) | (Given.POLICY.value if key else 0)
+        if is_new and "starts_at" not in given:
+            terms, fields = replace(terms, starts_at=None), fields & ~Given.STARTS_AT.value
+        key = key or self.policies.latest_key(int(own["policy_key"]))
+        self._apply(name, planning.Request(replace(terms, **given), key, fields), is_new=is_new)
 
     def end(self) -> None:
-        self.require_broadcast()
-        breaks.cancel_if_waiting(self.state, self.own_break, self.time, self.effects)
-        lifecycle.close(self.state, Phase.ENDED, self.now, self.effects)
+        self._require_terms()
+        self._cancel_waiting_break()
+        lifecycle.end(self.group)
+
+    def close_books(self) -> None:
+        """Before the channel is deleted, so that the totals owe it nothing."""
+        if self.state["broadcast"]["phase"] != Phase.NONE:
+            self._cancel_waiting_break()
+            lifecycle.end(self.group)
 
     def hold(self, seconds: float) -> None:
-        self.state["hold_until"] = self.time + microseconds(seconds)
-        self.state["early_hold_seconds"] = seconds if self.state["last_at"] == NEVER else 0
-        breaks.cancel_if_waiting(self.state, self.own_break, self.time, self.effects)
+        hold.begin(self.group, seconds)
+        self._cancel_waiting_break()
 
     def lift_hold(self) -> None:
-        self.state["hold_until"], self.state["early_hold_seconds"] = NEVER, 0
+        hold.lift(self.states)
 
     def run_break(self, seconds: float | None) -> Break:
         """A manual break. It overrides the gap, the warm-up and a hold, but overlaps nothing."""
         self._prepare_for_break()
-        state, own = self.state, self.own_break
+        own, latest = self.state["breaks"], self.own_break
         # A failed break keeps the gap, but there is nothing of it to overlap.
-        own_end = NEVER if own and own.status == "failed" else state["own_end"]
-        if self.time < max(own_end, state["other_end"]):
+        own_end = NEVER if latest and latest.status == "failed" else own["own_end"]
+        if self.time < max(own_end, own["other_end"]):
             raise ConflictError("A break is under way or about to start; ask again when it ends.")
-        at, length = np.array([self.time]), np.array([self._length(seconds)])
-        (new,) = breaks.open_breaks(self.states, [self.name], ["manual"], at, length)
+        at, length = self.group.moment, np.array([self._length(seconds)])
+        starts = at + self.states["terms"]["lead"]
+        (new,) = breaks.open_breaks(self.group, ["manual"], at, starts, length)
         self.effects.breaks.append(BreakChange(None, new))
         return new
 
-    def record_break(self, started_at: int, seconds: float | None) -> Break:
+    def record_break(
+        self, started_at: int, seconds: float | None, history: tuple[Floats, Floats]
+    ) -> Break:
+        """A break that started elsewhere, priced at the count of its time in `history`."""
         self._prepare_for_break()
-        length = self._length(seconds)
-        if self.state["own_start"] < started_at + max(int(self.state["min_gap"]), length):
-            breaks.cancel_if_waiting(self.state, self.own_break, self.time, self.effects)
-        new = breaks.record_break(self.states, self.name, started_at, length)
+        length, gap = self._length(seconds), int(self.state["terms"]["min_gap"])
+        if self.state["breaks"]["own_start"] < started_at + max(gap, length):
+            self._cancel_waiting_break()
+        viewers = feed.count_at(self.state, started_at, history[0] * SECOND, history[1])
+        new = breaks.record_break(self.group, started_at, length, viewers)
         self.effects.breaks.append(BreakChange(None, new))
         return new
 
@@ -129,84 +181,46 @@ class Channel:
         revenue: float | None = None,
     ) -> Break:
         changed = breaks.report(
-            self.state,
+            self.group,
             entry,
             status,
-            self.effects,
             started_at=started_at,
             impressions=impressions,
             revenue=revenue,
         )
-        earlier = entry.number != self.state["own_number"]
+        earlier = entry.number != self.state["breaks"]["own_number"]
         if earlier and started_at is not None and breaks.crowded(self.state):
-            breaks.cancel_if_waiting(self.state, self.own_break, self.time, self.effects)
+            self._cancel_waiting_break()
         return changed
 
+    def _apply(self, name: str | None, plan: planning.Request, *, is_new: bool) -> None:
+        planning.check(self.group, plan)
+        from_now = not is_new and planning.counts_from_now(self.group, plan)
+        if is_new or from_now:
+            if is_open(self.state):
+                self._cancel_waiting_break()
+            planning.open_plan(self.group, name, plan, from_now=from_now)
+        else:
+            planning.revise(self.group, plan, reopens=name is not None)
+        self._keep_time()
+
+    def _require_terms(self) -> None:
+        """A plan that waits out a silence can still be changed or ended."""
+        if not self.plan_waits:
+            self.require_broadcast()
+
+    def _cancel_waiting_break(self) -> None:
+        self.own_break = breaks.cancel_if_waiting(self.group, self.own_break)
+
+    def _keep_time(self) -> None:
+        """New terms may have another clock."""
+        self.group.moment = channel_time(self.states, self.now)
+
     def _length(self, seconds: float | None) -> int:
-        return int(self.state["break_length"]) if seconds is None else microseconds(seconds)
+        return (
+            int(self.state["terms"]["break_length"]) if seconds is None else microseconds(seconds)
+        )
 
     def _prepare_for_break(self) -> None:
         self.require_broadcast()
-        lifecycle.renew(self.states, np.array([self.time]), self.policies, lambda _: self.effects)
-
-    def _is_new(self, name: str | None) -> bool:
-        if name is None or self.state["phase"] == Phase.NONE:
-            return not is_open(self.state)
-        return name != broadcast_id(self.state)
-
-    def _apply(self, name: str | None, key: int, terms: Terms) -> None:
-        state, policy = self.state, self.policies.policy(key)
-        terms.check(policy)
-        upcoming = terms.starts_at is not None and terms.starts_at > max(self.now, self.time)
-        if upcoming and state["phase"] == Phase.LIVE:
-            raise ConflictError(
-                f"starts_at: broadcast {broadcast_id(state)!r} is live, and a channel has one at a "
-                "time; end it first, or send this plan when it starts",
-                field="starts_at",
-            )
-        if not self._is_new(name):
-            self._revise(terms)
-            lifecycle.use_policy(self.states, key, self.policies)
-            return
-        if is_open(state):
-            self.end()
-        lifecycle.archive(self.states, 0, self.effects)
-        lifecycle.open_broadcasts(self.states, terms, key, policy)
-        state["broadcast_id"] = (name or "").encode()
-
-    def _revise(self, terms: Terms) -> None:
-        """New terms for the same broadcast, whose ads stay counted."""
-        state, before = self.state, Terms.of(self.state)
-        started = bool(state["belief_at"] != NEVER or state["phase"] == Phase.LIVE)
-        if terms.starts_at is None and started and state["last_at"] >= state["starts_at"]:
-            terms = replace(terms, starts_at=before.starts_at)
-        terms.write(state)
-        if not is_open(state):
-            resumes = terms.starts_at is not None and terms.starts_at <= state["last_at"]
-            state["phase"] = Phase.LIVE if resumes else Phase.PLANNED
-            state["active_wall"] = self.now
-        if not terms.repeat:
-            state["round"], state["breaks_before_round"] = 0, state["breaks_before_broadcast"]
-            state["round_ads_run"] = min(state["ads_run"], 2**16 - 1)
-            state["round_timer_ads_run"] = min(state["timer_ads_run"], 2**16 - 1)
-        elif _rounds(terms) != _rounds(before):
-            state["round"] = lifecycle.current_round(self.states, np.array([self.time]))[0]
-        if state["phase"] == Phase.LIVE and terms.end == "firm" and terms.ads > before.ads:
-            self._check_time_left(terms)
-
-    def _check_time_left(self, terms: Terms) -> None:
-        if terms.repeat:
-            return
-        first = int(next_eligible(self.states, np.array([self.time]))[0])
-        fit = terms.ads_fitting(int(self.state["starts_at"] + self.state["duration"]) - first)
-        if ads_remaining(self.states)[0] > fit:
-            minutes = max(0, self.time - int(self.state["starts_at"])) // (60 * SECOND)
-            raise InvalidError(
-                f"ads: only {int(self.state['ads_run']) + fit} would fit, not {terms.ads}, now "
-                f"that {minutes} minutes have passed; ask for fewer, or raise duration_seconds",
-                field="ads",
-            )
-
-
-def _rounds(terms: Terms) -> tuple[bool, int | None, float]:
-    return terms.repeat, terms.starts_at, terms.duration_seconds
+        lifecycle.renew(self.group)

@@ -4,10 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from midroll.model.arrays import Ints
-from midroll.model.policy import Policy
+from midroll.schedule import blockers
+from midroll.schedule.budgets import kinds
 from midroll.schedule.effects import Break
-from midroll.schedule.rules import ads_remaining, next_eligible
-from midroll.schedule.state import Reason, State, States
+from midroll.schedule.feed import STALE_AFTER
+from midroll.schedule.group import Group
+from midroll.schedule.rules import next_eligible, obstacles
+from midroll.schedule.state import NEVER, Phase, Reason, States
 
 DECISION = np.dtype(
     [
@@ -19,7 +22,8 @@ DECISION = np.dtype(
         ("policy_key", "u8"),
         ("last_break_id", "S24"),
         ("break_number", "u4"),  # 0 on continue
-        ("reason", "u4"),
+        ("reason", "u2"),
+        ("blocker", "u2"),
     ]
 )
 
@@ -28,17 +32,46 @@ Decisions = NDArray[np.void]
 
 def read_decisions(states: States, at: Ints) -> Decisions:
     """The answer that each channel's last tick got."""
-    decisions = np.empty(len(states), DECISION)
+    answer, decisions = states["answer"], np.empty(len(states), DECISION)
     decisions["at"] = at
-    decisions["viewers"] = states["last_viewers"]
-    decisions["margin"] = states["last_margin"]
-    decisions["ads_remaining"] = ads_remaining(states)
-    decisions["next_eligible_at"] = next_eligible(states, at)
-    decisions["policy_key"] = states["policy_key"]
-    decisions["last_break_id"] = states["last_break_id"]
-    decisions["break_number"] = np.where(at == states["stop_at"], states["stop_number"], 0)
-    decisions["reason"] = states["last_reason"]
+    decisions["viewers"] = states["feed"]["last_viewers"]
+    decisions["margin"] = np.where(states["feed"]["ticked"], answer["margin"], np.nan)
+    decisions["ads_remaining"] = ads = kinds.ads_remaining(states)
+    decisions["next_eligible_at"] = next_eligible(states, at, ads)
+    decisions["policy_key"] = states["terms"]["policy_key"]
+    decisions["last_break_id"] = states["breaks"]["last_id"]
+    decisions["break_number"] = np.where(at == answer["stop_at"], answer["stop_number"], 0)
+    decisions["reason"] = answer["reason"]
+    decisions["blocker"] = answer["blocker"]
     return decisions
+
+
+def current_decisions(group: Group) -> Decisions:
+    """Why each channel runs no ad as things stand. `show_break` turns one into a stop."""
+    states, feed, moment = group.states, group.states["feed"], group.moment
+    decisions = read_decisions(states, moment)
+    stale = moment - feed["last_at"] > STALE_AFTER
+    opportunity = feed["opportunity_at"] == feed["last_at"]
+    reason, _ = obstacles(states, moment, decisions["ads_remaining"], stale, opportunity)
+    reason[states["broadcast"]["phase"] < Phase.LIVE.value] = Reason.NOT_STARTED
+    decisions["reason"], decisions["break_number"] = reason, 0
+    decisions["at"] = np.where(feed["last_at"] == NEVER, moment, feed["last_at"])
+    decisions["blocker"] = blockers.find(states, moment)
+    return decisions
+
+
+def unfinished_breaks(group: Group) -> Ints:
+    """The number of midroll's latest break on each channel where it has yet to end; else 0."""
+    own = group.states["breaks"]
+    result: Ints = own["own_number"].astype(np.int64) * (group.moment < own["own_end"])
+    return result
+
+
+def show_break(decision: np.void, entry: Break) -> None:
+    """Make a current decision a stop, if its unfinished break still waits to be run."""
+    if entry.status == "scheduled":
+        decision["reason"], decision["break_number"] = Reason[entry.reason.upper()], entry.number
+        decision["at"] = entry.decided_at
 
 
 def repeat_stop(decision: np.void, entry: Break) -> list[float]:
@@ -52,9 +85,3 @@ def repeat_stop(decision: np.void, entry: Break) -> list[float]:
     decision["policy_key"] = entry.answer.policy_key
     decision["last_break_id"] = entry.id.encode()
     return entry.answer.belief
-
-
-def shown_belief(state: State, policy: Policy) -> list[float]:
-    """The belief from the most to the least engaged state."""
-    belief: list[float] = state["belief"][policy.engagement_order].tolist()
-    return belief

@@ -1,4 +1,4 @@
-"""What a change to a channel leaves behind: breaks, finished broadcasts and history.
+"""What a change to a channel leaves behind: breaks, finished broadcasts, history and notes.
 
 `Break` and `Summary` are stored as JSON under these field names. Times are in microseconds.
 """
@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from midroll.schedule.terms import ClockName
+from midroll.schedule.settings import ClockName
 
 Status = Literal["scheduled", "claimed", "aired", "failed", "cancelled"]
 Cause = Literal["threshold", "deadline", "manual", "external"]
@@ -41,6 +41,10 @@ class Break(Struct, frozen=True, omit_defaults=True):
     started_at: int | None = None
     impressions: int | None = None
     revenue: float | None = None
+    banked: float | None = None
+    """What autopilot's bank paid for it; None under any other budget."""
+    unpriced: bool = False
+    """Its audience is unknown, so it stays out of the comparison with the timer."""
 
     @property
     def number(self) -> int:
@@ -50,13 +54,17 @@ class Break(Struct, frozen=True, omit_defaults=True):
     def stands(self) -> bool:
         return self.status not in ("failed", "cancelled")
 
+    @property
+    def compared(self) -> bool:
+        return self.spent and not self.unpriced
+
     def totals(self) -> dict[str, float]:
         """What it adds to live revenue. Only ads from the budget are compared with the timer."""
         counts = self.stands and self.clock == "live"
         return {
             "estimated_revenue": self.expected_revenue * (counts and self.revenue is None),
             "reported_revenue": (self.revenue or 0) * counts,
-            "compared_revenue": self.expected_revenue * (counts and self.spent),
+            "compared_revenue": self.expected_revenue * (counts and self.compared),
         }
 
 
@@ -83,6 +91,7 @@ class Summary(Struct, frozen=True):
     timer_revenue: float
     under_way: bool
     """The policy or the timer still has ads to run in this round."""
+    autopilot: bool = False
 
 
 class Chunk(Struct, gc=False):
@@ -93,12 +102,20 @@ class Chunk(Struct, gc=False):
     viewers: bytes
 
 
+class Note(NamedTuple):
+    """A sentence for the log."""
+
+    text: str
+    warning: bool
+
+
 class Effects(Struct):
     """What must be stored together with one channel's new state."""
 
     breaks: list[BreakChange] = []
     finished: list[Summary] = []
     history: list[Chunk] = []
+    notes: list[Note] = []
     timer_revenue: float = 0
     """Live only, as is `ads_unaired`."""
     ads_unaired: int = 0

@@ -4,36 +4,51 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints
 from midroll.schedule.effects import Chunk
+from midroll.schedule.group import Group
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND, States, name_broadcast
 
 
-def record_counts(states: States, at: Ints, viewers: Floats, tick_seconds: float) -> Ints:
-    """Keep the first known count of each minute, or shorter interval. Returns the full rows."""
-    slot = int(min(max(tick_seconds, 1), 60))
-    seconds, recorded = at // SECOND, states["recorded_seconds"]
-    rows = np.flatnonzero((viewers >= 0) & ((seconds // slot > recorded // slot) | (recorded == 0)))
-    place = states["buffered"][rows]
-    states["buffered_seconds"][rows, place] = recorded[rows] = seconds[rows]
-    states["buffered_viewers"][rows, place] = np.rint(viewers[rows])
-    states["buffered"][rows] = place + 1
-    result: Ints = rows[place == BUFFERED_COUNTS - 1]
-    return result
+def record_counts(group: Group, at: Ints, viewers: Floats, tick_seconds: Floats) -> None:
+    """Keep the first known count of each minute, or of each shorter interval of the policy."""
+    history = group.states["history"]
+    slot = np.minimum(np.maximum(tick_seconds, 1), 60).astype(np.int64)
+    seconds, last = at // SECOND, history["last_seconds"]
+    rows = np.flatnonzero((viewers >= 0) & ((seconds // slot > last // slot) | (last == 0)))
+    place = history["size"][rows]
+    history["seconds"][rows, place] = last[rows] = seconds[rows]
+    history["viewers"][rows, place] = np.rint(viewers[rows])
+    history["size"][rows] = place + 1
+    flush(group, rows[place == BUFFERED_COUNTS - 1])
+
+
+def flush(group: Group, places: Ints) -> None:
+    chunks = take_chunks(group.states, places)
+    for row, chunk in zip(group.rows[places].tolist(), chunks, strict=True):
+        group.effects[row].history.append(chunk)
 
 
 def take_chunks(states: States, rows: Ints) -> list[Chunk]:
     """Empty some rows' buffers."""
     if not len(rows):
         return []
-    sizes = (4 * states["buffered"][rows]).tolist()
+    history = states["history"]
+    sizes = (4 * history["size"][rows]).tolist()
     seconds, viewers = (
-        states[buffer][rows].view(f"V{4 * BUFFERED_COUNTS}").ravel().tolist()
-        for buffer in ("buffered_seconds", "buffered_viewers")
+        history[buffer][rows].view(f"V{4 * BUFFERED_COUNTS}").ravel().tolist()
+        for buffer in ("seconds", "viewers")
     )
-    names = map(
-        name_broadcast, states["broadcast_id"][rows].tolist(), states["broadcasts"][rows].tolist()
-    )
-    states["buffered"][rows] = 0
+    numbers = states["broadcast"]["number"][rows].tolist()
+    names = map(name_broadcast, states["broadcast_id"][rows].tolist(), numbers)
+    history["size"][rows] = 0
     return [
         Chunk(name, times[:size], counts[:size])
         for name, size, times, counts in zip(names, sizes, seconds, viewers, strict=True)
     ]
+
+
+def rewind(states: States, now: int) -> None:
+    """Drop the waiting counts that a clock that was ahead has dated in the future."""
+    history = states["history"]
+    waiting = np.arange(BUFFERED_COUNTS) < history["size"][:, None]
+    history["size"] = (waiting & (history["seconds"] <= now // SECOND)).sum(axis=1)
+    history["last_seconds"] = np.minimum(history["last_seconds"], now // SECOND - 60)

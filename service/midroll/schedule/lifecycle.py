@@ -1,139 +1,335 @@
-"""How a broadcast opens, renews its budget and closes."""
+"""How a broadcast opens, starts, renews its budget, falls silent, resumes and closes.
 
-from collections.abc import Callable
+Only the owner changes a channel's terms. Silence closes a broadcast, but a plan whose time is not
+up resumes with the next count, and the terms of a repeating one pass to the next broadcast.
+"""
 
 import numpy as np
 
-from midroll.model.arrays import Ints, Mask
-from midroll.model.policy import Policy
-from midroll.schedule.belief import reset_filter
-from midroll.schedule.effects import Effects, Summary
-from midroll.schedule.history_buffer import take_chunks
-from midroll.schedule.policy_source import PolicySource
-from midroll.schedule.state import NEVER, SECOND, Phase, State, States, broadcast_id, is_open
-from midroll.schedule.terms import Terms
+from midroll.model.arrays import Ints, Mask, distinct
+from midroll.schedule import belief, books, feed, history_buffer, hold, settings, staying, terms
+from midroll.schedule.budgets import bank, rounds
+from midroll.schedule.group import Group
+from midroll.schedule.state import (
+    EXPIRED_PLAN,
+    HOUR,
+    NEVER,
+    SECOND,
+    End,
+    Phase,
+    Source,
+    States,
+    in_phase,
+    is_planned,
+    on_autopilot,
+)
 
-LAPSES_AFTER = 1800 * SECOND
+LAPSES_AFTER = feed.LONGEST_INTERVAL
 STAYS_ENDED = 300 * SECOND
+OPEN_PLAN_WAITS = 6 * HOUR
+"""A plan with no known end is over after this much silence: what follows is another show."""
 
 
-def lapsed(states: States, now: int) -> Mask:
-    """Live broadcasts that have gone without a known count for too long."""
-    result: Mask = (states["phase"] == Phase.LIVE.value) & (
-        now - states["active_wall"] > LAPSES_AFTER
-    )
+def catch_up(group: Group) -> None:
+    """Apply what has happened without any request."""
+    _follow_flags(group)
+    close_silent(group)
+
+
+def close_silent(group: Group) -> Mask:
+    """Close broadcasts that have no counts, and settle those that cannot resume. Returns both."""
+    states, own = group.states, group.states["broadcast"]
+    silent: Mask = group.now - own["active_wall"] > LAPSES_AFTER
+    if not (silent | ~in_phase(states, Phase.LIVE)).any():
+        return silent
+    lapsed = in_phase(states, Phase.LIVE) & silent
+    group.note(lapsed & is_planned(states), "No count for 30 minutes; the broadcast is closed.")
+    if (waiting := in_phase(states, Phase.PLANNED) & ~states["terms"]["repeat"]).any():
+        missed = waiting & ~own["started"] & (group.moment >= _time_up(states))
+        group.note(missed, "The plan's time passed with no count, so it has lapsed.", warning=True)
+        lapsed |= missed
+    own["phase"][lapsed] = Phase.LAPSED
+    if (unsettled := in_phase(states, Phase.LAPSED) & ~own["settled"]).any():
+        unsettled &= ~resumable(group)
+        for part, _ in group.where(unsettled):
+            _settle(part)
+    result: Mask = lapsed | unsettled
     return result
 
 
-def vacant(states: States, now: int) -> Mask:
-    """Channels on which a tick opens a broadcast."""
-    phase = states["phase"]
-    over = (phase == Phase.ENDED.value) & (now - states["active_wall"] > STAYS_ENDED)
-    result: Mask = (phase == Phase.NONE.value) | (phase == Phase.LAPSED.value) | over
+def resumable(group: Group) -> Mask:
+    """Broadcasts that silence has closed, and that the next count takes up where they were."""
+    states = group.states
+    # A replay's own silences are those between its ticks.
+    paused = states["terms"]["replay"] & (group.moment - states["feed"]["known_at"] <= LAPSES_AFTER)
+    in_time = np.where(is_planned(states), group.moment < _time_up(states), paused)
+    result: Mask = in_phase(states, Phase.LAPSED) & in_time
     return result
 
 
-def close(state: State, phase: Phase, now: int, effects: Effects) -> None:
-    # A repeating budget is a pace, not a promise, so the round that is cut short owes nothing.
-    if state["phase"] == Phase.LIVE and not state["repeat"]:
-        _count_unaired(state, effects)
-    state["phase"], state["active_wall"] = phase, now
+def plan_waits(group: Group) -> Mask:
+    """Closed broadcasts whose plan still governs the next count."""
+    states = group.states
+    passes_on = in_phase(states, Phase.LAPSED) & states["terms"]["repeat"]
+    result: Mask = is_planned(states) & (resumable(group) | passes_on)
+    return result
 
 
-def archive(states: States, row: int, effects: Effects) -> None:
+def just_ended(states: States, now: int) -> Mask:
+    """A count that sticks after the end must not open a broadcast."""
+    recent = now - states["broadcast"]["active_wall"] <= STAYS_ENDED
+    result: Mask = in_phase(states, Phase.ENDED) & recent
+    return result
+
+
+def meet_ticks(group: Group, at: Ints, known: Mask) -> None:
+    """Give each channel the broadcast and the round that its new tick belongs to."""
+    states, own = group.states, group.states["broadcast"]
+    group.move_to(at)
+    catch_up(group)
+    _close_by_ticks(group, at)
+    if not in_phase(states, Phase.LIVE).all():
+        for part, _ in group.where(resumable(group) & known):
+            part.note(is_planned(part.states), "Counts are back, and the plan resumes.")
+            reopen(part)
+        vacant = (own["phase"] == Phase.NONE.value) | (own["phase"] > Phase.LIVE.value)
+        for part, _ in group.where(vacant & ~resumable(group)):
+            _open_next(part)
+        group.move_to(at)  # the new broadcasts may be on another clock
+        for part, places in group.where(in_phase(states, Phase.PLANNED)):
+            hold.meet_first_tick(part.states, at[places])
+        due = in_phase(states, Phase.PLANNED) & (group.moment >= states["terms"]["starts_at"])
+        for part, places in group.where(due & known):
+            # A backlog's first count says nothing of when the stream now on air began.
+            fresh = part.moment - at[places] <= feed.STALE_AFTER
+            start(part, np.where(fresh, at[places], part.moment))
+    np.copyto(own["active_wall"], group.now, where=known)
+    touch(states, group.now)
+    renew(group)
+    keys = states["terms"]["policy_key"]
+    for key in distinct(keys[on_autopilot(states)]):  # it has no rounds, at whose ends to change
+        if group.policies.latest_key(key) != key:
+            for part, _ in group.where(on_autopilot(states) & (keys == key)):
+                use_latest_policies(part)
+
+
+def touch(states: States, now: int) -> None:
+    states["broadcast"]["touched_wall_seconds"] = now // SECOND
+
+
+def renew(group: Group) -> None:
+    """Move on to the rounds now due, with full budgets and the latest versions of policies."""
+    states = group.states
+    for part, _ in group.where(rounds.round_at(states, group.moment) > states["rounds"]["number"]):
+        _count_unaired(part, np.ones(len(part), bool))
+        books.end_round(part)
+        rounds.begin_round(part.states, part.moment)
+        use_latest_policies(part)
+
+
+def use_latest_policies(group: Group) -> None:
+    before = group.states["terms"]["policy_key"].copy()
+    terms.use_latest_policy(group.states, group.policies)
+    belief.follow_policy(group, before)
+
+
+def start(group: Group, at: Ints) -> None:
+    states, own = group.states, group.states["broadcast"]
+    terms.start(states, at)
+    own["phase"], own["active_wall"] = Phase.LIVE, group.now
+    for part, _ in group.where(~own["started"]):
+        rounds.realign(part.states, part.moment)
+    own["started"] = True
+
+
+def reopen(group: Group) -> None:
+    """Take up a closed broadcast again, with its ads still counted."""
+    own = group.states["broadcast"]
+    own["phase"] = np.where(own["started"], Phase.LIVE.value, Phase.PLANNED.value)
+    own["active_wall"], own["settled"] = group.now, False
+    feed.reset(group.states)
+    staying.stop_watching(group.states)
+
+
+def end(group: Group) -> None:
+    """At the owner's request. The plan ends with the broadcast."""
+    own = group.states["broadcast"]
+    own["phase"], own["active_wall"] = Phase.ENDED, group.now
+    for part, _ in group.where(~own["settled"]):
+        _settle(part)
+    bank.pause(group.states)
+    forget_expired_plan(group.states)
+
+
+def archive(group: Group) -> None:
     """Save what a new broadcast is about to overwrite."""
-    state = states[row]
-    if state["phase"] != Phase.NONE:
-        effects.finished.append(summary(state))
-    if state["buffered"]:
-        effects.history += take_chunks(states, np.array([row]))
+    states, own = group.states, group.states["broadcast"]
+    existed = ~in_phase(states, Phase.NONE)
+    for part, _ in group.where(existed & ~own["settled"]):
+        _settle(part)
+    # One that never started is worth a line only if its owner planned it.
+    for place in np.flatnonzero(existed & (own["started"] | is_planned(states))).tolist():
+        group.effects_of(place).finished.append(books.summary(states[place : place + 1]))
+    history_buffer.flush(group, np.flatnonzero(states["history"]["size"]))
 
 
-def open_broadcasts(states: States, terms: Terms, key: int, policy: Policy) -> None:
-    """Begin anew, keeping only what belongs to the channel: its ledger, gap, hold and clock."""
-    terms.write(states)
-    reset_filter(states, policy)
-    states["policy_key"], states["phase"], states["broadcast_id"] = key, Phase.PLANNED, b""
-    states["broadcasts"] += 1
-    states["last_margin"] = np.nan
-    states["breaks_before_broadcast"] = states["breaks_before_round"] = states["breaks"]
-    for counter in ("round", "ads_run", "round_ads_run", "timer_ads_run", "round_timer_ads_run"):
-        states[counter] = 0
-    for measure in ("earned", "timer_earned", "level", "dip_seconds", "intervals"):
-        states[measure] = 0
+def open_broadcasts(group: Group, name: str = "", *, same_stream: bool = False) -> None:
+    """Begin anew on the terms just written. The ledger, gap, hold and bank are the channel's."""
+    states, own = group.states, group.states["broadcast"]
+    own["phase"], own["started"], own["settled"] = Phase.PLANNED, False, False
+    own["number"] += 1
+    states["broadcast_id"] = name.encode()
+    _adopt_settings(group)
+    rounds.begin_broadcast(states)
+    books.begin_broadcast(states)
+    belief.reset(group)
+    if not same_stream:
+        feed.reset(states)
+        staying.stop_watching(states)
 
 
-def start(states: States, at: Ints, now: int) -> None:
-    """Let ticks start the broadcasts that were waiting for them."""
-    planned = states["phase"] == Phase.PLANNED.value
-    if not planned.any():
+def follow_settings(group: Group, changed: int = 0) -> None:
+    """Bring a broadcast into line with its settings. `changed` has those that were just set."""
+    states = group.states
+    before = states["terms"].copy()
+    was_banked = on_autopilot(states)
+    _adopt_settings(group, changed)
+    for part, places in group.where(~in_phase(states, Phase.NONE)):
+        belief.follow_policy(part, before["policy_key"][places])
+        switched = on_autopilot(part.states) != was_banked[places]
+        for other, _ in part.where(switched):
+            rounds.take_over_from_bank(other.states, other.moment)
+            books.change_budget(other)
+        repaced = part.states["terms"]["duration"] != before["duration"][places]
+        for other, _ in part.where(repaced):
+            rounds.realign(other.states, other.moment)
+        books.post(part)
+
+
+def replace_policy(group: Group, lost: int) -> None:
+    """Keep channels, with their budgets, on the default when their policy has been lost."""
+    states = group.states
+    settings.forget_policy(states, lost)
+    for part, _ in group.where(states["expired_plan"]["terms"]["policy_key"] == lost):
+        forget_expired_plan(part.states)
+    for part, _ in group.where(states["terms"]["policy_key"] == lost):
+        terms.use_policy(part.states, group.policies.default_key())
+        belief.reset(part)
+
+
+def forget_expired_plan(states: States) -> None:
+    states["expired_plan"] = np.zeros((), EXPIRED_PLAN)
+
+
+def restore_expired_plan(group: Group) -> None:
+    """Undo the end of a plan, for a clock that turns out to have been ahead."""
+    states, saved = group.states, group.states["expired_plan"]
+    books.post(group, level=True)
+    for part in ("terms", "broadcast", "rounds", "broadcast_id"):
+        states[part] = saved[part]
+    for part in ("account", "round_timer_ads"):
+        states["books"][part] = saved[part]
+    forget_expired_plan(states)
+    belief.reset(group)
+
+
+def rewind(states: States, now: int) -> None:
+    own = states["broadcast"]
+    own["active_wall"] = np.minimum(own["active_wall"], now)
+    touch(states, now)
+
+
+def wait_again(states: States, chosen: Mask) -> None:
+    """For plans that a clock that was ahead started before their time."""
+    own = states["broadcast"]
+    own["phase"][chosen], own["started"][chosen] = Phase.PLANNED, False
+
+
+def _follow_flags(group: Group) -> None:
+    """A restart with other flags is the owner's doing, so channels follow it, plans aside."""
+    states, defaults = group.states, group.policies.defaults
+    outdated = states["terms"]["flags_stamp"] != defaults.stamp
+    if outdated.any():
+        outdated &= ~in_phase(states, Phase.NONE)
+        for part, _ in group.where(states["terms"]["source"] == Source.UNKNOWN.value):
+            terms.guess_source(part.states, part.policies)
+        for part, _ in group.where(outdated):
+            follow_settings(part)
+
+
+def _adopt_settings(group: Group, changed: int = 0) -> None:
+    states = group.states
+    was_on = states["terms"]["autopilot"].copy()
+    terms.follow_settings(states, group.policies, in_plans=changed)
+    belief.ask_for_history(states, states["terms"]["autopilot"] & ~was_on)
+    bank.follow_terms(states)
+
+
+def _close_by_ticks(group: Group, at: Ints) -> None:
+    """Close what a tick's own time shows to be over."""
+    states, theirs = group.states, group.states["terms"]
+    if not (theirs["autopilot"] | theirs["replay"]).any():
         return
-    states["starts_at"] = np.where(states["starts_at"] == NEVER, at, states["starts_at"])
-    starting = planned & (at >= states["starts_at"])
-    states["phase"][starting], states["active_wall"][starting] = Phase.LIVE, now
-    states["round"][starting] = current_round(states, at)[starting]
-
-    moved = (states["early_hold_seconds"] > 0) & states["replay"]
-    hold = np.rint(states["early_hold_seconds"].astype(float) * SECOND).astype(np.int64)
-    states["hold_until"] = np.where(moved, at + hold, states["hold_until"])
-    states["early_hold_seconds"] = 0
-
-
-def current_round(states: States, at: Ints) -> Ints:
-    begun = states["repeat"] & (states["phase"] == Phase.LIVE.value) & (at > states["starts_at"])
-    result: Ints = (at - states["starts_at"]) // states["duration"] * begun
-    return result
+    live, planned = in_phase(states, Phase.LIVE), is_planned(states)
+    since = at - np.maximum(states["feed"]["known_at"], theirs["starts_at"])
+    silent = ~planned & (theirs["autopilot"] | theirs["replay"]) & (since > LAPSES_AFTER)
+    states["broadcast"]["phase"][live & silent] = Phase.LAPSED
+    if (over := live & planned & theirs["autopilot"] & ~theirs["repeat"]).any():
+        over &= (group.moment >= rounds.round_end(states)) & (rounds.ads_remaining(states) == 0)
+        for part, _ in group.where(over & ~terms.has_no_end(states)):
+            part.note(np.ones(len(part), bool), "The plan is over, and autopilot resumes.")
+            _open_next(part, same_stream=True)
 
 
-def renew(
-    states: States, at: Ints, policies: PolicySource, effects_of: Callable[[int], Effects]
-) -> None:
-    """Move on to the rounds due by `at`, with full budgets and the latest policy versions."""
-    rounds = current_round(states, at)
-    rows = np.flatnonzero(rounds > states["round"])
-    if not len(rows):
-        return
-    for row in rows[states["round_ads_run"][rows] < states["ads"][rows]].tolist():
-        _count_unaired(states[row], effects_of(row))
-    states["round"][rows], states["breaks_before_round"][rows] = (
-        rounds[rows],
-        states["breaks"][rows],
+def _open_next(group: Group, *, same_stream: bool = False) -> None:
+    """The broadcast that a tick opens: on a repeating plan's terms, or else on the settings."""
+    states = group.states
+    expires = is_planned(states) & ~in_phase(states, Phase.ENDED)
+    passes_on = expires & states["terms"]["repeat"]
+    for part, _ in group.where(expires):
+        _save_expiring_plan(part.states, group.now)
+    group.note(
+        expires & ~passes_on & in_phase(states, Phase.LAPSED),
+        "The plan's time is up, so the channel's settings decide from now on.",
     )
-    states["round_ads_run"][rows] = states["round_timer_ads_run"][rows] = 0
-    for row, key in zip(rows.tolist(), states["policy_key"][rows].tolist(), strict=True):
-        if (latest := policies.latest_key(key)) != key:
-            use_policy(states[row : row + 1], latest, policies)
+    archive(group)
+    for part, _ in group.where(~passes_on):
+        terms.drop_plan(part.states)
+    for part, _ in group.where(passes_on):
+        terms.start_afresh(part.states)
+    terms.use_latest_policy(states, group.policies)
+    open_broadcasts(group, same_stream=same_stream)
 
 
-def use_policy(channel: States, key: int, policies: PolicySource) -> None:
-    """Switch one channel to a policy. Its belief carries over if the model is the same."""
-    if (old_key := int(channel["policy_key"][0])) == key:
-        return
-    old, new = policies.policy(old_key), policies.policy(key)
-    if not (
-        old.transition == new.transition
-        and old.emission.model_dump() == new.emission.model_dump()
-        and old.tick_seconds == new.tick_seconds
-    ):
-        reset_filter(channel, new)
-    channel["policy_key"] = key
+def _save_expiring_plan(states: States, now: int) -> None:
+    saved = states["expired_plan"]
+    saved["replaced_wall"] = now
+    for part in ("terms", "broadcast", "rounds", "broadcast_id"):
+        saved[part] = states[part]
+    for part in ("account", "round_timer_ads"):
+        saved[part] = states["books"][part]
 
 
-def summary(state: State) -> Summary:
-    fewest_run = min(state["round_ads_run"], state["round_timer_ads_run"])
-    return Summary(
-        id=broadcast_id(state),
-        number=int(state["broadcasts"]),
-        clock="replay" if state["replay"] else "live",
-        starts_at=None if state["starts_at"] == NEVER else int(state["starts_at"]),
-        ads_run=int(state["ads_run"]),
-        revenue=float(state["earned"]),
-        timer_ads_run=int(state["timer_ads_run"]),
-        timer_revenue=float(state["timer_earned"]),
-        under_way=is_open(state) and bool(fewest_run < state["ads"]),
-    )
+def _settle(group: Group) -> None:
+    states = group.states
+    # A repeating budget is a pace, not a promise, so the round that is cut short owes nothing.
+    _count_unaired(group, states["broadcast"]["started"] & ~states["terms"]["repeat"])
+    states["broadcast"]["settled"] = True
+    books.post(group, level=True)
 
 
-def _count_unaired(state: State, effects: Effects) -> None:
-    if not state["replay"]:
-        effects.ads_unaired += max(0, int(state["ads"]) - int(state["round_ads_run"]))
+def _count_unaired(group: Group, chosen: Mask) -> None:
+    owed = rounds.ads_remaining(group.states) * (chosen & ~group.states["terms"]["replay"])
+    for place in np.flatnonzero(owed).tolist():
+        group.effects_of(place).ads_unaired += int(owed[place])
+
+
+def _time_up(states: States) -> Ints:
+    """From when a plan that has no counts is over."""
+    own = states["terms"]
+    overrun = np.expm1(own["end_spread"]) * ~rounds.is_firm(states)
+    end = rounds.round_end(states) + (own["duration"] * overrun).astype(np.int64)
+    heard = np.maximum(states["feed"]["known_at"], own["starts_at"])
+    is_open = (own["end"] == End.OPEN.value) & ~own["repeat"]
+    end = np.where(is_open, np.maximum(end, heard + OPEN_PLAN_WAITS), end)
+    return np.where(own["starts_at"] == NEVER, -NEVER, end)

@@ -7,12 +7,15 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints
 from midroll.model.policy import Policy
-from midroll.schedule.budgets.timed_margins import Plan, PlanKey, build_plan
-from midroll.schedule.lifecycle import open_broadcasts
-from midroll.schedule.state import SECOND, new_states
+from midroll.schedule import lifecycle, settings
+from midroll.schedule.budgets.induction import Plan, PlanKey, build_plan
+from midroll.schedule.group import Group
+from midroll.schedule.settings import Defaults, Values
+from midroll.schedule.state import SECOND, States, new_states
 from midroll.schedule.step import Ticks, step
-from midroll.schedule.terms import Defaults, Terms
+from midroll.schedule.terms import EVERY_PLAN_FIELD, Terms, write_plan
 
+Progress = Callable[[int], object]
 _TURNS_AT_ONCE = 128
 
 
@@ -30,6 +33,10 @@ class FixedPolicies:
     def latest_key(self, key: int) -> int:
         return key
 
+    def autopilot_key(self, key: int) -> int:
+        keys = (key, *range(len(self.policies)))
+        return next(key for key in keys if self.policies[key].autopilot)
+
     def policy(self, key: int) -> Policy:
         return self.policies[key]
 
@@ -39,26 +46,62 @@ class FixedPolicies:
         return self._plans[policy.version, key]
 
 
+def planned_states(plans: Sequence[tuple[Terms, int]], source: FixedPolicies) -> States:
+    """New channels, each with a plan and its policy's key."""
+    states = new_states(len(plans))
+    for row, (terms, key) in enumerate(plans):
+        write_plan(states[row : row + 1], terms, key, EVERY_PLAN_FIELD)
+    lifecycle.open_broadcasts(Group.of(states, [""] * len(plans), 0, source))
+    return states
+
+
 def run(
     policy: Policy,
     terms: Sequence[Terms],
     times: Sequence[Floats],
     viewers: Sequence[Floats],
-    advanced: Callable[[int], object] = lambda ticks: None,
+    advanced: Progress = lambda ticks: None,
 ) -> list[Ints]:
-    """For each broadcast, the places among its ticks where the service would say stop.
+    """For each planned broadcast, the places among its ticks where the service would say stop.
 
     Times are Unix seconds, and an unknown count is NaN. `advanced` is told of progress, in ticks.
     """
     source = FixedPolicies([policy])
-    states = new_states(len(terms))
-    for row, theirs in enumerate(terms):
-        open_broadcasts(states[row : row + 1], replace(theirs, clock="replay"), 0, policy)
-    channels = [str(row) for row in range(len(terms))]
-    stops: list[list[int]] = [[] for _ in terms]
+    states = planned_states([(replace(theirs, clock="replay"), 0) for theirs in terms], source)
+    return _play(states, source, times, viewers, advanced)
+
+
+def run_autopilot(
+    policy: Policy,
+    chosen: Sequence[Values],
+    times: Sequence[Floats],
+    viewers: Sequence[Floats],
+    advanced: Progress = lambda ticks: None,
+) -> list[Ints]:
+    """Like `run`, for whole channels that are new to autopilot.
+
+    `chosen` has each channel's settings by the API's names, such as `{"ads_per_hour": 2}`. Channels
+    are stepped side by side, so many cost little more than the longest alone.
+    """
+    source, states = FixedPolicies([policy]), new_states(len(chosen))
+    for row, values in enumerate(chosen):
+        settings.write(states[row], {**values, "autopilot": True, "clock": "replay"})
+    lifecycle.follow_settings(Group.of(states, [""] * len(chosen), 0, source))
+    return _play(states, source, times, viewers, advanced)
+
+
+def _play(
+    states: States,
+    source: FixedPolicies,
+    times: Sequence[Floats],
+    viewers: Sequence[Floats],
+    advanced: Progress,
+) -> list[Ints]:
+    channels = [str(row) for row in range(len(states))]
+    stops: list[list[int]] = [[] for _ in channels]
     for first in range(0, max(map(len, times), default=0), _TURNS_AT_ONCE):
         window = slice(first, first + _TURNS_AT_ONCE)
-        rows = np.repeat(np.arange(len(terms)), [len(series[window]) for series in times])
+        rows = np.repeat(np.arange(len(states)), [len(series[window]) for series in times])
         at = np.rint(np.concatenate([series[window] for series in times]) * SECOND).astype(np.int64)
         counts = np.concatenate([series[window] for series in viewers], dtype=float)
         decisions = step(states, channels, Ticks(rows, at, counts), 0, source).decisions

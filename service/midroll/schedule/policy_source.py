@@ -1,11 +1,12 @@
-"""Where the rules find policies and plans."""
+"""Where the rules find policies, and the threshold tables of timed plans."""
 
 import hashlib
 from typing import Protocol
 
+from midroll.model.autopilot import Autopilot
 from midroll.model.policy import Policy
-from midroll.schedule.budgets.timed_margins import Plan, PlanKey
-from midroll.schedule.terms import Defaults
+from midroll.schedule.budgets.induction import Plan, PlanKey
+from midroll.schedule.settings import Defaults
 
 
 class PolicySource(Protocol):
@@ -15,14 +16,23 @@ class PolicySource(Protocol):
     def defaults(self) -> Defaults: ...
 
     def default_key(self) -> int:
-        """For a broadcast that a tick opens."""
+        """For a channel that names no policy."""
 
     def latest_key(self, key: int) -> int:
         """The newest version under the same name."""
 
+    def autopilot_key(self, key: int) -> int:
+        """The same policy if it has a section for autopilot, and else one that has."""
+
     def policy(self, key: int) -> Policy: ...
 
     def plan(self, policy: Policy, key: PlanKey) -> Plan: ...
+
+
+def autopilot_of(policies: PolicySource, key: int) -> Autopilot:
+    section = policies.policy(policies.autopilot_key(key)).autopilot
+    assert section is not None
+    return section
 
 
 def policy_key(name: str, policy: Policy) -> int:

@@ -1,126 +1,123 @@
-"""Stop or continue: the rules for one tick on each of many channels that share a policy."""
+"""Stop or continue: the rules for one tick on each of many channels."""
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.model.policy import Policy
-from midroll.schedule import feed
-from midroll.schedule.belief import observe
-from midroll.schedule.budgets.situation import Situation
-from midroll.schedule.budgets.timed_margins import timed_margins
-from midroll.schedule.policy_source import PolicySource
-from midroll.schedule.state import NEVER, SECOND, End, Phase, Reason, States
+from midroll.schedule import belief, blockers, books, breaks, feed, history_buffer, staying
+from midroll.schedule.budgets import bank, kinds
+from midroll.schedule.effects import Answer, BreakChange, Cause
+from midroll.schedule.group import Group
+from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, on_autopilot
 
-STALE_AFTER = 300 * SECOND
+LATENCY = SECOND
+"""A break that its tick's latency delayed by up to this does not cost the next one a whole tick."""
 
 Reasons = NDArray[np.uint8]
 
 
-def decide(
-    states: States, at: Ints, viewers: Floats, now: int, policy: Policy, policies: PolicySource
-) -> None:
-    """Take in a new tick for each channel, leaving its answer in the `last_` fields."""
-    feed.note_interval(states, at)
-    dip = feed.find_dips(states, viewers, policy.tick_seconds)
-    belief = observe(states, at, viewers, dip, policy)
-    states["last_at"], states["last_viewers"] = at, viewers
+def decide(group: Group, at: Ints, viewers: Floats, opportunity: Mask) -> None:
+    """Take in a new tick for each channel, and leave its answer in the state."""
+    states, answer = group.states, group.states["answer"]
+    tick_seconds = group.of_policy(lambda policy: policy.tick_seconds)
+    arrivals = feed.take(states, at, viewers, opportunity, group.moment, tick_seconds)
+    belief.observe(group, arrivals)
+    banked = bank.accrue(states, arrivals)
+    staying.measure(states, arrivals)
 
-    ads = ads_remaining(states)
-    margin, forced = _weigh(states, at, belief, np.maximum(ads, 1), policy, policies)
-    reason = obstacles(states, at, np.where(states["replay"], 0, now - at))
+    ads = kinds.ads_remaining(states)
+    margin, forced = kinds.weigh(group, *feed.spacing(states, tick_seconds))
+    reason, chance = obstacles(states, group.moment, ads, arrivals.stale, opportunity)
     free = reason == Reason.BELOW_THRESHOLD.value
     reason[free & forced] = Reason.DEADLINE
-    reason[free & (margin >= 0)] = Reason.THRESHOLD
-    states["last_reason"] = reason
-    states["last_margin"] = np.where(ads > 0, margin, np.nan)
+    # A full bank or the longest gap is the cause of a stop, whatever the margin says.
+    reason[free & (margin >= 0) & ~(forced & on_autopilot(states))] = Reason.THRESHOLD
+    answer["reason"], answer["margin"] = reason, np.where(ads > 0, margin, np.nan)
+
+    books.run_timer(group, arrivals.viewers, chance, banked)
+    for part, places in group.where(reason <= Reason.DEADLINE.value):
+        _stop(part, at[places])
+    history_buffer.record_counts(group, at, arrivals.counted, tick_seconds)
+    review_blockers(group)
 
 
-def obstacles(states: States, at: Ints, count_age: Ints) -> Reasons:
-    """The first reason not to stop at `at`, or `BELOW_THRESHOLD` when nothing is in the way."""
-    ended = states["phase"] > Phase.LIVE.value
-    early = (states["phase"] < Phase.LIVE.value) | (at < states["starts_at"])
+def obstacles(
+    states: States, moment: Ints, ads_remaining: Ints, stale: Mask, opportunity: Mask
+) -> tuple[Reasons, Mask]:
+    """The first reason not to stop, or `BELOW_THRESHOLD` when nothing is in the way.
+
+    Also where there is a chance: nothing is in the way but the budget or the gap.
+    """
+    terms, viewers = states["terms"], states["feed"]["last_viewers"]
+    ended = states["broadcast"]["phase"] > Phase.LIVE.value
     checks = (
-        (Reason.NOT_STARTED, early & ~ended),
+        (Reason.NOT_STARTED, (moment < terms["starts_at"]) & ~ended),
         (Reason.ENDED, ended),
-        (Reason.STALE, count_age > STALE_AFTER),
-        (Reason.NO_ADS_LEFT, states["round_ads_run"] >= states["ads"]),
-        (Reason.HOLD, at < states["hold_until"]),
-        (Reason.WARMUP, at < states["starts_at"] + states["warmup"]),
-        (Reason.GAP, at < _gap_ends(states)),
-        (Reason.UNKNOWN_COUNT, np.isnan(states["last_viewers"])),
-        (Reason.AUDIENCE_DROP, states["dip_seconds"] > 0),
+        (Reason.STALE, stale),
+        (Reason.NO_ADS_LEFT, ads_remaining == 0),
+        (Reason.HOLD, moment < states["hold"]["until"]),
+        (Reason.WARMUP, moment < terms["starts_at"] + terms["warmup"]),
+        (Reason.GAP, moment + _latency(states) < breaks.gap_ends(states)),
+        (Reason.UNKNOWN_COUNT, np.isnan(viewers) | ~states["broadcast"]["started"]),
+        (Reason.AUDIENCE_DROP, states["feed"]["dip_seconds"] > 0),
+        (Reason.NO_AUDIENCE, (viewers == 0) & on_autopilot(states)),
+        (Reason.NO_OPPORTUNITY, terms["only_at_opportunities"] & ~opportunity),
     )
     reason = np.full(len(states), Reason.BELOW_THRESHOLD.value, np.uint8)
+    barred = np.zeros(len(states), bool)
     for cause, applies in reversed(checks):
-        reason[applies] = cause
-    return reason
+        reason[applies] = cause.value
+        if cause not in (Reason.NO_ADS_LEFT, Reason.GAP):
+            barred |= applies
+    return reason, ~barred
 
 
-def ads_remaining(states: States) -> Ints:
-    result: Ints = np.maximum(states["ads"].astype(np.int64) - states["round_ads_run"], 0)
-    return result
-
-
-def round_start(states: States) -> Ints:
-    result: Ints = states["starts_at"] + states["round"] * states["duration"]
-    return result
-
-
-def next_eligible(states: States, at: Ints) -> Ints:
+def next_eligible(states: States, at: Ints, ads_remaining: Ints) -> Ints:
     """The first time from `at` on when a tick could stop, or `NEVER`."""
+    terms = states["terms"]
     earliest = np.maximum(
-        np.maximum(at, states["hold_until"]),
-        np.maximum(states["starts_at"] + states["warmup"], _gap_ends(states)),
+        np.maximum(at, states["hold"]["until"]),
+        np.maximum(terms["starts_at"] + terms["warmup"], breaks.gap_ends(states)),
     )
-    renewal = np.maximum(earliest, round_start(states) + states["duration"])
-    when_spent = np.where(states["repeat"] & (states["ads"] > 0), renewal, NEVER)
-    eligible = np.where(states["round_ads_run"] < states["ads"], earliest, when_spent)
-    return np.where(
-        (states["phase"] > Phase.LIVE.value) | (states["starts_at"] < 0), NEVER, eligible
-    )
+    if not ads_remaining.all():
+        renewal = kinds.next_ad_at(states, at)
+        when_spent = np.where(renewal == NEVER, NEVER, np.maximum(earliest, renewal))
+        earliest = np.where(ads_remaining > 0, earliest, when_spent)
+    closed = (states["broadcast"]["phase"] > Phase.LIVE.value) | (terms["starts_at"] < 0)
+    return np.where(closed, NEVER, earliest)
 
 
-def _gap_ends(states: States) -> Ints:
-    """The first time for a decision whose break would keep the gap and overlap no other."""
-    start = np.maximum(states["own_start"], states["other_start"])
-    end = np.maximum(states["own_end"], states["other_end"])
-    clear = np.maximum(start + states["min_gap"], end) - states["lead"]
-    # Only one break at a time waits for its start, so a hold has only one to cancel.
-    result: Ints = np.maximum(clear, states["own_start"])
+def review_blockers(group: Group) -> None:
+    """Log each blocker once, when it begins."""
+    stored, found = group.states["answer"]["blocker"], blockers.find(group.states, group.moment)
+    if (changed := found != stored).any():
+        for blocker, words in blockers.WORDS.items():
+            group.note(changed & (found == blocker), words, warning=True)
+        stored[:] = found
+
+
+def _latency(states: States) -> Ints:
+    delay = states["breaks"]["own_start"] - states["terms"]["lead"] - states["answer"]["stop_at"]
+    result: Ints = delay * ((delay > 0) & (delay <= LATENCY) & ~states["terms"]["replay"])
     return result
 
 
-def _weigh(
-    states: States, at: Ints, belief: Floats, ads: Ints, policy: Policy, policies: PolicySource
-) -> tuple[Floats, Mask]:
-    """Each channel's distance past its threshold, and whether its deadline forces an ad."""
-    usual, longest = feed.spacing(states, policy.tick_seconds)
-    firm = states["repeat"] | (states["end"] == End.FIRM.value)
-    start, duration = round_start(states), states["duration"] / SECOND
-    lead, length = states["lead"] / SECOND, states["break_length"] / SECOND
-    situation = Situation(
-        belief=belief,
-        ads_remaining=ads,
-        ads=np.maximum(states["ads"], ads),
-        round_start=start / SECOND,
-        elapsed=np.maximum(at - start, 0) / SECOND,
-        duration=duration,
-        last_chance=feed.last_chance(duration, lead + length, usual),
-        end_spread=np.where(firm, 0, states["end_spread"]),
-        repeats=states["repeat"],
-        gap=np.maximum(states["min_gap"] / SECOND, np.maximum(lead, length)),
-        lead=lead,
-        spacing=usual,
+def _stop(group: Group, at: Ints) -> None:
+    """Open a break on each channel, which keeps its answer in case the tick comes again."""
+    states, terms, answer = group.states, group.states["terms"], group.states["answer"]
+    causes: list[Cause] = ["deadline" if why else "threshold" for why in answer["reason"].tolist()]
+    starts = np.maximum(group.moment, breaks.gap_ends(states)) + terms["lead"]
+    opened = breaks.open_breaks(group, causes, at, starts, terms["break_length"].astype(np.int64))
+    answer["stop_at"], answer["stop_number"] = at, states["breaks"]["count"]
+    ads = kinds.ads_remaining(states)
+    answers = map(
+        Answer,
+        terms["policy_key"].tolist(),
+        belief.shown(states, group.policies),
+        answer["margin"].tolist(),
+        ads.tolist(),
+        next_eligible(states, at, ads).tolist(),
     )
-    time_left = situation.last_chance - situation.elapsed
-    forced = firm & feed.cannot_wait(time_left, ads, situation.gap, usual, longest)
-
-    timed = states["end"] != End.OPEN.value
-    if timed.all():
-        return timed_margins(policy, situation, policies.plan), forced
-    margin = policy.margin(belief, ads)
-    if timed.any():
-        part = Situation._make(column[timed] for column in situation)
-        margin[timed] = timed_margins(policy, part, policies.plan)
-    return margin, forced
+    for row, entry, said in zip(group.rows.tolist(), opened, answers, strict=True):
+        group.effects[row].breaks.append(BreakChange(None, replace(entry, answer=said)))

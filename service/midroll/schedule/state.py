@@ -1,23 +1,27 @@
 """All that is known about a channel, as one row of a numpy record array.
 
-Times and lengths are whole microseconds, so that comparing them is exact. Fields that end in
-`_wall` are on the server's clock; every other time is on the ticks' clock.
+The row is made of groups of fields. Any module may read a group, but only its owner writes it.
+Times and lengths are whole microseconds, so that comparing them is exact. Fields with `wall` in
+their name are on the server's clock; every other time is on the channel's own (`channel_time`).
 
-The fields before `belief` are stored in Redis as they lie here. Changing them needs a new
-`FORMAT_VERSION` and a migration in `store.codec`.
+Rows are stored in Redis as they lie here. Changing them needs a new `FORMAT_VERSION` and a
+migration in `store.migrations`.
 """
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from midroll.model.arrays import Ints
+from midroll.model.arrays import Ints, Mask, distinct
+from midroll.model.autopilot import PROFILE
 from midroll.model.document import MAX_STATES
 from midroll.model.evidence import MEMORY
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SECOND = 1_000_000
+HOUR = 3600 * SECOND
 NEVER = -(2**60)
 BUFFERED_COUNTS = 8
 MAX_BROADCAST_ID_BYTES = 128
@@ -26,6 +30,7 @@ MAX_BROADCAST_ID_BYTES = 128
 class Phase(IntEnum):
     NONE = 0
     PLANNED = 1
+    """Waiting for its start, and for a known count."""
     LIVE = 2
     ENDED = 3
     """By request."""
@@ -39,8 +44,23 @@ class End(IntEnum):
     OPEN = 2
 
 
+class Source(IntEnum):
+    """Where a broadcast's terms come from."""
+
+    SETTINGS = 0
+    PLAN = 1
+    UNKNOWN = 2
+    """Format 1 did not say."""
+
+
+class BudgetKind(IntEnum):
+    TIMED = 0
+    OPEN = 1
+    BANK = 2
+
+
 class Reason(IntEnum):
-    """Reasons to stop, then reasons to continue in their order of precedence."""
+    """Reasons to stop, then reasons to continue. The numbers are stored."""
 
     THRESHOLD = 0
     DEADLINE = 1
@@ -56,87 +76,186 @@ class Reason(IntEnum):
     UNKNOWN_COUNT = 11
     AUDIENCE_DROP = 12
     BELOW_THRESHOLD = 13
+    NO_AUDIENCE = 14
+    NO_OPPORTUNITY = 15
 
 
-# Wide fields come first, so that each is aligned with no padding.
-STATE = np.dtype(
-    [
-        ("format", "<u2"),
-        ("belief_size", "<u2"),
-        ("revision", "<u4"),
-        # The plan
-        ("policy_key", "<u8"),
-        ("starts_at", "<i8"),
-        ("duration", "<i8"),
-        ("min_gap", "<i8"),
-        ("warmup", "<i8"),
-        ("end_spread", "<f8"),
-        ("cpm", "<f8"),
-        ("hold_until", "<i8"),
-        # The last known count, or the start or end of the broadcast if that came later
-        ("active_wall", "<i8"),
-        # The last tick, and the answer that it got
-        ("last_at", "<i8"),
-        ("last_viewers", "<f8"),
-        ("last_margin", "<f8"),
-        # The filter: where the belief has been predicted to, and its last count
-        ("belief_at", "<i8"),
-        ("observed_at", "<i8"),
-        ("memory", "<f4", (MEMORY,)),
-        # The latest break that midroll opened, which can still move or be cancelled
-        ("own_start", "<i8"),
-        ("own_end", "<i8"),
-        # The latest start and end among all other breaks
-        ("other_start", "<i8"),
-        ("other_end", "<i8"),
-        # The latest tick that opened a break
-        ("stop_at", "<i8"),
-        # This broadcast's estimates: for its ads, and for a timer's
-        ("earned", "<f8"),
-        ("timer_earned", "<f8"),
-        # The channel's live revenue
-        ("estimated_revenue", "<f8"),
-        ("reported_revenue", "<f8"),
-        ("last_break_id", "S24"),
-        ("break_length", "<u4"),
-        ("lead", "<u4"),
-        ("touched_wall_seconds", "<u4"),
-        # A hold that was set before any tick showed the ticks' clock
-        ("early_hold_seconds", "<f4"),
-        # The last three times between ticks, newest first, in seconds
-        ("intervals", "<f4", (3,)),
-        # The recent audience, and for how many seconds counts have been far under it
-        ("level", "<f4"),
-        ("dip_seconds", "<f4"),
-        ("model_fit", "<f4"),
-        # Breaks are numbered from 1 for each channel
-        ("breaks", "<u4"),
-        ("own_number", "<u4"),
-        ("stop_number", "<u4"),
-        ("breaks_before_broadcast", "<u4"),
-        ("breaks_before_round", "<u4"),
-        ("broadcasts", "<u4"),
-        ("round", "<u4"),
-        ("ads_run", "<u4"),
-        ("timer_ads_run", "<u4"),
-        # Counts on their way to the history, which takes them a few at a time
-        ("recorded_seconds", "<u4"),
-        ("buffered_seconds", "<u4", (BUFFERED_COUNTS,)),
-        ("buffered_viewers", "<u4", (BUFFERED_COUNTS,)),
-        ("ads", "<u2"),
-        ("round_ads_run", "<u2"),
-        ("round_timer_ads_run", "<u2"),
-        ("buffered", "u1"),
-        ("phase", "u1"),
-        ("end", "u1"),
-        ("repeat", "?"),
-        ("replay", "?"),
-        ("last_reason", "u1"),
-        ("spare", "<u4"),
-        ("belief", "<f8", (MAX_STATES,)),
-        # Empty when midroll names the broadcast
-        ("broadcast_id", f"S{MAX_BROADCAST_ID_BYTES}"),
-    ]
+def _group(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
+    """Aligned, with its padding as fields: numpy leaves stray bytes in any other when it copies."""
+    aligned, padded = np.dtype(list(fields), align=True), list[tuple[Any, ...]]()
+    assert aligned.fields is not None
+    starts = [aligned.fields[field[0]][1] for field in fields]
+    for field, start, end in zip(fields, starts, [*starts[1:], aligned.itemsize], strict=True):
+        spare = end - start - aligned[field[0]].itemsize
+        padded += [field, (f"after_{field[0]}", "u1", (spare,))] if spare else [field]
+    return np.dtype(padded, align=True)
+
+
+_SHARED_TERMS = (  # set by a plan, else by the settings, else by `serve`'s flags
+    ("policy_key", "<u8"),
+    ("min_gap", "<i8"),
+    ("warmup", "<i8"),
+    ("cpm", "<f8"),
+    ("ads_per_hour", "<f8"),
+    ("bank_hours", "<f8"),
+    ("max_gap", "<i8"),  # 0 for none
+    ("break_length", "<u4"),
+    ("lead", "<u4"),
+    ("given", "<u2"),  # the fields that the owner set here, as `settings.Given`
+    ("replay", "?"),
+    ("autopilot", "?"),
+    ("only_at_opportunities", "?"),
+)
+# Owner: `settings`. What the owner chose for all broadcasts.
+SETTINGS = _group(*_SHARED_TERMS)
+# Owner: `terms`. What is in force for this broadcast.
+TERMS = _group(
+    ("starts_at", "<i8"),
+    ("duration", "<i8"),
+    ("end_spread", "<f8"),
+    *_SHARED_TERMS,
+    ("source", "u1"),
+    ("ads", "<u2"),
+    ("flags_stamp", "<u4"),  # of the `Defaults` that they were completed with
+    ("budget_kind", "u1"),
+    ("end", "u1"),
+    ("repeat", "?"),
+)
+# Owner: `lifecycle`.
+BROADCAST = _group(
+    ("active_wall", "<i8"),  # the last known count, or the start or end if that came later
+    ("touched_wall_seconds", "<u4"),
+    ("number", "<u4"),
+    ("phase", "u1"),
+    ("started", "?"),
+    ("settled", "?"),  # its unaired ads are counted, and its books closed
+)
+# Owner: `hold`.
+HOLD = _group(
+    ("until", "<i8"),
+    ("set_wall_seconds", "<u4"),
+    ("early_seconds", "<f4"),  # of a hold set before any tick showed the ticks' clock
+)
+# Owner: `feed`. The ticks so far.
+FEED = _group(
+    ("last_at", "<i8"),
+    ("last_viewers", "<f8"),
+    ("known_at", "<i8"),
+    ("known_viewers", "<f8"),
+    ("opportunity_at", "<i8"),
+    ("opportunity_seconds", "<f4"),  # the longest recent wait for one
+    ("intervals", "<f4", (3,)),  # between ticks, newest first, in seconds
+    ("level", "<f4"),  # the recent audience
+    ("dip_seconds", "<f4"),  # for how long counts have been far under it
+    ("ticked", "?"),  # in this broadcast
+)
+# Owner: `rules`. What the last tick was told, and the latest tick that opened a break.
+ANSWER = _group(
+    ("margin", "<f8"),
+    ("stop_at", "<i8"),
+    ("stop_number", "<u4"),
+    ("reason", "u1"),
+    ("blocker", "u1"),
+)
+# Owner: `belief`, with the fields `belief`, `belief_size` and `profile`.
+FILTER = _group(
+    ("predicted_at", "<i8"),
+    ("observed_at", "<i8"),
+    ("memory", "<f4", (MEMORY,)),
+    ("model_fit", "<f4"),
+)
+# Owner: `budgets.rounds`.
+ROUNDS = _group(
+    ("number", "<u4"),
+    ("breaks_before_broadcast", "<u4"),
+    ("breaks_before_round", "<u4"),
+    ("ads_run", "<u4"),
+    ("round_ads_run", "<u4"),
+)
+# Owner: `budgets.bank`.
+BANK = _group(
+    ("ads", "<f8"),
+    ("accrued", "<f8"),  # all that a timer at the same pace has run
+    ("counted_at", "<i8"),  # airtime is banked up to here
+    ("opened", "?"),
+)
+# Owner: `breaks`. They are numbered from 1 for each channel.
+BREAKS = _group(
+    ("own_start", "<i8"),  # the latest that midroll opened, which can still move or be cancelled
+    ("own_end", "<i8"),
+    ("other_start", "<i8"),  # the latest start and end among all others
+    ("other_end", "<i8"),
+    ("last_id", "S24"),
+    ("count", "<u4"),
+    ("own_number", "<u4"),
+)
+# Owner: `books`. midroll against a timer, over one broadcast or over all time on autopilot.
+ACCOUNT = _group(
+    ("revenue", "<f8"),
+    ("viewers", "<f8"),
+    ("timer_viewers", "<f8"),
+    ("weight", "<f8"),  # of the moments at which an ad could have run
+    ("weighted_viewers", "<f8"),
+    ("posted", "<f8"),  # the timer's revenue as the totals have it
+    ("ads", "<u4"),
+    ("timer_ads", "<u4"),
+)
+BOOKS = _group(
+    ("estimated_revenue", "<f8"),
+    ("reported_revenue", "<f8"),
+    ("account", ACCOUNT),
+    ("round_timer_ads", "<u4"),
+)
+# Owner: `staying`. How many viewers are still there after a break.
+STAYING = _group(
+    ("due_seconds", "<u4"),  # 0 when no break is being watched
+    ("before", "<f4"),
+    ("recent_before", "<f4"),
+    ("recent_after", "<f4"),
+)
+# Owner: `history_buffer`. Counts on their way to the history, which takes a few at a time.
+HISTORY = _group(
+    ("last_seconds", "<u4"),
+    ("seconds", "<u4", (BUFFERED_COUNTS,)),
+    ("viewers", "<u4", (BUFFERED_COUNTS,)),
+    ("size", "<u4"),
+)
+_BROADCAST_ID = ("broadcast_id", f"S{MAX_BROADCAST_ID_BYTES}")  # empty when midroll names it
+# Owner: `lifecycle`. The last plan that ran out of time, in case the clock was wrong.
+EXPIRED_PLAN = _group(
+    ("replaced_wall", "<i8"),  # 0 for none
+    ("terms", TERMS),
+    ("broadcast", BROADCAST),
+    ("rounds", ROUNDS),
+    ("account", ACCOUNT),
+    ("round_timer_ads", "<u4"),
+    _BROADCAST_ID,
+)
+
+STATE = _group(
+    ("format", "<u2"),
+    ("belief_size", "u1"),
+    ("extended", "?"),  # for `store.codec`: whether `settings` to `profile` are stored
+    ("revision", "<u4"),
+    ("terms", TERMS),
+    ("broadcast", BROADCAST),
+    ("hold", HOLD),
+    ("feed", FEED),
+    ("answer", ANSWER),
+    ("filter", FILTER),
+    ("breaks", BREAKS),
+    ("books", BOOKS),
+    ("rounds", ROUNDS),
+    ("staying", STAYING),
+    ("history", HISTORY),
+    ("wants_history", "?"),  # autopilot has yet to learn from the counts before it
+    ("settings", SETTINGS),
+    ("bank", BANK),
+    ("autopilot_account", ACCOUNT),
+    ("profile", PROFILE),
+    ("belief", "<f8", (MAX_STATES,)),
+    _BROADCAST_ID,
+    ("expired_plan", EXPIRED_PLAN),
 )
 
 States = NDArray[np.void]
@@ -146,25 +265,35 @@ State = np.void
 _OPAQUE = np.dtype((np.void, STATE.itemsize))
 _NEW = np.zeros(1, STATE)
 _NEW["format"] = FORMAT_VERSION
-_NEW["last_viewers"] = _NEW["last_margin"] = np.nan
-for _time in ("starts_at", "hold_until", "last_at", "belief_at", "observed_at", "stop_at"):
-    _NEW[_time] = NEVER
-for _time in ("own_start", "own_end", "other_start", "other_end"):
-    _NEW[_time] = NEVER
+_NEW["feed"]["last_viewers"] = _NEW["feed"]["known_viewers"] = _NEW["answer"]["margin"] = np.nan
+for _owner, _times in {
+    "terms": ["starts_at"],
+    "hold": ["until"],
+    "feed": ["last_at", "known_at", "opportunity_at"],
+    "answer": ["stop_at"],
+    "filter": ["predicted_at", "observed_at"],
+    "breaks": ["own_start", "own_end", "other_start", "other_end"],
+}.items():
+    for _time in _times:
+        _NEW[_owner][_time] = NEVER
 
 
 def new_states(count: int) -> States:
     """Channels that have never been heard from."""
-    return _NEW.repeat(count)
+    return _NEW.view(_OPAQUE).repeat(count).view(STATE)
+
+
+def take_rows(states: States, rows: Ints) -> States:
+    """`states[rows]`, but by whole rows where numpy would go field by field."""
+    return states.view(_OPAQUE).take(rows).view(STATE)
 
 
 def put_rows(states: States, rows: Ints, part: States) -> None:
-    """`states[rows] = part`, but by whole rows where numpy would go field by field."""
     states.view(_OPAQUE)[rows] = part.view(_OPAQUE)
 
 
 def broadcast_id(state: State) -> str:
-    return name_broadcast(state["broadcast_id"], state["broadcasts"])
+    return name_broadcast(state["broadcast_id"], state["broadcast"]["number"])
 
 
 def name_broadcast(given: bytes, number: int) -> str:
@@ -172,16 +301,36 @@ def name_broadcast(given: bytes, number: int) -> str:
 
 
 def is_open(state: State) -> bool:
-    return int(state["phase"]) in (Phase.PLANNED, Phase.LIVE)
+    return int(state["broadcast"]["phase"]) in (Phase.PLANNED, Phase.LIVE)
 
 
-def channel_time(state: State, now: int) -> int:
-    """The present on a channel's own clock, for requests that carry no time."""
-    if not state["replay"]:
-        return max(now, int(state["last_at"]))
-    if state["last_at"] != NEVER:
-        return int(state["last_at"])
-    return now if state["starts_at"] == NEVER else int(state["starts_at"])
+def in_phase(states: States, phase: Phase) -> Mask:
+    result: Mask = states["broadcast"]["phase"] == phase.value
+    return result
+
+
+def is_planned(states: States) -> Mask:
+    result: Mask = states["terms"]["source"] != Source.SETTINGS.value
+    return result
+
+
+def on_autopilot(states: States) -> Mask:
+    """Where the bank pays for ads: autopilot is on, and no plan has taken over."""
+    result: Mask = states["terms"]["budget_kind"] == BudgetKind.BANK.value
+    return result
+
+
+def channel_time(states: States, now: int) -> Ints:
+    """The present on each channel's own clock, for requests that carry no time."""
+    last_at, starts_at = states["feed"]["last_at"], states["terms"]["starts_at"]
+    replayed = np.where(last_at != NEVER, last_at, np.where(starts_at != NEVER, starts_at, now))
+    return np.where(states["terms"]["replay"], replayed, np.maximum(now, last_at))
+
+
+def policy_keys(states: States) -> set[int]:
+    """Every policy that these channels name."""
+    owners = (states["terms"], states["settings"], states["expired_plan"]["terms"])
+    return {key for owner in owners for key in distinct(owner["policy_key"])} - {0}
 
 
 def microseconds(seconds: float) -> int:

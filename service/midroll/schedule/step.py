@@ -4,27 +4,24 @@ The service, the backtest and the demo all come through `step`.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
-from midroll.model.arrays import Floats, Ints, Mask, distinct
-from midroll.schedule import lifecycle
-from midroll.schedule.books import run_timer
-from midroll.schedule.breaks import open_breaks
+from midroll.model.arrays import Floats, Ints, Mask
+from midroll.schedule import belief, clock, lifecycle, rules
 from midroll.schedule.decisions import DECISION, Decisions, read_decisions
-from midroll.schedule.effects import Answer, BreakChange, Cause, Effects
-from midroll.schedule.history_buffer import record_counts, take_chunks
+from midroll.schedule.effects import Effects
+from midroll.schedule.feed import LAST_COUNT
+from midroll.schedule.group import Group
 from midroll.schedule.policy_source import PolicySource
-from midroll.schedule.rules import ads_remaining, decide, next_eligible
-from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, put_rows
+from midroll.schedule.state import NEVER, SECOND, Reason, States, take_rows
+
+__all__ = ["LAST_COUNT", "Outcome", "Ticks", "step"]
 
 CLOCK_SKEW = SECOND
-LAST_COUNT = -2.0
-"""In place of the count, for an opportunity that came without one."""
 
 
 class Ticks(NamedTuple):
@@ -35,7 +32,7 @@ class Ticks(NamedTuple):
     at: Ints
     """`NEVER` means now."""
     viewers: Floats
-    """NaN means unknown."""
+    """NaN means unknown, and `LAST_COUNT` stands for a count left out."""
     opportunity: Mask | None = None
     """Which ticks mark a natural pause. None means that none does."""
 
@@ -44,8 +41,8 @@ class Ticks(NamedTuple):
 class Outcome:
     decisions: Decisions
     """One for each tick."""
-    beliefs: Floats | None
-    """(ticks, MAX_STATES) in the model's own order, if they were asked for."""
+    beliefs: dict[int, list[float]]
+    """By a tick's place, for those that were asked for. The most engaged state comes first."""
     changed: Mask
     """One for each row."""
     effects: defaultdict[int, Effects]
@@ -59,23 +56,25 @@ def step(
     now: int,
     policies: PolicySource,
     *,
-    explain: bool = False,
+    explain: Mask | bool = False,
 ) -> Outcome:
     """Apply ticks to `states` in place. `now` is the server's clock, in microseconds."""
-    count = len(ticks.rows)
-    outcome = Outcome(
-        decisions=np.empty(count, DECISION),
-        beliefs=np.empty((count, states["belief"].shape[1])) if explain else None,
-        changed=np.zeros(len(states), bool),
-        effects=defaultdict(Effects),
-    )
-    stepper = _Stepper(channels, now, policies, outcome)
+    count, everyone = len(ticks.rows), Group.of(states, channels, now, policies)
+    opportunity = np.zeros(count, bool) if ticks.opportunity is None else ticks.opportunity
+    explained = np.broadcast_to(explain, count)
+    outcome = Outcome(np.empty(count, DECISION), {}, clock.recover(everyone), everyone.effects)
     for wave in _waves(ticks.rows):
-        rows = ticks.rows[wave]
-        part = states if len(rows) == len(states) else states.take(rows)
-        stepper.answer(part, wave, Ticks(rows, ticks.at[wave], ticks.viewers[wave]))
-        if part is not states:
-            put_rows(states, rows, part)
+        ticking = np.zeros(len(states), bool)
+        ticking[ticks.rows[wave]] = True
+        for group, rows in everyone.where(ticking):
+            decisions, changed = _answer(
+                group, ticks.at[wave], ticks.viewers[wave], opportunity[wave]
+            )
+            outcome.decisions.put(wave, decisions)
+            outcome.changed[rows] |= changed
+            if len(asked := np.flatnonzero(explained[wave])):
+                shown = belief.shown(take_rows(group.states, asked), policies)
+                outcome.beliefs.update(zip(wave[asked].tolist(), shown, strict=True))
     return outcome
 
 
@@ -89,98 +88,42 @@ def _waves(rows: Ints) -> list[Ints]:
     return np.split(by_row[np.argsort(turn, kind="stable")], np.cumsum(np.bincount(turn))[:-1])
 
 
-def _parts(states: States, ticks: Ticks, chosen: Mask) -> Iterator[tuple[States, Ticks]]:
-    """The chosen states and their ticks, if there are any. Changes are written back."""
-    if chosen.all():
-        yield states, ticks
-    elif chosen.any():
-        places = np.flatnonzero(chosen)
-        part = states.take(places)
-        yield part, Ticks(ticks.rows[places], ticks.at[places], ticks.viewers[places])
-        put_rows(states, places, part)
-
-
-@dataclass
-class _Stepper:
-    """Each method takes states lined up with one tick apiece."""
-
-    channels: Sequence[str]
-    now: int
-    policies: PolicySource
-    outcome: Outcome
-
-    def answer(self, states: States, places: Ints, ticks: Ticks) -> None:
-        last_at = states["last_at"].copy()
-        # Ticks with no time of their own are never repeats, even on a replica that runs behind.
-        present = np.where(
-            last_at < self.now + CLOCK_SKEW, np.maximum(self.now, last_at + 1), self.now
+def _answer(
+    group: Group, given: Ints, viewers: Floats, opportunity: Mask
+) -> tuple[Decisions, Mask]:
+    """One tick for each channel: its decision, and whether it changed the channel."""
+    states, now = group.states, group.now
+    last_at, stop_at = states["feed"]["last_at"].copy(), states["answer"]["stop_at"]
+    at = _times(states, given, viewers, now)
+    new = at > last_at
+    if opportunity.any():  # one that shares its time with a count is no repeat of that count
+        new |= (
+            opportunity
+            & (at == last_at)
+            & (at != states["feed"]["opportunity_at"])
+            & (at != stop_at)
         )
-        at = np.where(ticks.at == NEVER, present, ticks.at)
-        ticks = ticks._replace(at=at)
-        ended = (states["phase"] == Phase.ENDED.value) & ~lifecycle.vacant(states, self.now)
-        for part, new in _parts(states, ticks, (at > last_at) & ~ended):
-            self._advance(part, new)
+    ended = new & lifecycle.just_ended(states, now)
+    for part, places in group.where(new & ~ended):
+        lifecycle.meet_ticks(part, at[places], viewers[places] >= 0)
+        rules.decide(part, at[places], viewers[places], opportunity[places])
 
-        decisions = read_decisions(states, at)
-        late = (at < last_at) & (at != states["stop_at"])
-        for reason, refused in ((Reason.LATE, late), (Reason.ENDED, ended & (at > last_at))):
-            if refused.any():
-                decisions["reason"][refused] = reason
-                decisions["viewers"][refused] = ticks.viewers[refused]
-                decisions["margin"][refused] = np.nan
-        self.outcome.decisions.put(places, decisions)
-        if self.outcome.beliefs is not None:
-            self.outcome.beliefs[places] = states["belief"]
+    decisions = read_decisions(states, at)
+    late = (at < last_at) & (at != stop_at)
+    for reason, refused in ((Reason.LATE, late), (Reason.ENDED, ended)):
+        if refused.any():
+            decisions["reason"][refused] = reason
+            decisions["viewers"][refused] = np.where(viewers < 0, np.nan, viewers)[refused]
+            decisions["margin"][refused] = np.nan
+    return decisions, new & ~ended
 
-    def _advance(self, states: States, ticks: Ticks) -> None:
-        self.outcome.changed[ticks.rows] = True
-        states["touched_wall_seconds"] = self.now // SECOND
-        self._open_and_renew(states, ticks)
-        states["active_wall"][ticks.viewers >= 0] = self.now
-        keys = states["policy_key"].copy()
-        for key in distinct(keys):
-            for part, theirs in _parts(states, ticks, keys == key):
-                self._decide(part, theirs, key)
 
-    def _open_and_renew(self, states: States, ticks: Ticks) -> None:
-        effects, policies = self.outcome.effects, self.policies
-        for place in np.flatnonzero(lifecycle.lapsed(states, self.now)).tolist():
-            lifecycle.close(states[place], Phase.LAPSED, self.now, effects[int(ticks.rows[place])])
-        for part, theirs in _parts(states, ticks, lifecycle.vacant(states, self.now)):
-            for place in np.flatnonzero(part["broadcasts"]).tolist():
-                lifecycle.archive(part, place, effects[int(theirs.rows[place])])
-            key = policies.default_key()
-            terms = policies.defaults.complete({})
-            lifecycle.open_broadcasts(part, terms, key, policies.policy(key))
-        lifecycle.start(states, ticks.at, self.now)
-        lifecycle.renew(states, ticks.at, policies, lambda place: effects[int(ticks.rows[place])])
-
-    def _decide(self, states: States, ticks: Ticks, key: int) -> None:
-        effects, policy = self.outcome.effects, self.policies.policy(key)
-        decide(states, ticks.at, ticks.viewers, self.now, policy, self.policies)
-        for part, theirs in _parts(states, ticks, states["last_reason"] <= Reason.DEADLINE.value):
-            self._open_breaks(part, theirs, key)
-        earned = run_timer(states, ticks.at, ticks.viewers) * ~states["replay"]
-        for place in np.flatnonzero(earned).tolist():
-            effects[int(ticks.rows[place])].timer_revenue += float(earned[place])
-        full = record_counts(states, ticks.at, ticks.viewers, policy.tick_seconds)
-        for row, chunk in zip(ticks.rows[full].tolist(), take_chunks(states, full), strict=True):
-            effects[row].history.append(chunk)
-
-    def _open_breaks(self, states: States, ticks: Ticks, key: int) -> None:
-        rows = ticks.rows.tolist()
-        causes: list[Cause] = [
-            "deadline" if reason else "threshold" for reason in states["last_reason"].tolist()
-        ]
-        channels = [self.channels[row] for row in rows]
-        opened = open_breaks(states, channels, causes, ticks.at, states["break_length"].astype(int))
-        states["stop_at"], states["stop_number"] = ticks.at, states["breaks"]
-        columns = (
-            states["belief"][:, self.policies.policy(key).engagement_order],
-            states["last_margin"],
-            ads_remaining(states),
-            next_eligible(states, ticks.at),
-        )
-        for row, entry, *said in zip(rows, opened, *(c.tolist() for c in columns), strict=True):
-            change = BreakChange(None, replace(entry, answer=Answer(key, *said)))
-            self.outcome.effects[row].breaks.append(change)
+def _times(states: States, given: Ints, viewers: Floats, now: int) -> Ints:
+    """Each tick's time. One with none of its own is never a repeat."""
+    last_at = states["feed"]["last_at"]
+    # A replica's clock may run a little behind another's.
+    present = np.where(last_at < now + CLOCK_SKEW, np.maximum(now, last_at + 1), now)
+    if (bare := viewers == LAST_COUNT).any():
+        # It takes the time of the count that it uses, so counts on their way are not made late.
+        present = np.where(bare & (last_at != NEVER), last_at + 1, present)
+    return np.where(given == NEVER, present, given)

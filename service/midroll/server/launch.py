@@ -6,6 +6,7 @@ import os
 import socket
 import tempfile
 from contextlib import ExitStack
+from dataclasses import asdict
 from typing import Any
 
 import uvicorn
@@ -15,6 +16,9 @@ from midroll.api.metrics import WORKERS_FOLDER
 from midroll.api.options import Options
 from midroll.common.errors import InvalidError, MidrollError, UnavailableError
 from midroll.common.listening import local_url
+from midroll.schedule import advice
+from midroll.schedule.state import SECOND
+from midroll.schedule.terms import Terms
 from midroll.server.worker import SETTINGS_VARIABLE
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database, MisconfiguredError
@@ -41,7 +45,7 @@ def check_setup(settings: Options) -> None:
             await probe(database)
             policies = PolicyStore(database, settings.defaults, settings.policies)
             default = await policies.find(settings.defaults.policy)
-            settings.defaults.complete({}).check(default.policy)
+            Terms.complete({}, asdict(settings.defaults)).check(default.policy)
         except MisconfiguredError:
             raise
         except UnavailableError:
@@ -56,6 +60,18 @@ def check_setup(settings: Options) -> None:
         asyncio.run(check())
     finally:
         logging.disable(logging.NOTSET)
+
+
+def _describe_defaults(settings: Options) -> None:
+    if settings.defaults.autopilot:
+        logger.info("Autopilot decides for every channel that has no plan.")
+    else:
+        logger.info(
+            "With no plan, a channel earns what a timer does. Pass --autopilot to save its ads "
+            "for its largest audiences."
+        )
+    for warning in advice.about_pace(asdict(settings.defaults), advice.USUAL_TICK_SECONDS * SECOND):
+        logger.warning("%s", warning)
 
 
 def serve(settings: Options, listener: socket.socket, workers: int) -> None:
@@ -81,6 +97,7 @@ def serve(settings: Options, listener: socket.socket, workers: int) -> None:
         )
         listener.listen(config.backlog)
         logger.info("Serving %s, with the API at /docs.", local_url(listener))
+        _describe_defaults(settings)
         if workers > 1:
             Multiprocess(config, [listener]).run()
         else:

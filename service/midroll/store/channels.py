@@ -3,20 +3,27 @@
 import asyncio
 import random
 import time
-from collections.abc import Awaitable, Callable
+from collections import Counter
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from midroll.common.errors import NotFoundError, UnavailableError
+from midroll.model.arrays import Floats
+from midroll.schedule import advice, lifecycle
 from midroll.schedule.channel import Channel
 from midroll.schedule.effects import Break
-from midroll.schedule.state import SECOND
+from midroll.schedule.state import BUFFERED_COUNTS, HOUR, SECOND
+from midroll.schedule.terms import least_gap
 from midroll.store import codec
+from midroll.store.history import read_history, start_autopilot
 from midroll.store.keys import SHARD_KEYS, keys_of
 from midroll.store.ledger import read_breaks
 from midroll.store.policies import LoadedPolicies, PolicyStore
+from midroll.store.redis.database import Command
+from midroll.store.scripts import lua
 from midroll.store.states import Change, Reading, StateStore
 from midroll.store.ticker import CONTENTION_SECONDS, Clock
 from midroll.store.turns import Turns
@@ -24,6 +31,8 @@ from midroll.store.turns import Turns
 MAX_WAITING_CHANGES = 2000
 NAMES_SEARCHED = 2000
 """In each shard, for one page of a search."""
+MOST_BREAKS_AN_HOUR = 1000
+_EXPIRE = lua("expire")
 
 Result = TypeVar("Result")
 
@@ -45,8 +54,9 @@ class ChannelStore:
         self._turns = turns
         self._clock = clock
 
-    async def view(self, name: str) -> StoredChannel:
-        return (await self._load(name, create=False))[2]
+    async def view(self, name: str, *, create: bool = False) -> StoredChannel:
+        """With `create`, a channel that is unknown is shown as a new one. Nothing is stored."""
+        return (await self._load(name, create))[2]
 
     async def change(
         self,
@@ -64,13 +74,77 @@ class ChannelStore:
             while time.monotonic() < give_up_at:
                 reading, decoded, channel = await self._load(name, create, policy_key)
                 result = await operation(channel)
-                channel.state["touched_wall_seconds"] = channel.now // SECOND
+                lifecycle.touch(channel.states, channel.now)
                 remember = {0: channel.remember} if channel.remember else {}
                 change = Change(decoded, np.array([True]), {0: channel.effects}, remember)
                 if not await self._store.commit(reading, change, channel.now):
                     return result
                 await asyncio.sleep(random.uniform(0, 0.004))
         raise UnavailableError("Other workers keep changing this channel. Send this again.")
+
+    async def delete(self, name: str) -> None:
+        """Forget a channel whole. The totals keep its revenue."""
+        encoded = name.encode()
+        keys = keys_of(encoded)
+        own = [key(encoded) for key in (keys.ledger, keys.history, keys.broadcasts, keys.relay)]
+        script: Command = ("EVAL", _EXPIRE, 2 + len(own), keys.states, keys.names, *own, encoded)
+
+        async def close_books(stored: StoredChannel) -> StoredChannel:
+            stored.close_books()
+            return stored
+
+        give_up_at = time.monotonic() + CONTENTION_SECONDS
+        while time.monotonic() < give_up_at:
+            channel = await self.change(name, close_books)
+            head = channel.states.tobytes()[:8]
+            if (await self._database.write([(*script, head, 1)]))[0]:
+                return
+        raise UnavailableError("Other workers keep changing this channel. Send this again.")
+
+    async def learn_history(self, channel: StoredChannel) -> None:
+        if channel.state["wants_history"]:
+            await start_autopilot(self._database, channel.name, channel.states, channel.policies)
+
+    async def counts_since(self, channel: StoredChannel, moment: int) -> tuple[Floats, Floats]:
+        """Times and counts, from some way before `moment`."""
+        # At most a count a second is kept, and a chunk is full unless a broadcast ended in it.
+        chunks = (channel.time - moment + HOUR) // (BUFFERED_COUNTS * SECOND) + 1
+        counts = await read_history(self._database, channel.name, max(chunks, 1))
+        return counts.seconds.astype(float), counts.viewers.astype(float)
+
+    async def namesakes(self, channel: StoredChannel, *, search: bool = False) -> list[str]:
+        """For a channel that has never ticked, those that have and differ from it only in case."""
+        if advice.has_ticked(channel):
+            return []
+        name = channel.name.strip()
+        likely = {name, name.lower(), name.upper(), name.capitalize(), name.title()}
+        others = await self.view_many(sorted(likely - {channel.name}))
+        if search and not others:
+            others, _ = await self.page(None, 100, name)
+        alike = [other for other in others if other.name.strip().casefold() == name.casefold()]
+        return [other.name for other in alike if advice.has_ticked(other)]
+
+    async def ads_in_last_hour(self, channels: Sequence[StoredChannel]) -> list[int]:
+        """Breaks that stand, from the newest entries of each ledger."""
+        wanted = []
+        for channel in channels:
+            own = channel.state["breaks"]
+            if max(own["own_start"], own["other_start"]) > channel.time - HOUR:
+                # Manual breaks ignore the gap, and failed ones leave entries too.
+                fit = 20 + HOUR // max(int(least_gap(channel.states["terms"])[0]), 1)
+                numbers = range(int(own["count"]), 0, -1)[: min(fit, MOST_BREAKS_AN_HOUR)]
+                wanted += [(channel.name, number) for number in numbers]
+        times = {channel.name: channel.time for channel in channels}
+        counted: Counter[str] = Counter()
+        for first in range(0, len(wanted), MOST_BREAKS_AN_HOUR):
+            entries = await read_breaks(self._database, wanted[first : first + MOST_BREAKS_AN_HOUR])
+            counted.update(
+                entry.channel
+                for entry in entries
+                if entry and entry.stands
+                if (entry.started_at or entry.starts_at) > times[entry.channel] - HOUR
+            )
+        return [counted[channel.name] for channel in channels]
 
     async def find_break(self, channel: str, number: int) -> Break | None:
         return (await read_breaks(self._database, [(channel, number)]))[0]
@@ -106,10 +180,12 @@ class ChannelStore:
         reading = await self._store.read(names)
         decoded = codec.decode(reading.stored)
         states = decoded.states
-        shelf = await self._policies.shelf(states, reading.policy_generation)
-        shelf.replace_lost_policies(states)
+        policies = await self._policies.load_for(states, reading.policy_generation)
+        policies.replace_lost_policies(states)
         channels = [
-            StoredChannel(reading.channels[row], states[row : row + 1], None, self._clock(), shelf)
+            StoredChannel(
+                reading.channels[row], states[row : row + 1], None, self._clock(), policies
+            )
             for row in np.flatnonzero(decoded.exists & ~decoded.too_new).tolist()
         ]
         return sorted(channels, key=lambda channel: channel.name)
@@ -127,8 +203,8 @@ class ChannelStore:
                 f"No channel is called {name!r}; send it a tick or PUT its broadcast first.",
                 field="channel",
             )
-        shelf = await self._policies.shelf(states, reading.policy_generation, policy_key)
-        shelf.replace_lost_policies(states)
-        number = int(states["own_number"][0])
+        policies = await self._policies.load_for(states, reading.policy_generation, policy_key)
+        policies.replace_lost_policies(states)
+        number = int(states["breaks"]["own_number"][0])
         own = await self.find_break(name, number) if number else None
-        return reading, decoded, StoredChannel(name, states, own, self._clock(), shelf)
+        return reading, decoded, StoredChannel(name, states, own, self._clock(), policies)

@@ -1,11 +1,11 @@
 """States and history as bytes.
 
-A stored state is the fixed fields of `STATE`, the belief as packed doubles, then the broadcast's
-id, less any trailing zero bytes. Its first 8 bytes hold the format version and a revision, and
-are what a commit compares.
+A stored state is its row of `STATE`, less what is empty: the fields for settings and autopilot on a
+channel that has neither, the unused part of the belief, and trailing zero bytes. Its first 8 bytes
+hold the format version and a revision, and are what a commit compares.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,12 @@ import numpy as np
 from midroll.common.errors import ConflictError
 from midroll.model.arrays import Ints, Mask, distinct
 from midroll.schedule.effects import Chunk
-from midroll.schedule.state import FORMAT_VERSION, MAX_BROADCAST_ID_BYTES, STATE, States, new_states
+from midroll.schedule.state import FORMAT_VERSION, STATE, States, new_states, put_rows
+from midroll.store.migrations import from_format_1
 
 assert STATE.fields is not None
-_BELIEF = STATE.fields["belief"][1]
-_NAME = STATE.fields["broadcast_id"][1]
-_NEW = new_states(1).tobytes().rstrip(b"\0")
+_EXTENSION, _BELIEF, _TAIL = (STATE.fields[n][1] for n in ("settings", "belief", "broadcast_id"))
+_NEW = new_states(1).tobytes()[:_EXTENSION]
 
 
 class Decoded(NamedTuple):
@@ -43,37 +43,55 @@ def newer_format(channel: str) -> ConflictError:
 
 
 def decode(stored: Sequence[bytes | None]) -> Decoded:
-    states = np.array([blob or _NEW for blob in stored], f"S{STATE.itemsize}").view(STATE)
+    blobs = [blob or _NEW for blob in stored]
+    width = max(map(len, blobs), default=0) + 7 & ~7
+    packed = np.array(blobs, f"S{max(width, _EXTENSION)}")
+    packed = packed.view(np.uint8).reshape(len(blobs), packed.itemsize)
     exists = np.fromiter(map(bool, stored), bool, len(stored))
-    heads = states.view(np.int64)[:: STATE.itemsize // 8] * exists
-    too_new = states["format"] != FORMAT_VERSION
-    if too_new.any():
-        states[too_new] = new_states(1)
-    raw = states.view(np.uint8).reshape(len(states), STATE.itemsize)
-    for rows, name in _by_size(states):
-        names = raw[rows, name : name + MAX_BROADCAST_ID_BYTES].copy()
-        raw[rows, name : name + MAX_BROADCAST_ID_BYTES] = 0
-        raw[rows, _NAME:] = names
-    return Decoded(states, heads, too_new)
+    heads = packed.view(np.int64)[:, 0] * exists
+    formats = heads & 0xFFFF
+    other = exists & (formats != FORMAT_VERSION)
+    packed[other] = 0
+    packed[other, :_EXTENSION] = np.frombuffer(_NEW, np.uint8)
+
+    raw = np.zeros((len(blobs), STATE.itemsize), np.uint8)
+    raw[:, :_EXTENSION] = packed[:, :_EXTENSION]
+    states = raw.view(STATE).ravel()
+    for rows, start, end in _layouts(states):
+        tail = _EXTENSION + end - start
+        middle = packed[rows, _EXTENSION:tail]
+        raw[rows, start : start + middle.shape[1]] = middle
+        rest = packed[rows, tail : tail + STATE.itemsize - _TAIL]
+        raw[rows, _TAIL : _TAIL + rest.shape[1]] = rest
+    if len(old := np.flatnonzero(formats == 1)):
+        put_rows(states, old, from_format_1([blobs[row] for row in old.tolist()]))
+    return Decoded(states, heads, other & (formats != 1))
 
 
 def encode(states: States) -> list[bytes]:
+    states["extended"] = (states["settings"]["given"] != 0) | states["bank"]["opened"]
     raw = states.view(np.uint8).reshape(len(states), STATE.itemsize)
-    width = _BELIEF + 8 * int(states["belief_size"].max()) + MAX_BROADCAST_ID_BYTES
-    packed = raw[:, :width].copy()
-    for rows, name in _by_size(states):
-        packed[rows, name : name + MAX_BROADCAST_ID_BYTES] = raw[rows, _NAME:]
+    has_tail = raw[:, _TAIL].any() or states["expired_plan"]["broadcast"]["number"].any()
+    rest = (STATE.itemsize - _TAIL) * bool(has_tail)
+    layouts = list(_layouts(states))
+    width = _EXTENSION + max(end - start for _, start, end in layouts) + rest
+    packed = np.zeros((len(states), width), np.uint8)
+    packed[:, :_EXTENSION] = raw[:, :_EXTENSION]
+    for rows, start, end in layouts:
+        tail = _EXTENSION + end - start
+        packed[rows, _EXTENSION:tail] = raw[rows, start:end]
+        packed[rows, tail : tail + rest] = raw[rows, _TAIL : _TAIL + rest]
     stored: list[bytes] = packed.view(f"S{width}").ravel().tolist()
     return stored
 
 
-def _by_size(states: States) -> list[tuple[Mask | slice, int]]:
-    """The rows that have each size of belief, and where their broadcast's id is stored."""
-    sizes = states["belief_size"]
-    found = distinct(sizes)
-    return [
-        (slice(None) if len(found) == 1 else sizes == size, _BELIEF + 8 * size) for size in found
-    ]
+def _layouts(states: States) -> Iterator[tuple[Mask | slice, int, int]]:
+    """Rows that are stored alike, and the bytes of theirs between the fixed head and the tail."""
+    codes = 2 * states["belief_size"] + states["extended"]
+    found = distinct(codes)
+    for code in found:
+        rows = slice(None) if len(found) == 1 else codes == code
+        yield rows, _EXTENSION if code & 1 else _BELIEF, _BELIEF + 8 * (code >> 1)
 
 
 def encode_chunk(chunk: Chunk) -> bytes:

@@ -6,13 +6,18 @@ import numpy as np
 
 from midroll.common.slicing import give_way
 from midroll.model.arrays import Ints
+from midroll.schedule.belief import learn_history
 from midroll.schedule.effects import Chunk
 from midroll.schedule.history_buffer import take_chunks
+from midroll.schedule.policy_source import PolicySource
+from midroll.schedule.state import States
 from midroll.store import codec
 from midroll.store.keys import keys_of
 from midroll.store.redis.database import Database
 
 CHUNKS_AT_ONCE = 1000
+CHUNKS_LEARNT = 5000
+"""About four weeks on air."""
 _FEWEST_CHUNKS = 100
 """Read for the newest counts. After a wrong clock, the last recorded may not be the newest."""
 
@@ -60,6 +65,14 @@ async def read_history(database: Database, channel: str, newest: int | None) -> 
     counts = counts[seconds.argsort(kind="stable")]
     await give_way()
     return counts[_without_duplicates(counts)]
+
+
+async def start_autopilot(
+    database: Database, name: str, channel: States, policies: PolicySource
+) -> None:
+    """Let autopilot learn a channel from the counts that were kept before it was switched on."""
+    counts = await read_history(database, name, CHUNKS_LEARNT)
+    learn_history(channel, policies, counts.seconds.astype(float), counts.viewers.astype(float))
 
 
 def _columns(chunks: list[Chunk], names: dict[str, int]) -> Ints:

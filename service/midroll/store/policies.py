@@ -9,24 +9,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from midroll.common.errors import InvalidError, NotFoundError, TooLargeError, UnavailableError
 from midroll.common.files import shipped_policies
-from midroll.model.arrays import distinct
 from midroll.model.policy import Policy, parse_policy
 from midroll.model.policy_files import read_policy
-from midroll.schedule.belief import reset_filter
+from midroll.schedule import lifecycle
 from midroll.schedule.budgets.timed_margins import Plan, PlanKey
+from midroll.schedule.group import Group
 from midroll.schedule.policy_source import policy_key
-from midroll.schedule.state import States
-from midroll.schedule.terms import Defaults
+from midroll.schedule.settings import Defaults
+from midroll.schedule.state import States, policy_keys
 from midroll.store import keys
 from midroll.store.plans import PlanCache
 from midroll.store.policy_folder import PolicyFolder
 from midroll.store.redis.database import Command, Database
 from midroll.store.scripts import lua
 
+AUTOPILOT = "autopilot"
 MAX_POLICIES = 10_000
 CACHED_POLICIES = 2000
 _LOAD = lua("load_policy")
@@ -57,6 +56,7 @@ class LoadedPolicies:
     loaded: dict[int, Named]
     latest: dict[str, int]
     plans: PlanCache
+    shipped_autopilot: int
     may_build: bool = False
 
     def default_key(self) -> int:
@@ -64,6 +64,12 @@ class LoadedPolicies:
 
     def latest_key(self, key: int) -> int:
         return self.latest.get(self.loaded[key].name, key)
+
+    def autopilot_key(self, key: int) -> int:
+        for candidate in (key, self.latest[AUTOPILOT]):
+            if self.policy(candidate).autopilot:
+                return candidate
+        return self.shipped_autopilot
 
     def policy(self, key: int) -> Policy:
         return self.loaded[key].policy
@@ -76,12 +82,9 @@ class LoadedPolicies:
         return self.plans.build(policy, key)
 
     def replace_lost_policies(self, states: States) -> None:
-        """Keep broadcasts, with their budgets, on the default when Redis has lost their policy."""
-        for key in distinct(states["policy_key"]) - self.loaded.keys() - {0}:
+        for key in policy_keys(states) - self.loaded.keys():
             logger.error("A policy in use is missing from Redis; its channels get the default.")
-            for row in np.flatnonzero(states["policy_key"] == key).tolist():
-                states["policy_key"][row] = self.default_key()
-                reset_filter(states[row : row + 1], self.policy(self.default_key()))
+            lifecycle.replace_policy(Group.of(states, (), 0, self), key)
 
 
 class PolicyStore:
@@ -94,21 +97,25 @@ class PolicyStore:
         paths = sorted(shipped_policies().glob("*.json"))
         shipped = [Named(path.stem, read_policy(path)) for path in paths]
         self._shipped = {named.key: named for named in shipped}
+        self._autopilot = next(named.key for named in shipped if named.name == AUTOPILOT)
         self._cache: OrderedDict[int, Named] = OrderedDict()
         self._latest: dict[str, int] = {}
         self._generation: bytes | None = None
         self._scanning = asyncio.Lock()
 
-    async def shelf(self, states: States, generation: bytes | None, *also: int) -> LoadedPolicies:
+    async def load_for(
+        self, states: States, generation: bytes | None, *also: int
+    ) -> LoadedPolicies:
         """`generation` is read with the states, so that a PUT elsewhere shows at once."""
         await self._follow(generation)
-        shelf = LoadedPolicies(self._defaults, {}, self._latest, self.plans)
-        wanted = {*distinct(states["policy_key"]), *also, shelf.default_key()} - {0}
-        shelf.loaded = await self.versions(wanted)
-        shelf.loaded |= await self.versions(
-            {shelf.latest_key(key) for key in shelf.loaded} - wanted
+        policies = LoadedPolicies(self._defaults, {}, self._latest, self.plans, self._autopilot)
+        wanted = {*policy_keys(states), *also, policies.default_key()} - {0}
+        wanted |= {self._latest[AUTOPILOT], self._autopilot}
+        policies.loaded = await self.versions(wanted)
+        policies.loaded |= await self.versions(
+            {policies.latest_key(key) for key in policies.loaded} - wanted
         )
-        return shelf
+        return policies
 
     async def names(self) -> dict[str, int]:
         await self.load_folder()

@@ -14,6 +14,7 @@ from midroll.model.arrays import Ints, Mask
 from midroll.schedule.effects import Effects
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND
 from midroll.store import codec
+from midroll.store.channel_log import ChannelLog
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS, ShardKeys
 from midroll.store.redis.database import Command, Database
 from midroll.store.scripts import lua
@@ -65,6 +66,7 @@ class StateStore:
     def __init__(self, database: Database, retention: Retention) -> None:
         self.database = database
         self.retention = retention
+        self._log = ChannelLog()
         self._chunks_kept = b"%d" % max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
 
     async def read(self, channels: Sequence[str]) -> Reading:
@@ -118,11 +120,15 @@ class StateStore:
                 ("EVAL", _COMMIT, len(keys), *keys, expected[part].tobytes(), *theirs, *effects)
             )
         replies = await self.database.write(scripts)
-        return [
+        lost = [
             row_list[part.start + place]
             for (_, part), conflicts in zip(parts, replies, strict=True)
             for place in conflicts
         ]
+        for row, done in change.effects.items():
+            if done.notes and row not in lost:
+                self._log.write(reading.channels[row], done.notes)
+        return lost
 
     def _effects(
         self,

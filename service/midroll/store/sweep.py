@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
@@ -11,17 +10,17 @@ import numpy as np
 
 from midroll.common.errors import UnavailableError
 from midroll.schedule import lifecycle
-from midroll.schedule.effects import Effects
-from midroll.schedule.state import SECOND, Phase, States
+from midroll.schedule.group import Group
+from midroll.schedule.offline import FixedPolicies
+from midroll.schedule.state import SECOND, Phase, in_phase, policy_keys
 from midroll.store import codec
+from midroll.store.census import Census, count
 from midroll.store.expiry import ShardExpiry
 from midroll.store.keys import SHARD_KEYS
 from midroll.store.scripts import lua
 from midroll.store.states import DAY_SECONDS, Change, Reading, StateStore
 from midroll.store.ticker import Clock
 
-SILENT_AFTER = 300 * SECOND
-DRIFTING_UNDER = 0.7
 SWEEP_SECONDS, LONGEST_REST = 15, 300
 SWEEP_REST = 100
 """A shard rests this many times as long as its sweep took, which caps sweeping's share of time."""
@@ -30,17 +29,8 @@ SMALL_SHARD = 128
 _PAGE = 250
 _LEASE = lua("lease")
 
-Rank = tuple[int, float, float, str]
-
-
-class Census(msgspec.Struct):
-    counts: dict[str, int] = {}
-    top: list[Rank] = []
-    """Live broadcasts first, then by revenue, then by viewers."""
-
-    def add(self, other: "Census", keep: int) -> None:
-        self.counts = dict(Counter(self.counts) + Counter(other.counts))
-        self.top = sorted(self.top + other.top, reverse=True)[:keep]
+_NO_POLICIES = FixedPolicies(())
+"""Closing a broadcast needs none."""
 
 
 class Sweeper:
@@ -65,19 +55,19 @@ class Sweeper:
         async for reading in self._pages(shard):
             now, decoded = self._clock(), codec.decode(reading.stored)
             states = decoded.states
-            census.add(_count(reading, states, now, self._top), self._top)
-            policies_in_use |= set(states["policy_key"].tolist())
-            awaited = (states["phase"] == Phase.PLANNED) & (
-                states["starts_at"] > (expiry.trusted - DAY_SECONDS) * SECOND
+            policies_in_use |= policy_keys(states)
+            awaited = in_phase(states, Phase.PLANNED) & (
+                states["terms"]["starts_at"] > (expiry.trusted - DAY_SECONDS) * SECOND
             )
-            touched = states["touched_wall_seconds"].astype(np.int64)
-            idle = await expiry.forget_idle(reading, touched, awaited | decoded.too_new)
-            lapsed = lifecycle.lapsed(states, now) & ~idle
-            effects = {row: Effects() for row in np.flatnonzero(lapsed).tolist()}
-            for row, theirs in effects.items():
-                lifecycle.close(states[row], Phase.LAPSED, now, theirs)
+            # Silence changes no terms, so only its owner can delete a channel that has settings.
+            kept = awaited | decoded.too_new | (states["settings"]["given"] != 0)
+            touched = states["broadcast"]["touched_wall_seconds"].astype(np.int64)
+            idle = await expiry.forget_idle(reading, touched, kept)
+            group = Group.of(states, reading.channels, now, _NO_POLICIES)
+            closed = lifecycle.close_silent(group) & ~idle
+            census.add(count(reading.channels, states, now, self._top), self._top)
             with suppress(UnavailableError):  # on a full Redis, go on forgetting idle channels
-                await self._store.commit(reading, Change(decoded, lapsed, effects), now)
+                await self._store.commit(reading, Change(decoded, closed, group.effects), now)
         await expiry.finish(policies_in_use)
         with suppress(UnavailableError):
             await self._database.one(
@@ -100,7 +90,9 @@ class Sweeper:
             elif 0 < size <= SMALL_SHARD:
                 async for reading in self._pages(shard):
                     states = codec.decode(reading.stored).states
-                    total.add(_count(reading, states, self._clock(), self._top), self._top)
+                    group = Group.of(states, reading.channels, self._clock(), _NO_POLICIES)
+                    lifecycle.close_silent(group)
+                    total.add(count(reading.channels, states, group.now, self._top), self._top)
         return total
 
     async def _pages(self, shard: int) -> AsyncIterator[Reading]:
@@ -116,27 +108,3 @@ class Sweeper:
             if not cursor:
                 return
             await asyncio.sleep(0)
-
-
-def _count(reading: Reading, states: States, now: int, keep: int) -> Census:
-    running = (states["phase"] == Phase.LIVE) & ~lifecycle.lapsed(states, now)
-    live = running & ~states["replay"]
-    fewest_run = np.minimum(states["round_ads_run"], states["round_timer_ads_run"])
-    counts = {
-        "live": live,
-        "silent": live & (now - states["active_wall"] > SILENT_AFTER),
-        "drifting": live & (states["model_fit"] < DRIFTING_UNDER),
-        "under_way": live & (fewest_run < states["ads"]),
-        "ads_planned": live * states["ads"],
-        "ads_run": live * states["round_ads_run"],
-    }
-    standing = np.where(states["replay"], 0, 1 + live)
-    revenue = states["estimated_revenue"] + states["reported_revenue"]
-    viewers = np.nan_to_num(states["last_viewers"])
-    shown = np.flatnonzero(running | (~states["replay"] & (states["phase"] != Phase.NONE)))
-    best = shown[np.lexsort((viewers[shown], revenue[shown], standing[shown]))[::-1][:keep]]
-    top = [
-        (int(standing[row]), float(revenue[row]), float(viewers[row]), reading.channels[row])
-        for row in best.tolist()
-    ]
-    return Census({name: int(values.sum()) for name, values in counts.items()}, top)

@@ -16,11 +16,14 @@ from midroll.schedule.effects import Break
 from midroll.schedule.state import Reason
 from midroll.schedule.step import Outcome, Ticks, step
 from midroll.store import codec
+from midroll.store.history import start_autopilot
 from midroll.store.ledger import read_breaks
 from midroll.store.policies import LoadedPolicies, Named, PlanMissingError, PolicyStore
 from midroll.store.states import Change, Reading, StateStore
 
 CONTENTION_SECONDS = 1.5
+HISTORIES_AT_ONCE = 2
+"""When a whole fleet goes on autopilot, its other channels learn their past at later ticks."""
 
 Answer = TypeVar("Answer")
 Clock = Callable[[], int]
@@ -87,10 +90,10 @@ class Ticker(Generic[Answer]):
         rows = np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
         now = self._clock()
         stepped = Ticks(rows, ticks.at, ticks.viewers, ticks.opportunity)
-        decoded, shelf, outcome = await self._step(reading, stepped, now, explain)
+        decoded, policies, outcome = await self._step(reading, stepped, now, explain)
         # A repeated answer must be on the replicas too, and only a write can wait for them.
         changed = outcome.changed | (decoded.exists & bool(self._store.database.wait_replicas))
-        decided = await self._describe(channels, rows, explain, outcome, shelf, decoded.too_new)
+        decided = await self._describe(channels, rows, explain, outcome, policies, decoded.too_new)
         lost = await self._store.commit(reading, Change(decoded, changed, outcome.effects), now)
         if not lost:
             return self._render(decided)
@@ -111,20 +114,21 @@ class Ticker(Generic[Answer]):
         self, reading: Reading, ticks: Ticks, now: int, explain: Mask
     ) -> tuple[codec.Decoded, LoadedPolicies, Outcome]:
         decoded = codec.decode(reading.stored)
-        shelf = await self._policies.shelf(decoded.states, reading.policy_generation)
+        policies = await self._policies.load_for(decoded.states, reading.policy_generation)
 
         def run() -> Outcome:
-            shelf.replace_lost_policies(decoded.states)
-            return step(
-                decoded.states, reading.channels, ticks, now, shelf, explain=bool(explain.any())
-            )
+            policies.replace_lost_policies(decoded.states)
+            return step(decoded.states, reading.channels, ticks, now, policies, explain=explain)
 
         try:
-            return decoded, shelf, run()
+            outcome = run()
         except PlanMissingError:
-            decoded = codec.decode(reading.stored)
-        shelf.may_build = True
-        return decoded, shelf, await asyncio.to_thread(run)
+            decoded, policies.may_build = codec.decode(reading.stored), True
+            outcome = await asyncio.to_thread(run)
+        for row in np.flatnonzero(decoded.states["wants_history"])[:HISTORIES_AT_ONCE].tolist():
+            channel = decoded.states[row : row + 1]
+            await start_autopilot(self._store.database, reading.channels[row], channel, policies)
+        return decoded, policies, outcome
 
     async def _describe(
         self,
@@ -132,7 +136,7 @@ class Ticker(Generic[Answer]):
         rows: Ints,
         explain: Mask,
         outcome: Outcome,
-        shelf: LoadedPolicies,
+        policies: LoadedPolicies,
         too_new: Mask,
     ) -> Decided:
         """Add what the decisions only point to: beliefs, breaks and policies."""
@@ -148,12 +152,7 @@ class Ticker(Generic[Answer]):
         stored = await read_breaks(self._store.database, earlier)
         entries |= {place: entry for place, entry in zip(earlier, stored, strict=True) if entry}
 
-        decided = Decided(channels, decisions, {}, {}, {}, shelf.loaded)
-        if outcome.beliefs is not None:
-            for key, named in shelf.loaded.items():
-                ticks = np.flatnonzero(explain & (decisions["policy_key"] == key))
-                beliefs = outcome.beliefs[ticks[:, None], named.policy.engagement_order]
-                decided.beliefs.update(zip(ticks.tolist(), beliefs.tolist(), strict=True))
+        decided = Decided(channels, decisions, outcome.beliefs, {}, {}, policies.loaded)
         for tick, place in zip(stops, wanted, strict=True):
             if place not in entries:  # retention has dropped it
                 decisions["reason"][tick] = Reason.LATE
@@ -163,7 +162,7 @@ class Ticker(Generic[Answer]):
             if explain[tick]:
                 decided.beliefs[tick] = belief
         if stops:
-            keys = set(decisions["policy_key"][stops].tolist()) - shelf.loaded.keys()
+            keys = set(decisions["policy_key"][stops].tolist()) - policies.loaded.keys()
             decided.policies.update(await self._policies.versions(keys))
         for tick in np.flatnonzero(too_new[rows]).tolist():
             decided.errors[tick] = codec.newer_format(channels[tick])

@@ -52,7 +52,7 @@ async def list_breaks(
     order: Order = "asc",
 ) -> replies.Breaks:
     after, stored = read_number_cursor(cursor), await service.channels.view(channel)
-    end = int(stored.state["breaks"]) + 1
+    end = int(stored.state["breaks"]["count"]) + 1
     first = max(1, end - service.states.retention.breaks)
     if order == "asc":
         numbers = range(max(first, (after or 0) + 1), end)
@@ -82,8 +82,10 @@ async def add_break(
     request = f"{started_at} {body.duration_seconds}"
 
     async def add(stored: StoredChannel) -> tuple[Break, bool]:
-        if idempotency_key and (seen := await service.channels.recall(channel, idempotency_key)):
-            break_id, _, first_request = seen.decode().partition(" ")
+        seen = idempotency_key and await service.channels.recall(channel, idempotency_key)
+        break_id, _, first_request = (seen or b"").decode().partition(" ")
+        # A key outlives a deleted channel, whose successor has no such break.
+        if break_id and break_number(break_id) <= stored.state["breaks"]["count"]:
             if first_request != request:
                 raise ConflictError(
                     "Idempotency-Key: this key came with a different body before; use a new key",
@@ -93,7 +95,8 @@ async def add_break(
         if started_at is None:
             entry = stored.run_break(body.duration_seconds)
         else:
-            entry = stored.record_break(started_at, body.duration_seconds)
+            history = await service.channels.counts_since(stored, started_at)
+            entry = stored.record_break(started_at, body.duration_seconds, history)
         if idempotency_key:
             stored.remember = idempotency_key, f"{entry.id} {request}".encode()
         return entry, True

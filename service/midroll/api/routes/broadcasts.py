@@ -13,12 +13,17 @@ from midroll.api.routes.parameters import (
     write_cursor,
 )
 from midroll.api.service import Service, TheService
-from midroll.schedule.lifecycle import summary
+from midroll.schedule import advice
+from midroll.schedule.books import summary
 from midroll.schedule.state import Phase
 from midroll.store.channels import StoredChannel
 from midroll.store.ledger import read_summaries
 
 router = APIRouter(prefix="/v1/channels/{channel}", tags=["broadcasts"])
+_SAVED_AS_SETTINGS = (
+    "Autopilot has no plan to edit, so these were saved as the channel's settings, which outlive "
+    "this broadcast."
+)
 
 
 async def _policy_key(service: Service, plan: Plan) -> int:
@@ -34,8 +39,9 @@ async def plan_broadcast(
     name, terms, key = plan.broadcast_id(), plan.terms(), await _policy_key(service, plan)
 
     async def replace(stored: StoredChannel) -> replies.Broadcast:
-        stored.plan(name, key or stored.policies.default_key(), terms)
-        return render.broadcast(stored)
+        stored.plan(name, key or None, terms)
+        namesakes = await service.channels.namesakes(stored)
+        return render.broadcast(stored, advice.about_name(stored, namesakes, expects_ticks=False))
 
     return await service.channels.change(channel, replace, create=True, policy_key=key)
 
@@ -49,7 +55,7 @@ async def edit_broadcast(
 
     async def edit(stored: StoredChannel) -> replies.Broadcast:
         stored.edit(name, key or None, terms)
-        return render.broadcast(stored)
+        return render.broadcast(stored, [_SAVED_AS_SETTINGS] * stored.on_autopilot)
 
     return await service.channels.change(channel, edit, policy_key=key)
 
@@ -83,8 +89,9 @@ async def list_broadcasts(
 ) -> replies.Broadcasts:
     """Past broadcasts and the current one, each against a timer."""
     after, stored = read_number_cursor(cursor), await service.channels.view(channel)
-    known = [] if stored.state["phase"] == Phase.NONE else [summary(stored.state)]
-    known += await read_summaries(service.database, channel)
+    known = await read_summaries(service.database, channel)
+    if stored.state["broadcast"]["phase"] != Phase.NONE:
+        known.append(summary(stored.states))
     results = {result.number: result for result in known}
     sign = 1 if order == "asc" else -1
     numbers = sorted(results, reverse=sign < 0)
@@ -101,7 +108,9 @@ async def hold_ads(channel: ChannelName, body: HoldRequest, service: TheService)
 
     async def hold(stored: StoredChannel) -> replies.Hold:
         stored.hold(body.seconds)
-        return render.hold(stored)
+        namesakes = await service.channels.namesakes(stored, search=True)
+        misnamed = advice.about_name(stored, namesakes, expects_ticks=True)
+        return render.hold(stored, misnamed + advice.about_hold(stored))
 
     return await service.channels.change(channel, hold, create=True)
 

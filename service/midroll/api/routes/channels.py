@@ -29,9 +29,19 @@ async def list_channels(
 ) -> replies.Channels:
     """In order of name. A page of a search may be short or empty and still have a next one."""
     channels, last = await service.channels.page(read_cursor(cursor), limit, q)
-    return {"channels": list(map(render.overview, channels)), "next_cursor": write_cursor(last)}
+    recent = await service.channels.ads_in_last_hour(channels)
+    overviews = list(map(render.overview, channels, recent))
+    return {"channels": overviews, "next_cursor": write_cursor(last)}
 
 
 @router.get("/{channel}")
 async def read_channel(channel: ChannelName, service: TheService) -> replies.Channel:
-    return render.overview(await service.channels.view(channel))
+    stored = await service.channels.view(channel)
+    return render.overview(stored, *await service.channels.ads_in_last_hour([stored]))
+
+
+@router.delete("/{channel}")
+async def delete_channel(channel: ChannelName, service: TheService) -> replies.Deleted:
+    """Forget its settings, bank, ledger and history. Needs the admin scope. Revenue totals stay."""
+    await service.channels.delete(channel)
+    return {"channel": channel, "deleted": True}

@@ -36,7 +36,8 @@ async def metrics(service: TheService) -> PlainTextResponse:
     try:
         census = await service.sweeper.census()
         channels = await service.channels.view_many([name for *_, name in census.top])
-        stored = Stored(await service.states.totals(), census.counts, channels)
+        recent = await service.channels.ads_in_last_hour(channels)
+        stored = Stored(await service.states.totals(), census.counts, channels, recent)
     except UnavailableError:
         stored = None
     text = await asyncio.to_thread(exposition, service.traffic, stored)

@@ -1,0 +1,78 @@
+"""What keeps a channel on air from its ads until someone acts.
+
+A blocker is said in the decision, in the console, in the log, and in a metric that has an alert.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from midroll.model.arrays import Ints
+from midroll.schedule.budgets import rounds
+from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER
+from midroll.schedule.state import HOUR, End, Phase, Reason, States, in_phase, is_planned
+from midroll.schedule.terms import has_no_end
+
+LONG_HOLD = 6 * HOUR
+
+
+class Blocker(IntEnum):
+    """The numbers are stored."""
+
+    NONE = 0
+    PLAN_RUN_OUT = 1
+    STALE_COUNTS = 2
+    UNKNOWN_COUNTS = 3
+    PLAN_NOT_STARTED = 4
+    LONG_HOLD = 5
+    NO_OPPORTUNITIES = 6
+
+
+WORDS = {
+    Blocker.PLAN_RUN_OUT: (
+        "The plan has run out: its time is over and its ads are spent, so no more will run. "
+        "PUT a plan with a new id, end the broadcast, or turn on autopilot."
+    ),
+    Blocker.STALE_COUNTS: (
+        "Counts are over five minutes old when they are needed, so no ad runs. Check the "
+        "sender's clock and its backlog, or leave out `at`."
+    ),
+    Blocker.UNKNOWN_COUNTS: (
+        "Ticks have had no known count for over five minutes, so no ad runs. If the stream is on "
+        "air, check the source of its counts."
+    ),
+    Blocker.PLAN_NOT_STARTED: (
+        "The channel is on air, but its plan starts in over an hour, and no ad runs until then. "
+        "Check starts_at, or end the planned broadcast."
+    ),
+    Blocker.LONG_HOLD: "Ads are on hold for over six hours more. Lift the hold to run them.",
+    Blocker.NO_OPPORTUNITIES: (
+        "Ads run only at opportunities, and none has come for over an hour. Send ticks with "
+        '"opportunity": true, or turn off only_at_opportunities.'
+    ),
+}
+
+
+def find(states: States, moment: Ints) -> NDArray[np.uint8]:
+    """Each channel's first blocker, as of its last tick."""
+    terms, feed, reason = states["terms"], states["feed"], states["answer"]["reason"]
+    found = np.zeros(len(states), np.uint8)
+    if terms["only_at_opportunities"].any():
+        waited = moment - np.maximum(feed["opportunity_at"], terms["starts_at"])
+        found[terms["only_at_opportunities"] & (waited > HOUR)] = Blocker.NO_OPPORTUNITIES
+    found[states["hold"]["until"] - moment > LONG_HOLD] = Blocker.LONG_HOLD
+    unknown = feed["last_at"] - np.maximum(feed["known_at"], terms["starts_at"]) > STALE_AFTER
+    found[unknown] = Blocker.UNKNOWN_COUNTS
+    found[reason == Reason.STALE.value] = Blocker.STALE_COUNTS
+    if (single := is_planned(states) & ~terms["repeat"]).any():
+        spent = single & (rounds.ads_remaining(states) == 0) & (moment >= rounds.round_end(states))
+        ad_free_by_choice = (terms["end"] == End.OPEN.value) & (terms["ads"] == 0)
+        autopilot_resumes = terms["autopilot"] & ~has_no_end(states)
+        found[spent & ~ad_free_by_choice & ~autopilot_resumes] = Blocker.PLAN_RUN_OUT
+    if not (live := in_phase(states, Phase.LIVE)).all():
+        found *= live
+        on_air = (feed["known_viewers"] > 0) & (moment - feed["known_at"] < LONGEST_INTERVAL)
+        early = in_phase(states, Phase.PLANNED) & (terms["starts_at"] - moment > HOUR)
+        found[early & on_air & feed["ticked"]] = Blocker.PLAN_NOT_STARTED
+    return found

@@ -1,0 +1,34 @@
+"""Holds: no ads for a while. A hold belongs to the channel, so it outlasts a broadcast."""
+
+import numpy as np
+
+from midroll.model.arrays import Ints
+from midroll.schedule.group import Group
+from midroll.schedule.state import NEVER, SECOND, States, microseconds
+
+
+def begin(group: Group, seconds: float) -> None:
+    hold = group.states["hold"]
+    hold["until"] = group.moment + microseconds(seconds)
+    hold["set_wall_seconds"] = group.now // SECOND
+    hold["early_seconds"] = seconds * (group.states["feed"]["last_at"] == NEVER)
+
+
+def lift(states: States) -> None:
+    states["hold"]["until"], states["hold"]["early_seconds"] = NEVER, 0
+
+
+def meet_first_tick(states: States, at: Ints) -> None:
+    """A hold that came before a replay's first tick counts from that tick."""
+    hold = states["hold"]
+    length = np.rint(hold["early_seconds"].astype(float) * SECOND).astype(np.int64)
+    hold["until"] = np.where((length > 0) & states["terms"]["replay"], at + length, hold["until"])
+    hold["early_seconds"] = 0
+
+
+def rewind(states: States, now: int, by: Ints) -> None:
+    """Keep the length of a hold that was set while the clock was ahead."""
+    hold = states["hold"]
+    moved = (hold["set_wall_seconds"] > now // SECOND) & (hold["until"] != NEVER)
+    hold["until"] -= by * moved
+    hold["set_wall_seconds"][moved] = now // SECOND
