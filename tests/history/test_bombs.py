@@ -49,6 +49,7 @@ BOMBS = {
     "JSON pairs": lambda: packed(b"[", b"[1741982700,5]," * 3_900_000, b"[1,1]]"),
     "JSON objects": lambda: packed(b"[", b'{"t":1,"v":5},' * 3_900_000, b"{}]"),
     "JSON numbers": lambda: packed(b'{"viewers":[', b"1.5," * 9_000_000, b"1]}"),
+    "JSON series": lambda: packed(b"[", (b'{"viewers":[' + b"5," * 999_999 + b"1]},") * 4, b"{}]"),
     "JSON brackets": lambda: packed(b"[", b"[[[[[[[[[]]]]]]]]]," * 1_900_000, b"[]]"),
     "a wide JSON row": lambda: packed(b"[[", b"1," * 1_900_000, b"1]]"),
     "JSON Lines": lambda: packed(b'{"v":1}\n' * 2, b"x\n" * 9_000_000),

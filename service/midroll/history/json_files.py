@@ -8,7 +8,7 @@ from typing import Any
 
 from midroll.common.errors import InvalidError
 from midroll.history import names
-from midroll.history.json_records import Record, is_table, records
+from midroll.history.json_records import Record, is_table, records, rows_in_arrays
 from midroll.history.report import Report
 from midroll.history.table import (
     MAX_ROWS,
@@ -49,6 +49,8 @@ def read_json(text: str, report: Report) -> Table:
         for line, document in _documents(text, report):
             if isinstance(document, dict) and document.get("next_cursor"):
                 _note_page(report)
+            if line is None:
+                check_size(number + rows_in_arrays(document))
             for record in _top_records(document, report, is_line=line is not None):
                 number += 1
                 for key in record:

@@ -19,12 +19,24 @@ _WRAPPERS = {"history", "data", "ticks", "rows", "records", "results", "items", 
 _WRAPPERS |= {"series", "points", "datapoints", "datasets", "samples", "readings", "timeline"}
 # What charts and time-series databases call the name of a series, best first.
 _LABELS = ("label", "target", "alias", "legend", "metric", "series", "title", "key", "id")
+_HEADERS = {"columns", "columnHeaders", "headers", "header", "fields"}
 _STEPS = {"step", "interval", "resolution", "period", "granularity", "spacing"}
 _LOOK_AHEAD = 200
+_MOST_SERIES = 10_000
 
 
 def records(document: Any, report: Report) -> Iterator[Record]:
     return _Walk(report).below(document, None)
+
+
+def rows_in_arrays(value: Any) -> int:
+    """A quick count of the readings in long arrays, which a file's punctuation does not show."""
+    if not isinstance(value, dict | list) or len(value) > _MOST_SERIES:
+        return 0
+    items = value.values() if isinstance(value, dict) else value
+    lengths = (len(item) for item in items if isinstance(item, list) and not is_table(item))
+    longest = max(lengths, default=0)
+    return longest * (longest > _LOOK_AHEAD) + sum(map(rows_in_arrays, filter(is_table, items)))
 
 
 class _Walk:
@@ -66,7 +78,8 @@ class _Walk:
         complete = _is_reading(plain, nested)
         if complete:  # whose raids and clips have times and viewers too
             nested = {key: item for key, item in nested.items() if _may_hold_counts(key)}
-        top, rows = _peek(self._series(plain, nested, axis))
+        worth_a_look = not complete or any(map(_may_be_series, nested.values()))
+        top, rows = _peek(self._series(plain, nested, axis) if worth_a_look else ())
         if not top or (complete and not (len(top) > 1 and _is_in_series(top[0]))):
             yield _flatten(value)
             return
@@ -104,7 +117,8 @@ class _Walk:
     def _tables(self, tables: dict[str, tuple[list[Record], Iterator[Record]]]) -> Iterator[Record]:
         """Of several, the one that holds readings; or else each as a channel or a measure."""
         keys = [key for key, (top, _) in tables.items() if top]
-        timed = [key for key in keys if any(map(_is_timed_number, tables[key][0][:10]))]
+        several = keys if len(keys) > 1 else []
+        timed = [key for key in several if any(map(_is_timed_number, tables[key][0][:10]))]
         keys = timed or keys
         wrapped = [key for key in keys if key.casefold() in _WRAPPERS]
         measures = any(map(names.is_audience_measure, keys))
@@ -171,20 +185,15 @@ def _is_snapshot(rows: list[Record]) -> bool:
 
 def _headed_rows(nested: Record) -> Iterator[Record] | None:
     """Rows as arrays, with their columns' names listed apart."""
+    if _HEADERS.isdisjoint(nested) and "schema" not in nested:
+        return None
     parts = nested | {
         key: item
         for part in ("schema", "data")
         if isinstance(nested.get(part), dict)
         for key, item in nested[part].items()
     }
-    header = next(
-        (
-            parts[key]
-            for key in ("columns", "columnHeaders", "headers", "header", "fields")
-            if key in parts
-        ),
-        None,
-    )
+    header = next((item for key, item in parts.items() if key in _HEADERS), None)
     body = next((parts[key] for key in ("values", "rows", "data") if key in parts), None)
     if not (isinstance(header, list) and isinstance(body, list) and body):
         return None
@@ -219,6 +228,8 @@ def _arrays(nested: Record) -> dict[str, list[Any]]:
 
 def _parallel(arrays: dict[str, list[Any]], axis: Axis) -> dict[str, list[Any]]:
     """The arrays that stand side by side as columns, unless there are only times."""
+    if not arrays:
+        return {}
     lengths = {len(item) for key, item in arrays.items() if _is_data(key) or item is axis}
     if len(lengths) > 1:
         raise InvalidError("its arrays of times and of counts differ in length. Export it again.")
@@ -286,7 +297,7 @@ def _is_columns(value: list[Any]) -> bool:
 
 
 def _is_time_field(key: str, item: Any) -> bool:
-    return _kind(item) == "time" and names.role(key) in ("time", "index", None)
+    return names.role(key) in ("time", "index", None) and _kind(item) == "time"
 
 
 def _is_timed_number(row: Record) -> bool:
@@ -304,6 +315,13 @@ def _is_reading(plain: Record, nested: Record) -> bool:
             fields += _flatten(item, f"{key}.")
     audiences = [name for name in fields if names.role(name) == "viewers"]
     return any(names.likeness(name) > names.Likeness.STAND_IN for name in audiences)
+
+
+def _may_be_series(value: Any) -> bool:
+    """False of a few tags, which spares each reading that has them a search."""
+    return (
+        isinstance(value, dict) or is_table(value) or (len(value) > 1 and _kind(value[0]) != "text")
+    )
 
 
 def _may_hold_counts(key: str) -> bool:

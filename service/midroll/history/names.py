@@ -87,6 +87,7 @@ def role(name: str) -> Role | None:
     return "value" if last in known.VALUE else None
 
 
+@lru_cache(maxsize=4096)
 def likeness(name: str) -> Likeness:
     own = words(name)
     # `Viewer minutes` is time watched, and `viewers (5 minutes)` is not.
@@ -109,6 +110,7 @@ def is_known(word: str) -> bool:
     return any(word in each for each in known.ALL)
 
 
+@lru_cache(maxsize=4096)
 def is_audience_measure(name: str) -> bool:
     """True of `peak_viewers`, and false of `North viewers`, which may be a channel."""
     return role(name) == "viewers" and all(map(is_known, words(name)))
@@ -126,6 +128,7 @@ def seconds_in_unit(name: str) -> float | None:
     return next((size for word in words(name) for size, unit in units if word in unit), None)
 
 
+@lru_cache(maxsize=4096)
 def is_plain_time(name: str) -> bool:
     """True of `timestamp`, and false of `started_at`."""
     return role(name) == "time" and all(

@@ -101,7 +101,7 @@ def _chunks(rows: Iterable[NumberedRow]) -> Iterator[list[NumberedRow]]:
         check_width(len(numbered[1]), MAX_ROW_CELLS)
         cells += len(numbered[1]) + 1
         characters += sum(map(len, numbered[1]))
-        if characters > 2 * MAX_BYTES:
+        if characters > 1.5 * MAX_BYTES:
             raise too_large(f"{MAX_BYTES // 1_000_000} MB once its rows are written out")
         if cells > _CHUNK_CELLS:
             yield chunk
