@@ -1,6 +1,6 @@
 -- Load for wrk. Goes round the channels, a minute later each time, so every tick moves the filter.
--- Arguments: channels, ticks a request (0 for the single route), first Unix time, mean pause in ms.
-local channels, batch, first, pause
+-- Arguments: tick, batch or decision; channels; ticks a request; first Unix time; mean pause in ms.
+local kind, channels, batch, first, pause
 local sent = 0
 local headers = { ["Content-Type"] = "application/json" }
 
@@ -13,8 +13,8 @@ local function tick()
 end
 
 function init(arguments)
-  channels, batch = tonumber(arguments[1]), tonumber(arguments[2])
-  first, pause = tonumber(arguments[3]), tonumber(arguments[4])
+  kind, channels, batch = arguments[1], tonumber(arguments[2]), tonumber(arguments[3])
+  first, pause = tonumber(arguments[4]), tonumber(arguments[5])
 end
 
 function delay()
@@ -22,7 +22,9 @@ function delay()
 end
 
 function request()
-  if batch == 0 then
+  if kind == "decision" then
+    return wrk.format("GET", "/v1/channels/channel-" .. tick() .. "/decision")
+  elseif kind == "tick" then
     local channel, viewers, at = tick()
     local body = string.format('{"viewers":%d,"at":%d}', viewers, at)
     return wrk.format("POST", "/v1/channels/channel-" .. channel .. "/ticks", headers, body)

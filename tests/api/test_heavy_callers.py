@@ -181,3 +181,27 @@ def test_a_busy_worker_does_not_blame_redis(api, monkeypatch):
 
     ok(api.run(scene()))
     assert api.metrics()["midroll_redis_errors_total"] == 0
+
+
+def test_polls_share_reads_and_each_gets_its_own_answer(api):
+    def reads():
+        return api.redis("INFO", "commandstats")["cmdstat_hmget"]["calls"]
+
+    names = [f"c{i}" for i in range(100)]
+    for name in names[:3]:
+        api.channel(name).plan_eager()
+    decisions = ok(api.post("/v1/ticks", [{"channel": name, "viewers": 100} for name in names]))
+    api.channel("held").hold(60)
+    names += ["held", "nobody", "c0"]
+    paths = [f"/v1/channels/{name}/decision?nocache=1" for name in names]
+    one_by_one = [api.get(path).json() for path in paths]
+
+    async def poll_all():
+        return await asyncio.gather(*map(api.http.get, paths))
+
+    before = reads()
+    assert [reply.json() for reply in api.run(poll_all())] == one_by_one
+    assert reads() - before <= 16 + 3
+    assert [polled.get("action") for polled in one_by_one[:4]] == ["stop"] * 3 + ["continue"]
+    assert one_by_one[0]["break"] == decisions["decisions"][0]["break"]
+    assert one_by_one[-2]["status"] == 404

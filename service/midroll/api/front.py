@@ -1,4 +1,4 @@
-"""What every request meets first: access, limits, timing, and a short cut for ticks."""
+"""What every request meets first: access, limits, timing, and short cuts for the busy routes."""
 
 import logging
 from time import perf_counter
@@ -8,7 +8,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from midroll.api.access import Access
 from midroll.api.problems import Problem, problem, problem_of, problem_response
-from midroll.api.routes.ticks import answer_batch, answer_tick
+from midroll.api.routes.ticks import answer_batch, answer_decision, answer_tick
 from midroll.api.service import Service
 from midroll.api.unpacking import unpack
 from midroll.common.errors import InvalidError, MidrollError, TooLargeError
@@ -19,6 +19,7 @@ MAX_SMALL_BODY_BYTES = 64 * 2**10
 """For everything but a batch or a policy."""
 _JSON = (b"content-type", b"application/json")
 _WITH_BODY = ("POST", "PUT", "PATCH")
+_CHANNEL_ROUTES = {("POST", "ticks"): "tick", ("GET", "decision"): "decision"}
 logger = logging.getLogger("midroll")
 
 
@@ -46,12 +47,15 @@ class Front:
             body = await _read_body(
                 scope, receive, MAX_BODY_BYTES if large else MAX_SMALL_BODY_BYTES
             )
-            if route == "other" or scope["query_string"]:
+            # A player may add a query to a poll, to get past a cache.
+            if route == "other" or (scope["query_string"] and route != "decision"):
                 await self._pass_on(scope, body, receive, send)
             else:
                 # FastAPI's routing and dependencies cost more than the whole decision does.
                 if route == "tick":
                     answer = await answer_tick(self.service, path[13:-6], body)
+                elif route == "decision":
+                    answer = await answer_decision(self.service, path[13:-9])
                 else:
                     answer = await answer_batch(self.service, body, explain=False)
                 headers = [_JSON, (b"content-length", b"%d" % len(answer))]
@@ -100,12 +104,9 @@ class Front:
 
 
 def _route(method: str, path: str) -> str:
-    if method == "POST" and path.endswith("/ticks"):
-        if path.startswith("/v1/channels/") and path.count("/") == 4:
-            return "tick"
-        if path == "/v1/ticks":
-            return "batch"
-    return "other"
+    if path.startswith("/v1/channels/") and path.count("/") == 4:
+        return _CHANNEL_ROUTES.get((method, path.rpartition("/")[2]), "other")
+    return "batch" if (method, path) == ("POST", "/v1/ticks") else "other"
 
 
 def _check_escapes(raw_path: bytes) -> None:

@@ -25,7 +25,7 @@ from midroll.store.channels import StoredChannel
 from midroll.store.ticker import Decided
 
 WORKERS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
-_ROUTES = ("tick", "batch", "other")
+_ROUTES = ("tick", "batch", "decision", "other")
 _LATENCIES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 

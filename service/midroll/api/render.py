@@ -14,7 +14,6 @@ from midroll.api.times import format_time
 from midroll.common.cues import cue
 from midroll.model.arrays import Floats, Ints
 from midroll.schedule import advice, staying
-from midroll.schedule.belief import shown
 from midroll.schedule.blockers import WORDS
 from midroll.schedule.books import autopilot_summary, summary
 from midroll.schedule.budgets import bank
@@ -90,19 +89,6 @@ def _column(values: Ints, show: Callable[[int], object]) -> Iterable[object]:
     if len(values) > 64 and (values == values[0]).all():
         return repeat(show(int(values[0])))
     return map(show, values.tolist())
-
-
-def current_decision(channel: StoredChannel) -> Answer:
-    policies, table = channel.policies, channel.decision()
-    if in_phase(channel.states, Phase.NONE)[0] and not channel.on_autopilot:  # it has no belief yet
-        table["policy_key"] = key = policies.latest_key(channel.settings["policy"])
-        policy = policies.policy(key)
-        belief = policy.initial_belief[policy.engagement_order].tolist()
-    else:
-        (belief,) = shown(channel.states, policies)
-    breaks = {0: channel.own_break} if table["break_number"][0] and channel.own_break else {}
-    decided = Decided([channel.name], table, {0: belief}, breaks, {}, policies.loaded)
-    return decisions(decided)[0]
 
 
 def break_(entry: Break) -> replies.Break:

@@ -14,6 +14,7 @@ from midroll.api.metrics import Traffic
 from midroll.api.options import Options
 from midroll.common.errors import UnavailableError
 from midroll.store.channels import ChannelStore
+from midroll.store.decision_reader import DecisionReader
 from midroll.store.events import EventFeed
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database
@@ -43,7 +44,10 @@ class Service:
         turns = Turns(self.database)
         self.channels = ChannelStore(self.states, self.policies, turns, clock)
         ticker = Ticker(self.states, self.policies, clock, self._answer)
-        self.ticks = TickQueue(ticker, self.database, turns, settings.max_waiting_ticks)
+        self.ticks = TickQueue(
+            ticker, self.database, self.policies.plans, turns, settings.max_waiting_ticks
+        )
+        self.decisions = DecisionReader(self.states, self.policies, clock, render.decisions)
         self.events = EventFeed(self.database)
         self.sweeper = Sweeper(self.states, clock, settings.metrics_channels)
         self._next_bad_ticks_log = 0.0

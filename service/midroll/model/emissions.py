@@ -12,6 +12,7 @@ from midroll.common.errors import FieldError
 from midroll.model.arrays import Floats, Ints
 from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
 from midroll.model.evidence import Counts, Evidence
+from midroll.model.lineup import Lineup
 
 MAX_SYMBOLS = 256
 _TINY = 1e-300
@@ -30,17 +31,26 @@ class Poisson(Document):
     def states(self) -> int:
         return len(self.means)
 
-    def log_likelihood(self, counts: Floats) -> Floats:
-        """(n,) counts to (n, states)."""
+    @cached_property
+    def _parameters(self) -> Floats:
         means = np.maximum(self.means, _TINY)
-        log_factorial = np.asarray(_log_gamma(counts + 1), dtype=float)
-        result: Floats = counts[:, None] * np.log(means) - means - log_factorial[:, None]
-        return result
-
-    def observe(self, counts: Counts, memory: Floats) -> Evidence:
         # The entropy of a normal of the same variance, kept at or above zero for tiny means.
         typical = -0.5 * np.log1p(2 * np.pi * np.e * np.array(self.means))
-        return Evidence(self.log_likelihood(counts.viewers), typical)
+        return np.array([means, np.log(means), typical])
+
+    def log_likelihood(self, counts: Floats) -> Floats:
+        """(n,) counts to (n, states)."""
+        return _poisson_evidence(self._parameters[None], counts).log_likelihood
+
+    @staticmethod
+    def observe(models: "Lineup[Poisson]", counts: Counts, memory: Floats) -> Evidence:
+        return _poisson_evidence(models.gather(lambda model: model._parameters), counts.viewers)
+
+
+def _poisson_evidence(parameters: Floats, counts: Floats) -> Evidence:
+    means, log_means, typical = parameters.swapaxes(0, 1)
+    log_factorial = np.asarray(_log_gamma(counts + 1), dtype=float)
+    return Evidence(counts[:, None] * log_means - means - log_factorial[:, None], typical)
 
 
 class Categorical(Document):
@@ -85,11 +95,35 @@ class Categorical(Document):
             return np.clip(np.rint(counts), 0, self.matrix.shape[1] - 1).astype(np.int64)
         return np.searchsorted(self.cuts, np.abs(counts), side="right").astype(np.int64)
 
-    def log_likelihood(self, counts: Floats) -> Floats:
-        """(n,) counts to (n, states)."""
-        result: Floats = np.log(np.maximum(self.matrix.T, _TINY))[self.symbols(counts)]
+    @cached_property
+    def _log_matrix(self) -> Floats:
+        """(symbols, states)."""
+        result: Floats = np.log(np.maximum(self.matrix.T, _TINY))
         return result
 
-    def observe(self, counts: Counts, memory: Floats) -> Evidence:
-        typical = (self.matrix * np.log(np.maximum(self.matrix, _TINY))).sum(axis=1)
-        return Evidence(self.log_likelihood(counts.viewers), typical)
+    @cached_property
+    def _typical(self) -> Floats:
+        result: Floats = (self.matrix * self._log_matrix.T).sum(axis=1)
+        return result
+
+    @cached_property
+    def _padded_cuts(self) -> Floats:
+        """(MAX_SYMBOLS,), ending in cuts that no count reaches."""
+        cuts = self.cuts or []
+        return np.array([*cuts, *[np.inf] * (MAX_SYMBOLS - len(cuts))])
+
+    def log_likelihood(self, counts: Floats) -> Floats:
+        """(n,) counts to (n, states)."""
+        result: Floats = self._log_matrix[self.symbols(counts)]
+        return result
+
+    @staticmethod
+    def observe(models: "Lineup[Categorical]", counts: Counts, memory: Floats) -> Evidence:
+        table, first, symbols = models.join(lambda model: model._log_matrix)
+        cuts = models.stack(lambda model: model._padded_cuts)[models.which, : np.max(symbols)]
+        symbol = np.where(
+            models.gather(lambda model: model.cuts is None),
+            np.clip(np.rint(counts.viewers), 0, symbols - 1).astype(np.int64),
+            (cuts <= np.abs(counts.viewers)[:, None]).sum(axis=1),
+        )
+        return Evidence(table[first + symbol], models.gather(lambda model: model._typical))

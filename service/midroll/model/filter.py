@@ -11,17 +11,21 @@ BELIEF_FLOOR = 1e-12
 """Keeps every state reachable, so that a jump which the transitions forbid is still followed."""
 
 
-def predict(belief: Floats, transition: Floats, steps: Ints) -> Floats:
-    """Move each of the (n, states) beliefs forward by its own (n,) number of intervals."""
-    power = transition
+def predict(belief: Floats, transition: Floats, steps: Ints, which: Ints | None = None) -> Floats:
+    """Move each of the (n, states) beliefs forward by its own (n,) number of intervals.
+
+    `transition` is one matrix, or a stack of them from which `which` picks each belief's.
+    """
+    power = transition.reshape(-1, *transition.shape[-2:])
     while steps.any():
+        theirs = power if which is None or len(power) == 1 else power.take(which, axis=0)
         # einsum, unlike BLAS, gives a row the same bits whatever other rows come with it.
-        moved = np.einsum("ns,st->nt", belief, power)
+        moved = np.einsum("ns,nst->nt", belief, theirs)
         belief = np.where((steps & 1)[:, None], moved, belief)
         steps = steps >> 1
         if steps.any():
             power = power @ power
-            power /= power.sum(axis=1, keepdims=True)
+            power /= power.sum(axis=2, keepdims=True)
     return belief
 
 

@@ -15,6 +15,7 @@ from midroll.model.arrays import Floats, Ints
 from midroll.model.autopilot import Autopilot
 from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
 from midroll.model.emissions import Categorical, Poisson
+from midroll.model.lineup import Lineup
 from midroll.model.relative import Relative
 from midroll.model.shape import Shape
 
@@ -67,6 +68,11 @@ class Model(Document):
     @property
     def states(self) -> int:
         return len(self.transition)
+
+    @cached_property
+    def family(self) -> tuple[str, int]:
+        """Models of one family can be filtered together."""
+        return self.emission.kind, self.states
 
     @cached_property
     def transition_matrix(self) -> Floats:
@@ -157,9 +163,16 @@ class Policy(Model):
 
     def margin(self, belief: Floats, ads_remaining: Ints) -> Floats:
         """How far each (n, states) belief is past its threshold. Stop at zero or more."""
-        level = np.clip(ads_remaining, 1, len(self.thresholds)) - 1
-        result: Floats = (self.weights[level] * belief).sum(axis=1) - self.offsets[level]
-        return result
+        return margins(Lineup.of(self), belief, ads_remaining)
+
+
+def margins(policies: Lineup[Policy], belief: Floats, ads_remaining: Ints) -> Floats:
+    """`Policy.margin` for channels whose policies have the same number of states."""
+    weights, first, levels = policies.join(lambda policy: policy.weights)
+    offsets, _, _ = policies.join(lambda policy: policy.offsets)
+    level = first + np.clip(ads_remaining, 1, levels) - 1
+    result: Floats = (weights[level] * belief).sum(axis=1) - offsets[level]
+    return result
 
 
 def parse_model(content: bytes | str) -> Model:

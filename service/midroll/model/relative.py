@@ -7,7 +7,7 @@ behave like large drifts, so they have weights of their own. Each state is a val
 """
 
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +15,8 @@ from pydantic import Field
 from midroll.model.arrays import Floats, within
 from midroll.model.document import MAX_STATES, Document
 from midroll.model.evidence import MEMORY, Counts, Evidence
-from midroll.model.shape import Shape
+from midroll.model.lineup import Lineup
+from midroll.model.shape import Shape, Shapes
 
 LEVELS = MEMORY - 1
 """The last number in memory is how long the levels have been followed."""
@@ -55,52 +56,83 @@ class Relative(Document):
         return len(self.excess)
 
     @cached_property
-    def _columns(self) -> tuple[Floats, ...]:
-        rows = (self.small_audience_weights, self.large_audience_weights, self.excess)
-        return tuple(np.array(row)[:, None] for row in (-1 / np.array(self.level_seconds), *rows))
+    def _numbers(self) -> Floats:
+        """What `_Parameters.of` unpacks."""
+        by_level = [*(-1 / np.array(self.level_seconds))]
+        by_level += [*self.small_audience_weights, *self.large_audience_weights]
+        jumps = self.surge_weight, self.slump_weight
+        noises = self.noise**2, self.counting_noise, self.excess_noise**2
+        bounds = min(self.excess), max(self.excess)
+        return np.array([*by_level, *jumps, *noises, *bounds, *self.excess])
 
     def ratios(self, counts: Counts, memory: Floats) -> Floats:
         """(LEVELS, n): each count's log ratio to the levels before it, which then take it in."""
-        size = np.log1p(counts.viewers)
-        size -= self.shape.log_size(counts.at, counts.since_start, counts.planned)
-        first = np.isinf(counts.since_last)
-        levels = np.where(first, size, memory[:, :LEVELS].T.copy())
-        interval = np.where(first, 1e-3, counts.since_last)
-        # Until it has a past to forget, a level is the plain mean of the counts so far.
-        age = np.maximum(memory[:, LEVELS], interval) + interval
-        rates = self._columns[0]
-        ratios: Floats = size - levels
-        levels += ratios * (np.expm1(rates * interval) / np.expm1(rates * age))
-        memory[:, :LEVELS], memory[:, LEVELS] = levels.T, age
-        return ratios
+        return _ratios(counts, memory, self._numbers[:LEVELS, None], self.shape.alone)
 
-    def observe(self, counts: Counts, memory: Floats) -> Evidence:
-        _, small_weights, large_weights, centres = self._columns
+    @staticmethod
+    def observe(models: "Lineup[Relative]", counts: Counts, memory: Floats) -> Evidence:
+        own = _Parameters.of(models)
+        alone = len(models.members) == 1
+        shapes = models.members[0].shape.alone if alone else Shapes(models.map(lambda m: m.shape))
         unplanned: Floats | float = 0.0
         if (is_open := np.isinf(counts.planned)).any():
             # With no timed plan to follow the shape, the shape joins the excess.
             counts = counts._replace(
-                planned=np.where(is_open, self.shape.usual_seconds, counts.planned)
+                planned=np.where(is_open, shapes.usual_seconds, counts.planned)
             )
-            unplanned = is_open * self.shape.log_size(counts.at, counts.since_start, counts.planned)
-        ratios = self.ratios(counts, memory)
-        small, large = size_shares(counts.viewers, counts.planned, self.shape)
-        weights = small * small_weights + large * large_weights
+            unplanned = is_open * shapes.log_size(counts.at, counts.since_start, counts.planned)
+        ratios = _ratios(counts, memory, own.rates, shapes)
+        small, large = size_shares(counts.viewers, counts.planned, shapes)
+        weights = small * own.small_weights + large * own.large_weights
         drifts, jump = split(ratios)
         short, middle, long = weights * drifts
-        excess = (
-            short + middle + long + jump * np.where(jump > 0, self.surge_weight, self.slump_weight)
-        )
-        excess = within(excess + unplanned, min(self.excess), max(self.excess))
+        excess = short + middle + long + jump * np.where(jump > 0, own.surge, own.slump)
+        excess = within(excess + unplanned, own.lowest, own.highest)
         # Student's t with four degrees of freedom. It is the same in every state, so a wild count
         # lowers the model's fit without throwing the belief.
-        variance = self.noise**2 + self.counting_noise / (counts.viewers + 1)
+        variance = own.variance + own.counting_noise / (counts.viewers + 1)
         surprise = 2.5 * np.log1p(ratios[0] ** 2 / (4 * variance))
-        log_likelihood = (excess - centres) ** 2 * (-0.5 / self.excess_noise**2) - surprise
+        log_likelihood = (excess - own.centres) ** 2 * (-0.5 / own.excess_variance) - surprise
         # Ordinary noise moves the excess between states, and that is no sign of a poor fit.
-        jitter = (weights[0] + weights[1] + weights[2]) ** 2 * variance / self.excess_noise**2
+        jitter = (weights[0] + weights[1] + weights[2]) ** 2 * variance / own.excess_variance
         typical = _TYPICAL - np.minimum(jitter, _MAX_JITTER_NATS)
         return Evidence(log_likelihood.T.copy(), typical[:, None])
+
+
+class _Parameters(NamedTuple):
+    """For n channels. The first three are (LEVELS, n), the last (states, n), and the rest (n,)."""
+
+    rates: Floats
+    small_weights: Floats
+    large_weights: Floats
+    surge: Floats
+    slump: Floats
+    variance: Floats
+    counting_noise: Floats
+    excess_variance: Floats
+    lowest: Floats
+    highest: Floats
+    centres: Floats
+
+    @classmethod
+    def of(cls, models: Lineup[Relative]) -> "_Parameters":
+        numbers = np.ascontiguousarray(models.gather(lambda model: model._numbers).T)
+        by_level, rest = numbers[: 3 * LEVELS], numbers[3 * LEVELS :]
+        return cls._make([*by_level.reshape(3, LEVELS, -1), *rest[:7], rest[7:]])
+
+
+def _ratios(counts: Counts, memory: Floats, rates: Floats, shapes: Shapes) -> Floats:
+    size = np.log1p(counts.viewers)
+    size -= shapes.log_size(counts.at, counts.since_start, counts.planned)
+    first = np.isinf(counts.since_last)
+    levels = np.where(first, size, memory[:, :LEVELS].T.copy())
+    interval = np.where(first, 1e-3, counts.since_last)
+    # Until it has a past to forget, a level is the plain mean of the counts so far.
+    age = np.maximum(memory[:, LEVELS], interval) + interval
+    ratios: Floats = size - levels
+    levels += ratios * (np.expm1(rates * interval) / np.expm1(rates * age))
+    memory[:, :LEVELS], memory[:, LEVELS] = levels.T, age
+    return ratios
 
 
 def split(ratios: Floats) -> tuple[Floats, Floats]:
@@ -112,11 +144,9 @@ def split(ratios: Floats) -> tuple[Floats, Floats]:
     return drifts, jumped * within(jump, -1, 1)
 
 
-def size_shares(viewers: Floats, planned: Floats, shape: Shape) -> tuple[Floats, Floats]:
+def size_shares(viewers: Floats, planned: Floats, shapes: Shapes) -> tuple[Floats, Floats]:
     """How much the weights for small audiences count, and those for large ones."""
     small = SMALL_AUDIENCE / (SMALL_AUDIENCE + viewers)
-    if not shape.progress:
-        return small, 1 - small
     # Beside a progress curve, a crowd's weights say that a steep start goes on. Where the curve
     # does not hold they would only chase noise.
-    return small, (1 - small) * shape.progress_strength(planned)
+    return small, (1 - small) * np.where(shapes.has_progress, shapes.progress_strength(planned), 1)

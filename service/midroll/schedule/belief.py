@@ -1,14 +1,17 @@
 """Feeding ticks to the HMM filters: a plan's, which starts anew each broadcast, and autopilot's."""
 
+from typing import Any
+
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask, distinct
 from midroll.model.autopilot import Sightings
 from midroll.model.evidence import Counts
 from midroll.model.filter import predict, update
+from midroll.model.lineup import Lineup
 from midroll.model.policy import Policy
 from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER, Arrivals
-from midroll.schedule.group import Group
+from midroll.schedule.group import Group, families
 from midroll.schedule.policy_source import PolicySource, autopilot_of
 from midroll.schedule.state import (
     NEVER,
@@ -17,8 +20,8 @@ from midroll.schedule.state import (
     Phase,
     States,
     in_phase,
-    microseconds,
     on_autopilot,
+    take_rows,
 )
 
 SURPRISE_NATS = 4
@@ -30,8 +33,8 @@ def observe(group: Group, arrivals: Arrivals) -> None:
     """Bring each belief up to its tick."""
     for planned, chosen in group.where(~on_autopilot(group.states)):
         at, viewers, dip = arrivals.at[chosen], arrivals.counted[chosen], arrivals.dip[chosen]
-        for policy, part, places in planned.by_policy():
-            _filter(part.states, at[places], viewers[places], dip[places], policy)
+        for policies, part, places in planned.by_family():
+            _filter(part.states, at[places], viewers[places], dip[places], policies)
     _teach_autopilot(group, arrivals)
 
 
@@ -39,15 +42,17 @@ def shown(states: States, policies: PolicySource) -> list[list[float]]:
     """The belief that decides for each channel, from the most to the least engaged state."""
     beliefs: list[list[float]] = [[]] * len(states)
     keys, banked = states["terms"]["policy_key"], on_autopilot(states)
-    for key in distinct(keys):
-        if len(rows := np.flatnonzero((keys == key) & banked)):
-            theirs = autopilot_of(policies, key).belief(states["profile"][rows])
-            for row, belief in zip(rows.tolist(), theirs.tolist(), strict=True):
-                beliefs[row] = belief
-        if len(rows := np.flatnonzero((keys == key) & ~banked)):
-            theirs = states["belief"][rows[:, None], policies.policy(key).engagement_order]
-            for row, belief in zip(rows.tolist(), theirs.tolist(), strict=True):
-                beliefs[row] = belief
+    found = []
+    for key in distinct(keys[banked]):
+        rows = np.flatnonzero((keys == key) & banked)
+        found.append((rows, autopilot_of(policies, key).belief(states["profile"][rows])))
+    planned = np.flatnonzero(~banked)
+    for theirs, chosen in families(take_rows(states, planned), policies):
+        rows, order = planned[chosen], theirs.gather(lambda policy: policy.engagement_order)
+        found.append((rows, states["belief"][rows[:, None], order]))
+    for rows, values in found:
+        for row, belief in zip(rows.tolist(), values.tolist(), strict=True):
+            beliefs[row] = belief
     return beliefs
 
 
@@ -58,9 +63,10 @@ def reset(group: Group) -> None:
     states["filter"]["predicted_at"] = states["filter"]["observed_at"] = NEVER
     states["filter"]["memory"], states["filter"]["model_fit"] = 0, 1
     for planned, _ in group.where(~on_autopilot(states)):
-        for policy, part, _ in planned.by_policy():
-            part.states["belief"][:, : policy.states] = policy.initial_belief
-            part.states["belief_size"] = policy.states
+        for policies, part, _ in planned.by_family():
+            initial = policies.gather(lambda policy: policy.initial_belief)
+            part.states["belief"][:, : initial.shape[1]] = initial
+            part.states["belief_size"] = initial.shape[1]
 
 
 def follow_policy(group: Group, old_keys: Ints) -> None:
@@ -119,13 +125,15 @@ def _teach_autopilot(group: Group, arrivals: Arrivals) -> None:
             profiles[rows] = theirs
 
 
-def _filter(states: States, at: Ints, viewers: Floats, dip: Mask, policy: Policy) -> None:
+def _filter(states: States, at: Ints, viewers: Floats, dip: Mask, policies: Lineup[Policy]) -> None:
     """One count for each of the policy's intervals; the belief is predicted over the others."""
-    own, tick = states["filter"], microseconds(policy.tick_seconds)
+    own, policy = states["filter"], policies.members[0]
+    tick = np.rint(policies.gather(lambda each: each.tick_seconds) * SECOND).astype(np.int64)
     interval = at // tick
     missed = np.where(own["predicted_at"] == NEVER, 0, interval - own["predicted_at"] // tick)
     stored = states["belief"][:, : policy.states]
-    belief = predict(stored.copy(), policy.transition_matrix, np.maximum(missed, 0))
+    transitions = policies.stack(lambda each: each.transition_matrix)
+    belief = predict(stored.copy(), transitions, np.maximum(missed, 0), policies.which)
 
     usable = (viewers >= 0) & (interval > own["observed_at"] // tick)
     if policy.emission.ignores_dips:
@@ -134,7 +142,8 @@ def _filter(states: States, at: Ints, viewers: Floats, dip: Mask, policy: Policy
         rows = slice(None) if usable.all() else np.flatnonzero(usable)
         prior, memory = belief[rows], own["memory"][rows].astype(float)
         counts = Counts(*(column[rows] for column in _counts(states, at, viewers)))
-        evidence = policy.emission.observe(counts, memory)
+        emissions: Lineup[Any] = policies.take(rows).map(lambda each: each.emission)
+        evidence = policy.emission.observe(emissions, counts, memory)
         typical = (prior * evidence.typical).sum(axis=1)
         belief[rows], log_probability = update(prior, evidence.log_likelihood)
         fit = own["model_fit"][rows]

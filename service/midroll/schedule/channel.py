@@ -8,7 +8,6 @@ import numpy as np
 from midroll.common.errors import ConflictError, NotFoundError
 from midroll.model.arrays import Floats
 from midroll.schedule import breaks, clock, feed, hold, lifecycle, planning, settings
-from midroll.schedule.decisions import Decisions, current_decisions, show_break, unfinished_breaks
 from midroll.schedule.effects import Break, BreakChange, Effects, Status
 from midroll.schedule.group import Group
 from midroll.schedule.policy_source import PolicySource
@@ -83,13 +82,6 @@ class Channel:
         raise NotFoundError(
             f"Channel {self.name!r} has no open broadcast; {advice}.", field="channel"
         )
-
-    def decision(self) -> Decisions:
-        """Stop while a break waits to be run; else why not, as things stand."""
-        decisions = current_decisions(self.group)
-        if self.own_break and unfinished_breaks(self.group)[0]:
-            show_break(decisions[0], self.own_break)
-        return decisions
 
     def configure(self, values: Values) -> None:
         """Change some settings. None puts one back to its default."""

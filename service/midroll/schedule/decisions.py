@@ -68,10 +68,9 @@ def unfinished_breaks(group: Group) -> Ints:
 
 
 def show_break(decision: np.void, entry: Break) -> None:
-    """Make a current decision a stop, if its unfinished break still waits to be run."""
-    if entry.status == "scheduled":
-        decision["reason"], decision["break_number"] = Reason[entry.reason.upper()], entry.number
-        decision["at"] = entry.decided_at
+    """Make a current decision a stop, for an unfinished break that still waits to be run."""
+    decision["reason"], decision["break_number"] = Reason[entry.reason.upper()], entry.number
+    decision["at"] = entry.decided_at
 
 
 def repeat_stop(decision: np.void, entry: Break) -> list[float]:

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from midroll.model.arrays import Floats, Ints, Mask, distinct
+from midroll.model.arrays import Floats, Ints, Mask
+from midroll.model.lineup import Lineup, number_distinct
 from midroll.model.policy import Policy
 from midroll.schedule.effects import Effects, Note
 from midroll.schedule.policy_source import PolicySource
@@ -54,19 +56,17 @@ class Group:
             yield Group(states, moment, self.rows[places], *shared), places
             put_rows(self.states, places, states)
 
-    def by_policy(self) -> Iterator[tuple[Policy, "Group", Places]]:
-        keys = self.states["terms"]["policy_key"].copy()
-        for key in distinct(keys):
-            for part, places in self.where(keys == key):
-                yield self.policies.policy(key), part, places
+    def by_family(self) -> Iterator[tuple[Lineup[Policy], "Group", Places]]:
+        """Channels whose policies can be stacked, with those policies. Changes are written back."""
+        for policies, chosen in families(self.states, self.policies):
+            for part, places in self.where(chosen):
+                yield policies, part, places
 
     def of_policy(self, read: Callable[[Policy], float]) -> Floats:
         """One number from each channel's policy."""
-        keys = self.states["terms"]["policy_key"]
-        values = {key: read(self.policies.policy(key)) for key in distinct(keys)}
-        if len(values) == 1:
-            return np.full(len(keys), values.popitem()[1], float)
-        return np.array(list(map(values.__getitem__, keys.tolist())), float)
+        values = np.empty(len(self))
+        values[:] = _policies(self.states, self.policies).gather(read)
+        return values
 
     def effects_of(self, place: int) -> Effects:
         return self.effects[int(self.rows[place])]
@@ -75,3 +75,21 @@ class Group:
         """Tell the log something about the chosen channels, once their change is stored."""
         for row in self.rows[chosen].tolist():
             self.effects[row].notes.append(Note(text, warning))
+
+
+def families(states: States, source: PolicySource) -> Iterator[tuple[Lineup[Policy], Mask]]:
+    """Each family of policies in use: a lineup for the channels that use it, and which they are."""
+    policies = _policies(states, source)
+    kinds = [policy.family for policy in policies.members]
+    if len(found := set(kinds)) == 1:
+        yield policies, np.ones(len(states), bool)
+        return
+    for family in found:
+        belongs = np.array([kind == family for kind in kinds])
+        chosen, members = belongs[policies.which], list(compress(policies.members, belongs))
+        theirs = Lineup(members, (belongs.cumsum() - 1)[policies.which[chosen]])
+        yield theirs if len(members) > 1 else Lineup.of(members[0]), chosen
+
+
+def _policies(states: States, source: PolicySource) -> Lineup[Policy]:
+    return number_distinct(states["terms"]["policy_key"]).map(source.policy)

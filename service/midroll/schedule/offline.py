@@ -8,7 +8,7 @@ import numpy as np
 from midroll.model.arrays import Floats, Ints
 from midroll.model.policy import Policy
 from midroll.schedule import lifecycle, settings
-from midroll.schedule.budgets.induction import Plan, PlanKey, build_plan
+from midroll.schedule.budgets.timed_margins import PageName, build_pages
 from midroll.schedule.group import Group
 from midroll.schedule.settings import Defaults, Values
 from midroll.schedule.state import SECOND, States, new_states
@@ -25,7 +25,7 @@ class FixedPolicies:
 
     policies: Sequence[Policy]
     defaults: Defaults = field(default_factory=Defaults)
-    _plans: dict[tuple[str, PlanKey], Plan] = field(default_factory=dict)
+    _plans: dict[tuple[str, int], list[bytes]] = field(default_factory=dict)
 
     def default_key(self) -> int:
         return 0
@@ -40,10 +40,11 @@ class FixedPolicies:
     def policy(self, key: int) -> Policy:
         return self.policies[key]
 
-    def plan(self, policy: Policy, key: PlanKey) -> Plan:
-        if (policy.version, key) not in self._plans:
-            self._plans[policy.version, key] = build_plan(policy, key)
-        return self._plans[policy.version, key]
+    def plan_pages(self, names: Sequence[PageName]) -> list[bytes]:
+        for policy, code, _ in names:
+            if (policy.version, code) not in self._plans:
+                self._plans[policy.version, code] = build_pages(policy, code)
+        return [self._plans[policy.version, code][number] for policy, code, number in names]
 
 
 def planned_states(plans: Sequence[tuple[Terms, int]], source: FixedPolicies) -> States:

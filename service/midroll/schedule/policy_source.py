@@ -1,11 +1,12 @@
 """Where the rules find policies, and the threshold tables of timed plans."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Protocol
 
 from midroll.model.autopilot import Autopilot
 from midroll.model.policy import Policy
-from midroll.schedule.budgets.induction import Plan, PlanKey
+from midroll.schedule.budgets.timed_margins import PageName
 from midroll.schedule.settings import Defaults
 
 
@@ -26,7 +27,8 @@ class PolicySource(Protocol):
 
     def policy(self, key: int) -> Policy: ...
 
-    def plan(self, policy: Policy, key: PlanKey) -> Plan: ...
+    def plan_pages(self, names: Sequence[PageName]) -> Sequence[bytes | None]:
+        """None for a page that has yet to be built."""
 
 
 def autopilot_of(policies: PolicySource, key: int) -> Autopilot:

@@ -44,6 +44,13 @@ class StoredChannel(Channel):
     """An idempotency key and its result, to store with the change."""
 
 
+def unknown_channel(name: str) -> NotFoundError:
+    return NotFoundError(
+        f"No channel is called {name!r}; send it a tick or PUT its broadcast first.",
+        field="channel",
+    )
+
+
 class ChannelStore:
     def __init__(
         self, store: StateStore, policies: PolicyStore, turns: Turns, clock: Clock
@@ -199,10 +206,7 @@ class ChannelStore:
         if decoded.too_new[0]:
             raise codec.newer_format(name)
         if not (decoded.exists[0] or create):
-            raise NotFoundError(
-                f"No channel is called {name!r}; send it a tick or PUT its broadcast first.",
-                field="channel",
-            )
+            raise unknown_channel(name)
         policies = await self._policies.load_for(states, reading.policy_generation, policy_key)
         policies.replace_lost_policies(states)
         number = int(states["breaks"]["own_number"][0])

@@ -1,35 +1,74 @@
-"""A bounded cache of timed plans, which many channels share."""
+"""A bounded cache of the pages of timed plans, which many channels share."""
 
 from collections import OrderedDict
-from threading import Lock
+from collections.abc import Iterable, Sequence
 
-from midroll.model.policy import Policy
-from midroll.schedule.budgets.timed_margins import Plan, PlanKey, build_plan
+from midroll.common.slicing import give_way
+from midroll.schedule.budgets.timed_margins import PageName, build_pages
 
 MAX_PLAN_BYTES = 256 * 2**20
-_ENTRY_BYTES = 2048  # so that many tiny plans fill the cache too
+SPARE_PAGES = 15
+"""Kept after a page that was asked for, as its channel will come to them."""
+_ENTRY_BYTES = 256  # so that many tiny pages fill the cache too
+
+_Key = tuple[str, int, int]
+
+
+class _Pages(OrderedDict[_Key, bytes]):
+    """From the least to the most recently used."""
+
+    bytes_held = 0
+
+    def add(self, key: _Key, page: bytes) -> None:
+        self[key] = page
+        self.bytes_held += len(page) + _ENTRY_BYTES
+
+    def remove(self, key: _Key) -> bytes:
+        page = self.pop(key)
+        self.bytes_held -= len(page) + _ENTRY_BYTES
+        return page
 
 
 class PlanCache:
-    """Safe to share between the event loop and worker threads."""
+    """Spare pages cannot push out those in use, for which half of the room is kept."""
 
     def __init__(self, max_bytes: int = MAX_PLAN_BYTES) -> None:
-        self.bytes = 0
         self._max_bytes = max_bytes
-        self._plans: OrderedDict[tuple[str, PlanKey], Plan] = OrderedDict()
-        self._lock = Lock()
+        self._used, self._spare = _Pages(), _Pages()
 
-    def find(self, policy: Policy, key: PlanKey) -> Plan | None:
-        with self._lock:
-            if (plan := self._plans.get((policy.version, key))) is not None:
-                self._plans.move_to_end((policy.version, key))
-            return plan
+    @property
+    def bytes_held(self) -> int:
+        return self._used.bytes_held + self._spare.bytes_held
 
-    def build(self, policy: Policy, key: PlanKey) -> Plan:
-        plan = build_plan(policy, key)
-        with self._lock:
-            if self._plans.setdefault((policy.version, key), plan) is plan:
-                self.bytes += plan.nbytes + _ENTRY_BYTES
-            while self.bytes > self._max_bytes:
-                self.bytes -= self._plans.popitem(last=False)[1].nbytes + _ENTRY_BYTES
-        return plan
+    def find(self, names: Sequence[PageName]) -> list[bytes | None]:
+        used, found = self._used, []
+        for policy, code, number in names:
+            key = policy.version, code, number
+            if (page := used.get(key)) is not None:
+                used.move_to_end(key)
+            elif key in self._spare:
+                used.add(key, page := self._spare.remove(key))
+            found.append(page)
+        return found
+
+    async def build(self, names: Iterable[PageName]) -> None:
+        """One plan a slice. Two callers that want the same page build it once."""
+        for policy, code, number in names:
+            if self.find([(policy, code, number)])[0]:
+                continue
+            await give_way()
+            if self.find([(policy, code, number)])[0]:
+                continue
+            pages = build_pages(policy, code)
+            self._used.add((policy.version, code, number), pages[number])
+            # Round to the start again, where a repeating budget and later channels will be.
+            for later in range(number + 1, number + min(len(pages), SPARE_PAGES + 1)):
+                key = policy.version, code, later % len(pages)
+                if key not in self._used and key not in self._spare:
+                    self._spare.add(key, pages[key[2]])
+            self._trim()
+
+    def _trim(self) -> None:
+        while self.bytes_held > self._max_bytes:
+            pages = self._used if self._used.bytes_held > self._max_bytes / 2 else self._spare
+            pages.remove(next(iter(pages)))

@@ -4,8 +4,8 @@ import asyncio
 import logging
 import uuid
 from collections import OrderedDict
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from midroll.common.files import shipped_policies
 from midroll.model.policy import Policy, parse_policy
 from midroll.model.policy_files import read_policy
 from midroll.schedule import lifecycle
-from midroll.schedule.budgets.timed_margins import Plan, PlanKey
+from midroll.schedule.budgets.timed_margins import PageName
 from midroll.schedule.group import Group
 from midroll.schedule.policy_source import policy_key
 from midroll.schedule.settings import Defaults
@@ -44,10 +44,6 @@ class Named(NamedTuple):
         return f"{self.name}\n{self.policy.model_dump_json(exclude_none=True)}".encode()
 
 
-class PlanMissingError(Exception):
-    """A plan must be built, which is no work for the event loop."""
-
-
 @dataclass
 class LoadedPolicies:
     """The `PolicySource` for some states: every policy that they can need, at hand."""
@@ -57,7 +53,8 @@ class LoadedPolicies:
     latest: dict[str, int]
     plans: PlanCache
     shipped_autopilot: int
-    may_build: bool = False
+    lacking: list[PageName] = field(default_factory=list)
+    """The pages of plans that were asked for in vain."""
 
     def default_key(self) -> int:
         return self.latest.get(self.defaults.policy, self.latest["default"])
@@ -74,12 +71,10 @@ class LoadedPolicies:
     def policy(self, key: int) -> Policy:
         return self.loaded[key].policy
 
-    def plan(self, policy: Policy, key: PlanKey) -> Plan:
-        if (plan := self.plans.find(policy, key)) is not None:
-            return plan
-        if not self.may_build:
-            raise PlanMissingError
-        return self.plans.build(policy, key)
+    def plan_pages(self, names: Sequence[PageName]) -> list[bytes | None]:
+        pages = self.plans.find(names)
+        self.lacking += [name for name, page in zip(names, pages, strict=True) if page is None]
+        return pages
 
     def replace_lost_policies(self, states: States) -> None:
         for key in policy_keys(states) - self.loaded.keys():

@@ -126,7 +126,7 @@ class StateStore:
             for place in conflicts
         ]
         for row, done in change.effects.items():
-            if done.notes and row not in lost:
+            if done.notes and change.rows[row] and row not in lost:
                 self._log.write(reading.channels[row], done.notes)
         return lost
 

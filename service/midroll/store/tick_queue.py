@@ -5,20 +5,23 @@ cut into slices, which give way to the small. A channel's ticks always apply in 
 """
 
 import asyncio
+import random
 import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, compress
+from operator import itemgetter
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from midroll.common.errors import UnavailableError
 from midroll.model.arrays import Ints
+from midroll.store.plans import PlanCache
 from midroll.store.redis.database import Database
 from midroll.store.strands import SLICE_TICKS, Strand, divide
-from midroll.store.ticker import Answer, Ticker, TickTable
+from midroll.store.ticker import CONTENTION_SECONDS, Answer, Ticker, TickTable
 from midroll.store.turns import Turn, Turns
 
 LARGE_TICKS = 200
@@ -56,7 +59,7 @@ class _Group(Generic[Answer]):
     """Some requests' ticks end to end. Each request is answered as soon as its own are stored."""
 
     def __init__(self, requests: list[_Request[Answer]]) -> None:
-        self.arrived = requests[0].arrived
+        self.progressed_at = requests[0].arrived
         self.in_flight = asyncio.Semaphore(SLICES_A_GROUP)
         self._requests = requests
         sizes = [len(request.ticks.channels) for request in requests]
@@ -94,11 +97,17 @@ class _Group(Generic[Answer]):
 
 class TickQueue(Generic[Answer]):
     def __init__(
-        self, ticker: Ticker[Answer], database: Database, turns: Turns, max_waiting: int
+        self,
+        ticker: Ticker[Answer],
+        database: Database,
+        plans: PlanCache,
+        turns: Turns,
+        max_waiting: int,
     ) -> None:
         self.waiting = 0
         self._ticker = ticker
         self._database = database
+        self._plans = plans
         self._turns = turns
         self._max_waiting = max_waiting
         self._gathered: list[_Request[Answer]] = []
@@ -159,19 +168,50 @@ class TickQueue(Generic[Answer]):
     async def _serve(self, group: _Group[Answer], strand: Strand, turn: Turn, long: bool) -> None:
         try:
             await turn.wait()
-            for number, places in enumerate(strand.slices()):
-                async with self._room(group) if long else nullcontext():
-                    if not number:
-                        self._database.raise_if_failed_since(group.arrived)
-                    answers = await self._ticker.decide(group.ticks.take(places), yielding=long)
-                group.answer(places, answers)
+            for places in strand.slices():
+                await self._commit(group, places, turn, long, last=places[-1] == strand.places[-1])
         except Exception as error:
             group.fail(strand.places, error)
         finally:
             self.waiting -= len(strand.places)
             self._turns.leave(turn)
-            self._quick.discard(turn)
-            self._dispatch_soon()
+            self._step_aside(turn)
+
+    async def _commit(
+        self, group: _Group[Answer], places: Ints, turn: Turn, long: bool, *, last: bool
+    ) -> None:
+        """Until every tick of one slice is stored."""
+        give_up_at, portion = None, 1
+        while True:
+            async with self._room(group) if long else nullcontext():
+                self._database.raise_if_failed_since(group.progressed_at)
+                attempt = await self._ticker.decide(group.ticks.take(places), yielding=long)
+            group.progressed_at = time.monotonic()
+            if not attempt.again.any():
+                group.answer(places, attempt.answers)
+                return
+            group.answer(places[~attempt.again], list(compress(attempt.answers, ~attempt.again)))
+            places = places[attempt.again]
+            if last:
+                self._turns.narrow(turn, set(group.ticks.take(places).channels))
+            if attempt.lacking:
+                turn.slow, give_up_at = True, None
+                self._step_aside(turn)
+                # Short plans first, and few at first: their channels need not wait for the rest.
+                await self._plans.build(sorted(attempt.lacking, key=itemgetter(1))[:portion])
+                portion *= 4
+            if attempt.lost_race:
+                give_up_at = give_up_at or time.monotonic() + CONTENTION_SECONDS
+                if time.monotonic() > give_up_at:
+                    raise UnavailableError(
+                        "Other workers keep changing this channel. Send this again."
+                    )
+                await asyncio.sleep(random.uniform(0, 0.004))
+
+    def _step_aside(self, turn: Turn) -> None:
+        """Let the next small requests go without waiting for this turn."""
+        self._quick.discard(turn)
+        self._dispatch_soon()
 
     @asynccontextmanager
     async def _room(self, group: _Group[Answer]) -> AsyncIterator[None]:

@@ -1,8 +1,5 @@
 """One commit of ticks: read the states, step them together, commit, answer."""
 
-import asyncio
-import random
-import time
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
@@ -11,6 +8,7 @@ import numpy as np
 from midroll.common.errors import MidrollError, UnavailableError
 from midroll.common.slicing import give_way
 from midroll.model.arrays import Floats, Ints, Mask
+from midroll.schedule.budgets.timed_margins import PageName
 from midroll.schedule.decisions import Decisions, repeat_stop
 from midroll.schedule.effects import Break
 from midroll.schedule.state import Reason
@@ -18,12 +16,13 @@ from midroll.schedule.step import Outcome, Ticks, step
 from midroll.store import codec
 from midroll.store.history import start_autopilot
 from midroll.store.ledger import read_breaks
-from midroll.store.policies import LoadedPolicies, Named, PlanMissingError, PolicyStore
-from midroll.store.states import Change, Reading, StateStore
+from midroll.store.policies import LoadedPolicies, Named, PolicyStore
+from midroll.store.states import Change, StateStore
 
 CONTENTION_SECONDS = 1.5
 HISTORIES_AT_ONCE = 2
 """When a whole fleet goes on autopilot, its other channels learn their past at later ticks."""
+_UNDECIDED = UnavailableError("To be decided again.")
 
 Answer = TypeVar("Answer")
 Clock = Callable[[], int]
@@ -65,6 +64,17 @@ class TickTable(NamedTuple):
         )
 
 
+class Attempt(NamedTuple, Generic[Answer]):
+    answers: list[Answer]
+    """One for each tick."""
+    again: Mask
+    """The ticks whose answers are void. Nothing was stored for their channels."""
+    lost_race: bool
+    """Whether another worker changed some of those channels first."""
+    lacking: list[PageName]
+    """What the others need built."""
+
+
 class Ticker(Generic[Answer]):
     def __init__(
         self,
@@ -78,57 +88,36 @@ class Ticker(Generic[Answer]):
         self._clock = clock
         self._render = render
 
-    async def decide(
-        self, ticks: TickTable, *, yielding: bool, give_up_at: float | None = None
-    ) -> list[Answer]:
-        """One answer for each tick, once it is stored. If `yielding`, short work goes first."""
+    async def decide(self, ticks: TickTable, *, yielding: bool) -> Attempt[Answer]:
+        """Store what can be decided now. If `yielding`, short work goes first."""
         channels, explain = ticks.channels, ticks.explain
         reading = await self._store.read(list(dict.fromkeys(channels)))
         if yielding:
             await give_way()
         row_of = dict(zip(reading.channels, range(len(reading.channels)), strict=True))
         rows = np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
-        now = self._clock()
-        stepped = Ticks(rows, ticks.at, ticks.viewers, ticks.opportunity)
-        decoded, policies, outcome = await self._step(reading, stepped, now, explain)
+        decoded = codec.decode(reading.stored)
+        states = decoded.states
+        policies = await self._policies.load_for(states, reading.policy_generation)
+        policies.replace_lost_policies(states)
+        now, stepped = self._clock(), Ticks(rows, ticks.at, ticks.viewers, ticks.opportunity)
+        outcome = step(states, reading.channels, stepped, now, policies, explain=explain)
+
+        void = np.zeros(len(states), bool)
+        if policies.lacking:
+            void[[row for row, done in outcome.effects.items() if done.lacks_plan]] = True
+            outcome.decisions["break_number"][void[rows]] = 0
+        for row in np.flatnonzero(states["wants_history"])[:HISTORIES_AT_ONCE].tolist():
+            channel = states[row : row + 1]
+            await start_autopilot(self._store.database, reading.channels[row], channel, policies)
+        decided = await self._describe(channels, rows, explain, outcome, policies, decoded.too_new)
         # A repeated answer must be on the replicas too, and only a write can wait for them.
         changed = outcome.changed | (decoded.exists & bool(self._store.database.wait_replicas))
-        decided = await self._describe(channels, rows, explain, outcome, policies, decoded.too_new)
-        lost = await self._store.commit(reading, Change(decoded, changed, outcome.effects), now)
-        if not lost:
-            return self._render(decided)
-
-        give_up_at = give_up_at or time.monotonic() + CONTENTION_SECONDS
-        if time.monotonic() > give_up_at:
-            raise UnavailableError("Other workers keep changing this channel. Send this again.")
-        await asyncio.sleep(random.uniform(0, 0.004))
-        again = np.flatnonzero(np.isin(rows, lost))
-        retried = await self.decide(ticks.take(again), yielding=False, give_up_at=give_up_at)
-        decided.errors.update(dict.fromkeys(again.tolist(), UnavailableError("Decided again.")))
-        answers = self._render(decided)
-        for tick, answer in zip(again.tolist(), retried, strict=True):
-            answers[tick] = answer
-        return answers
-
-    async def _step(
-        self, reading: Reading, ticks: Ticks, now: int, explain: Mask
-    ) -> tuple[codec.Decoded, LoadedPolicies, Outcome]:
-        decoded = codec.decode(reading.stored)
-        policies = await self._policies.load_for(decoded.states, reading.policy_generation)
-
-        def run() -> Outcome:
-            policies.replace_lost_policies(decoded.states)
-            return step(decoded.states, reading.channels, ticks, now, policies, explain=explain)
-
-        try:
-            outcome = run()
-        except PlanMissingError:
-            decoded, policies.may_build = codec.decode(reading.stored), True
-            outcome = await asyncio.to_thread(run)
-        for row in np.flatnonzero(decoded.states["wants_history"])[:HISTORIES_AT_ONCE].tolist():
-            channel = decoded.states[row : row + 1]
-            await start_autopilot(self._store.database, reading.channels[row], channel, policies)
-        return decoded, policies, outcome
+        change = Change(decoded, changed & ~void, outcome.effects)
+        void[lost := await self._store.commit(reading, change, now)] = True
+        again = void[rows]
+        decided.errors.update(dict.fromkeys(np.flatnonzero(again).tolist(), _UNDECIDED))
+        return Attempt(self._render(decided), again, bool(lost), policies.lacking)
 
     async def _describe(
         self,

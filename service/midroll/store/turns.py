@@ -61,9 +61,17 @@ class Turns:
         self._last.update(dict.fromkeys(channels, turn))
         return turn
 
+    def narrow(self, turn: Turn, channels: Collection[str]) -> None:
+        """Keep only these of a turn's channels. Those who already wait for the turn still do."""
+        self._release(turn, [channel for channel in turn.channels if channel not in channels])
+        turn.channels = channels
+
     def leave(self, turn: Turn) -> None:
+        self._release(turn, turn.channels)
+        turn.over.set()
+
+    def _release(self, turn: Turn, channels: Iterable[str]) -> None:
         last = self._last
-        for channel in turn.channels:
+        for channel in channels:
             if last.get(channel) is turn:
                 del last[channel]
-        turn.over.set()

@@ -131,7 +131,7 @@ def _features(departures: Departures) -> Floats:
     """(episodes, readings, features), in the order of the emission's weights."""
     drifts, jump = split(np.moveaxis(departures.ratios, 2, 0))
     planned = np.array([[_planned(each)] for each in departures.episodes])
-    small, large = size_shares(departures.viewers, planned, departures.shape)
+    small, large = size_shares(departures.viewers, planned, departures.shape.alone)
     columns = [*drifts * small, *drifts * large, np.maximum(jump, 0), np.minimum(jump, 0)]
     return np.stack(columns, axis=2)
 

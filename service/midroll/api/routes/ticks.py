@@ -5,11 +5,12 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from msgspec.json import encode
 
-from midroll.api import render, replies
+from midroll.api import replies
 from midroll.api.routes.parameters import ChannelName
 from midroll.api.service import Service, TheService
 from midroll.api.tick_parsing import parse_batch, parse_tick
 from midroll.common.errors import InvalidError
+from midroll.common.names import check_name
 from midroll.common.slicing import slices
 from midroll.store.codec import newer_format
 
@@ -50,6 +51,10 @@ async def answer_batch(service: Service, body: bytes, *, explain: bool) -> bytes
     return b'{"decisions":[%b]}' % b",".join(parts)
 
 
+async def answer_decision(service: Service, channel: str) -> bytes:
+    return encode(await service.decisions.read(check_name(channel, "channel")))
+
+
 @router.post(
     "/v1/channels/{channel}/ticks", response_model=replies.Decision, openapi_extra=_takes("Tick")
 )
@@ -72,5 +77,4 @@ async def send_ticks(request: Request, service: TheService, explain: bool = Fals
 @router.get("/v1/channels/{channel}/decision", response_model=replies.Decision)
 async def read_decision(channel: ChannelName, service: TheService) -> Response:
     """Says stop until the latest break ends or leaves `scheduled`. Changes nothing."""
-    decision = render.current_decision(await service.channels.view(channel))
-    return Response(encode(decision), media_type="application/json")
+    return Response(await answer_decision(service, channel), media_type="application/json")

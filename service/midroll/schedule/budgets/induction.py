@@ -1,7 +1,6 @@
 """Backward induction over (time left, ads left, state), which gives a plan its thresholds."""
 
 import math
-from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -40,28 +39,31 @@ class PlanKey(NamedTuple):
     """Where `length` ends, in the period of the policy's shape."""
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Linear thresholds for each step of time and each number of ads remaining."""
+class Grid(NamedTuple):
+    """A plan's steps of time, which end at its horizon."""
 
-    weights: NDArray[np.float32]
-    """(steps, ads, states): what stopping gains over waiting, in typical breaks."""
-    first_step_at: float
+    horizon: float
     step_seconds: float
-
-    @property
-    def nbytes(self) -> int:
-        return self.weights.nbytes
+    steps: int
+    gap_steps: int
 
 
-def build_plan(policy: Policy, key: PlanKey) -> Plan:
-    """A pure function of its arguments, so that any worker may build or drop a plan."""
+def grid_of(key: PlanKey) -> Grid:
     horizon = key.length * math.exp(min(3 * key.end_spread, 1.5))
     step = max(horizon / STEPS, min(key.spacing, horizon))
     gap_steps = max(1, math.ceil(min(key.gap, horizon) / step - 0.01))
     if step > key.spacing and gap_steps > 1:  # the step is ours to choose, so keep the gap exact
         step = min(key.gap, horizon) / gap_steps
-    times = horizon - step * np.arange(int(horizon / step) + 1)[::-1]
+    return Grid(horizon, step, int(horizon / step) + 1, gap_steps)
+
+
+def build_plan(policy: Policy, key: PlanKey) -> NDArray[np.float32]:
+    """(steps, ads, states): what stopping gains over waiting, in typical breaks.
+
+    A pure function of its arguments, so that any worker may build or drop a plan.
+    """
+    horizon, step, steps, gap_steps = grid_of(key)
+    times = horizon - step * np.arange(steps)[::-1]
 
     live = _chance_still_live(times, key)
     usual = _usual_audience(policy.shape, times, key)
@@ -79,7 +81,8 @@ def build_plan(policy: Policy, key: PlanKey) -> Plan:
         stop = gain[now] + value[now + gap_steps, :-1] @ one_gap
         np.maximum(stop, wait, out=value[now, 1:])
         np.subtract(stop, wait, out=gain[now])
-    return Plan((gain / live[:, None, None]).astype(np.float32), float(times[0]), step)
+    plan: NDArray[np.float32] = (gain / live[:, None, None]).astype(np.float32)
+    return plan
 
 
 def _chance_still_live(times: Floats, key: PlanKey) -> Floats:
@@ -91,13 +94,13 @@ def _chance_still_live(times: Floats, key: PlanKey) -> Floats:
 
 def _usual_audience(shape: Shape, times: Floats, key: PlanKey) -> Floats:
     """At each time, given that the broadcast is still live; 1 on average over the plan."""
-    usual = np.exp(shape.log_by_clock(key.ends_at - key.length + times))
+    usual = np.exp(shape.alone.log_by_clock(key.ends_at - key.length + times))
     if shape.progress and not key.repeats:
         lengths = key.length * np.exp(key.end_spread * _REAL_LENGTHS)
         possible = (times[:, None] <= lengths) | (lengths == lengths[-1])
         # The curve fades by the planned length, as it does in the emission.
         stretched = times[:, None] * (key.length / lengths)
-        by_length = np.exp(shape.log_by_progress(stretched, np.array(key.length)))
+        by_length = np.exp(shape.alone.log_by_progress(stretched, np.array(key.length)))
         usual *= np.average(by_length, axis=1, weights=possible)
     result: Floats = usual / usual[: np.searchsorted(times, key.length) + 1].mean()
     return result

@@ -3,9 +3,10 @@
 import numpy as np
 
 from midroll.model.arrays import Floats, Mask
+from midroll.model.policy import margins
 from midroll.schedule.budgets import rounds
 from midroll.schedule.budgets.rounds import ads_remaining, next_ad_at
-from midroll.schedule.group import Group
+from midroll.schedule.group import Group, families
 from midroll.schedule.state import SECOND
 
 __all__ = ["ads_remaining", "next_ad_at", "weigh"]
@@ -13,9 +14,9 @@ __all__ = ["ads_remaining", "next_ad_at", "weigh"]
 
 def weigh(group: Group, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
     states, margin = group.states, np.empty(len(group))
-    for policy, part, places in group.by_policy():
-        belief = part.states["belief"][:, : policy.states]
-        margin[places] = policy.margin(belief, ads_remaining(part.states))
+    for policies, chosen in families(states, group.policies):
+        belief = states["belief"][chosen, : policies.members[0].states]
+        margin[chosen] = margins(policies, belief, ads_remaining(states)[chosen])
     # Only a budget that repeats has a deadline.
     elapsed = np.maximum(group.moment - rounds.round_start(states), 0) / SECOND
     time_left = rounds.last_chance(states, usual) - elapsed

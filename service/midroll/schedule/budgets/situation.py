@@ -6,7 +6,7 @@ from midroll.model.arrays import Floats, Ints, Mask
 
 
 class Situation(NamedTuple):
-    """n channels that share a policy and have a timed plan. Times are in seconds.
+    """n channels that have a timed plan. Times are in seconds.
 
     A round is the whole broadcast, unless the budget repeats.
     """

@@ -7,7 +7,7 @@ from midroll.schedule.budgets import rounds
 from midroll.schedule.budgets.rounds import ads_remaining, next_ad_at
 from midroll.schedule.budgets.situation import Situation
 from midroll.schedule.budgets.timed_margins import timed_margins
-from midroll.schedule.group import Group
+from midroll.schedule.group import Group, families
 from midroll.schedule.state import NEVER, SECOND
 from midroll.schedule.terms import least_gap
 
@@ -33,9 +33,12 @@ def weigh(group: Group, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
         spacing=usual,
     )
     margin = np.empty(len(group))
-    for policy, _, places in group.by_policy():
-        theirs = Situation._make(column[places] for column in situation)
-        theirs = theirs._replace(belief=theirs.belief[:, : policy.states].copy())
-        margin[places] = timed_margins(policy, theirs, group.policies.plan)
+    for policies, chosen in families(states, group.policies):
+        places = slice(None) if chosen.all() else chosen
+        belief = situation.belief[places, : policies.members[0].states].copy()
+        theirs = Situation._make([belief, *(column[places] for column in situation[1:])])
+        margin[places] = timed_margins(policies, theirs, group.policies.plan_pages)
+    for place in np.flatnonzero(np.isnan(margin)).tolist():
+        group.effects_of(place).lacks_plan = True
     time_left = situation.last_chance - situation.elapsed
     return margin, rounds.cannot_wait(states, time_left, usual, longest)

@@ -1,17 +1,18 @@
 """The timed plan: each channel's threshold for its time left, from a plan that many share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints
+from midroll.model.lineup import Lineup, number_distinct
 from midroll.model.policy import Policy
-from midroll.schedule.budgets.induction import MAX_ADS_PLANNED, STEPS, Plan, PlanKey, build_plan
+from midroll.schedule.budgets.induction import MAX_ADS_PLANNED, STEPS, PlanKey, build_plan, grid_of
 from midroll.schedule.budgets.situation import Situation
 
-__all__ = ["Plan", "PlanKey", "build_plan", "timed_margins"]
-
+PAGE_BYTES = 2**14
+"""A channel needs only the present step of its plan, so plans are kept in pages of steps."""
 CLOCK_BUCKET_SECONDS = 900
 
 
@@ -37,40 +38,65 @@ _RUNGS = (
     1024,
 )
 
+_NO_PAGE = np.full(PAGE_BYTES // 4, np.nan, np.float32).tobytes()
 
-def timed_margins(
-    policy: Policy, situation: Situation, plan_for: Callable[[Policy, PlanKey], Plan]
-) -> Floats:
+PageName = tuple[Policy, int, int]
+"""A policy, a plan's code, and the page's number."""
+FindPages = Callable[[Sequence[PageName]], Sequence[bytes | None]]
+
+
+def timed_margins(policies: Lineup[Policy], situation: Situation, find: FindPages) -> Floats:
     """What stopping now gains over waiting, as a share of a typical break. Stop at zero or more.
 
     It is linear in the belief, and a channel's margin does not depend on the other channels.
+    It is NaN where `find` has no page.
     """
     estimated = situation.end_spread > 0
     length = np.where(estimated, situation.duration - situation.lead, situation.last_chance)
     length = np.maximum(length, 0.1)
-    period = policy.shape.period
-    margins = np.empty(len(length))
-    for key, rows in _by_key(situation, length, period):
-        plan = plan_for(policy, key)
-        # The plan is a little longer than the round. Stretching it would put its clock out.
-        if period:
-            time = situation.elapsed[rows] + (key.length - length[rows])
-        else:
-            time = situation.elapsed[rows] * (key.length / length[rows])
-        weights = _look_up(plan, time, situation.ads_remaining[rows], situation.ads[rows])
-        margins[rows] = np.einsum("ns,ns->n", weights, situation.belief[rows])
+    period = policies.gather(lambda policy: policy.shape.period)
+    codes = number_distinct(_codes(situation, length, period))
+    planned, first_step_at, step_seconds, steps, levels = codes.gather(_layout).T
+
+    # The plan is a little longer than the round. Stretching it would put its clock out.
+    elapsed = situation.elapsed
+    time = np.where(period, elapsed + (planned - length), elapsed * (planned / length))
+    # Past the plan's end, its last step holds: nothing is worth the wait.
+    step = (time - (first_step_at - step_seconds / 2)) / step_seconds
+    step = np.minimum(np.maximum(step, 0), steps - 1).astype(np.int64)
+    levels, states = levels.astype(np.int64), situation.belief.shape[1]
+    page, step = np.divmod(step, _steps_a_page(levels, states))
+
+    pages = _find_pages(policies, codes, page, find)
+    if (levels < MAX_ADS_PLANNED).all():
+        weights = _read(pages, step * levels + (situation.ads_remaining - 1), states)
+    else:  # between blocks, so that a block's ads do not all air at once
+        block = np.clip(
+            (situation.ads_remaining - 0.5) * levels / situation.ads - 0.5, 0, levels - 1
+        )
+        block = np.where(levels < MAX_ADS_PLANNED, situation.ads_remaining - 1, block)
+        below = block.astype(np.int64)
+        part = (block - below)[:, None]
+        lower = _read(pages, step * levels + below, states)
+        upper = _read(pages, step * levels + np.minimum(below + 1, levels - 1), states)
+        weights = (1 - part) * lower + part * upper
+    margins: Floats = np.einsum("ns,ns->n", weights, situation.belief)
     return margins
 
 
-def _by_key(
-    situation: Situation, length: Floats, period: float
-) -> Iterator[tuple[PlanKey, Ints | slice]]:
-    """Each plan that is needed, and the rows that need it."""
+def build_pages(policy: Policy, code: int) -> list[bytes]:
+    plan = build_plan(policy, _key(code))
+    size = int(_steps_a_page(np.array(plan.shape[1]), policy.states))
+    return [plan[first : first + size].tobytes() for first in range(0, len(plan), size)]
+
+
+def _codes(situation: Situation, length: Floats, period: Floats) -> Ints:
+    """Each channel's `PlanKey`, as one number."""
     ads = np.minimum(situation.ads, MAX_ADS_PLANNED)
     clock: Ints | int = 0
-    if period:
+    if period.any():
         ends_at = situation.round_start + situation.lead + length + CLOCK_BUCKET_SECONDS / 2
-        clock = (ends_at % period / CLOCK_BUCKET_SECONDS).astype(np.int64)
+        clock = (ends_at % np.maximum(period, 1) / CLOCK_BUCKET_SECONDS).astype(np.int64)
     rungs = (
         _LENGTHS.searchsorted(length),
         ads,
@@ -80,16 +106,9 @@ def _by_key(
         situation.repeats,
         clock,
     )
-    codes = np.ravel_multi_index(rungs, _RUNGS, mode="clip")
-    if len(codes) == 1 or (len(codes) and (codes == codes[0]).all()):
-        yield _key(int(codes[0])), slice(None)
-        return
-    order = codes.argsort()
-    distinct, firsts = np.unique(codes[order], return_index=True)
-    yield from zip(map(_key, distinct.tolist()), np.split(order, firsts)[1:], strict=True)
+    return np.ravel_multi_index(rungs, _RUNGS, mode="clip")
 
 
-@lru_cache(maxsize=4096)
 def _key(code: int) -> PlanKey:
     length, ads, gap, spacing, spread, repeats, clock = map(int, np.unravel_index(code, _RUNGS))
     return PlanKey(
@@ -103,18 +122,42 @@ def _key(code: int) -> PlanKey:
     )
 
 
-def _look_up(plan: Plan, time: Floats, ads_remaining: Ints, ads: Ints) -> Floats:
-    """(n, states) weights. Past the plan's end, its last step holds: nothing is worth the wait."""
-    steps, levels, states = plan.weights.shape
-    table = plan.weights.reshape(-1, states)
-    step = (time - (plan.first_step_at - plan.step_seconds / 2)) / plan.step_seconds
-    first = np.minimum(np.maximum(step, 0), steps - 1).astype(np.int64) * levels
-    if levels < MAX_ADS_PLANNED:
-        exact: Floats = table.take(first + (ads_remaining - 1), axis=0).astype(float)
-        return exact
-    # Between blocks, so that a block's ads do not all air at once.
-    block = np.clip((ads_remaining - 0.5) * levels / ads - 0.5, 0, levels - 1)
-    below = np.minimum(block.astype(np.int64), levels - 2)
-    part = (block - below)[:, None]
-    result: Floats = (1 - part) * table[first + below] + part * table[first + below + 1]
+@lru_cache(maxsize=2**15)
+def _layout(code: int) -> Floats:
+    key = _key(code)
+    horizon, step, steps, _ = grid_of(key)
+    return np.array([key.length, horizon - step * (steps - 1), step, steps, key.ads])
+
+
+def _steps_a_page(levels: Ints, states: int) -> Ints:
+    result: Ints = np.maximum(PAGE_BYTES // (4 * states * levels), 1)
     return result
+
+
+def _find_pages(
+    policies: Lineup[Policy], codes: Lineup[int], page: Ints, find: FindPages
+) -> Lineup[bytes]:
+    sizes = len(policies.members), len(codes.members), 2 * STEPS
+    wanted = number_distinct(np.ravel_multi_index((policies.which, codes.which, page), sizes))
+    policy, code, number = (each.tolist() for each in np.unravel_index(wanted.members, sizes))
+    names = zip(
+        map(policies.members.__getitem__, policy),
+        map(codes.members.__getitem__, code),
+        number,
+        strict=True,
+    )
+    return Lineup([found or _NO_PAGE for found in find(list(names))], wanted.which)
+
+
+def _read(pages: Lineup[bytes], rows: Ints, states: int) -> Floats:
+    """(n, states): one row from each channel's page."""
+    size = 4 * states
+    if len(pages.members) == 1:
+        only = pages.members[0]
+        table = np.frombuffer(only, np.float32, len(only) // size * states)
+        return table.reshape(-1, states).take(rows, axis=0).astype(float)
+    theirs = zip(
+        map(pages.members.__getitem__, pages.which.tolist()), (rows * size).tolist(), strict=True
+    )
+    found = b"".join([page[first : first + size] for page, first in theirs])
+    return np.frombuffer(found, np.float32).reshape(-1, states).astype(float)

@@ -1,0 +1,210 @@
+"""What the speed benchmarks share: running services, filling them with channels, and load."""
+
+import json
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import httpx
+import psutil
+import redis
+
+from midroll.store.keys import SHARD_KEYS, keys_of
+from midroll.store.redis.embedded import embedded_redis
+
+HERE = Path(__file__).parent
+FIRST_TICK = 1_735_689_600
+CONNECTIONS = 64
+BATCH, BATCH_CONNECTIONS = 1000, 8
+KINDS = 500
+"""Of channel in a fleet. Each kind is set up over HTTP, and then copied in Redis."""
+
+
+class Result(NamedTuple):
+    rate: float
+    """Ticks or reads a second."""
+    p99: float
+    cpu: list[float]
+    """Seconds for each tick or read: in the server, and in Redis if there is one."""
+
+
+@dataclass
+class Target:
+    http: httpx.Client
+    channels: int
+    processes: list[psutil.Process]
+    redis: Any = None
+    next_tick: int = field(default=FIRST_TICK, init=False)
+
+    def load(self, seconds: int, kind: str = "tick", pause: float = 0) -> Result:
+        """`kind` is tick, batch or decision."""
+        if shutil.which("wrk") is None:
+            sys.exit("This needs wrk, from the package of that name.")
+        size, connections = (BATCH, BATCH_CONNECTIONS) if kind == "batch" else (1, CONNECTIONS)
+        command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "20s"]
+        command += ["-s", str(HERE / "ticks.lua"), str(self.http.base_url), "--"]
+        command += map(str, (kind, self.channels, size, self.next_tick, pause * 1000))
+        before = list(map(cpu_seconds, self.processes))
+        output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        spent = [cpu_seconds(p) - then for p, then in zip(self.processes, before, strict=True)]
+        run = json.loads(output.splitlines()[-1])
+        if run["errors"] or not run["requests"]:
+            sys.exit(f"{run['errors']} of {run['requests']} requests failed.")
+        done = run["requests"] * size
+        if kind != "decision":
+            self.next_tick += 60 * ((done + (connections + 1) * size) // self.channels + 1)
+        return Result(done / run["seconds"], run["p99"], [each / done for each in spent])
+
+    def paced(self, seconds: int, rate: float) -> Result:
+        """Hold about `rate` by pausing each connection, allowing for the time that replies take."""
+        pause = CONNECTIONS / rate
+        trial = self.load(1, pause=pause)
+        return self.load(seconds, pause=max(2 * pause - CONNECTIONS / trial.rate, 0))
+
+    def call(self, method: str, path: str, body: object = None) -> Any:
+        reply = self.http.request(method, path, json=body)
+        if not reply.is_success:
+            sys.exit(f"{method} {path}: {reply.text}")
+        return reply.json()
+
+    def decisions(self, reason: str) -> float:
+        metrics = self.http.get("/metrics").text
+        return sum(map(float, re.findall(rf'reason="{reason}"}} (\S+)', metrics)))
+
+    def bytes_a_channel(self) -> float:
+        keys = [key for shard in SHARD_KEYS for key in (shard.states, shard.names)]
+        return sum(self.redis.memory_usage(key, samples=0) or 0 for key in keys) / self.channels
+
+
+def cpu_seconds(process: psutil.Process) -> float:
+    return sum(process.cpu_times()[:2])
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def listening(*command: str) -> Iterator[tuple[httpx.Client, psutil.Process]]:
+    """Run a Python module that serves HTTP."""
+    port = free_port()
+    with (
+        psutil.Popen([sys.executable, "-m", *command, "--port", str(port)], cwd=HERE) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=300) as http,
+    ):
+        try:
+            while process.poll() is None:
+                try:
+                    http.get("/healthz")
+                    break
+                except httpx.ConnectError:
+                    time.sleep(0.1)
+            else:
+                sys.exit(f"{command[0]} did not start.")
+            yield http, process
+        finally:
+            if process.poll() is None:
+                process.terminate()
+
+
+@contextmanager
+def empty_route() -> Iterator[Target]:
+    options = ("--no-access-log", "--log-level", "warning")
+    with listening("uvicorn", "empty_route:app", *options) as (http, process):
+        yield Target(http, 10_000, [process])
+
+
+@contextmanager
+def service(channels: int) -> Iterator[Target]:
+    """One worker on an embedded Redis, with nothing in it."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        embedded_redis(Path(folder), fsync=False) as url,
+        redis.Redis.from_url(url) as client,
+        listening("midroll", "serve", "--redis-url", url) as (http, worker),
+    ):
+        server = psutil.Process(client.info("server")["process_id"])
+        yield Target(http, channels, [worker, server], client)
+
+
+@contextmanager
+def fleet(kind: str, channels: int = 10_000) -> Iterator[Target]:
+    """A warmed-up service. `kind` is autopilot, plans or policies.
+
+    Its channels are on the replay clock, so that ticks faster than life still open breaks.
+    """
+    with service(channels) as target:
+        fill(target, kind)
+        while target.next_tick < FIRST_TICK + 1800:
+            target.load(2, "batch")
+        yield target
+        ticks = target.decisions(r"\w+")
+        if (late := target.decisions("late")) > 0.001 * ticks:
+            sys.exit(f"{late:.0f} of {ticks:.0f} ticks were late, and so cost too little.")
+
+
+def fill(target: Target, kind: str, prefix: str = "channel") -> None:
+    default = target.call("GET", "/v1/policies/default")
+    for number in range(KINDS):
+        path = f"/v1/channels/{prefix}-{number}"
+        if kind == "autopilot":
+            target.call("PUT", f"{path}/settings", settings(number) | {"clock": "replay"})
+            continue
+        # An ad an hour. The starts are spread over an hour, and so are the breaks.
+        plan = {"ads": 1, "duration_seconds": 3600, "repeat": True, "clock": "replay"}
+        plan["starts_at"] = FIRST_TICK - number * 3600 // KINDS
+        if kind == "policies":
+            plan["policy"] = f"policy-{number}"
+            target.call("PUT", f"/v1/policies/policy-{number}", variant(default, number))
+        target.call("PUT", f"{path}/broadcast", plan)
+    names = [f"{prefix}-{number}".encode() for number in range(target.channels)]
+    states = [target.redis.hget(keys_of(name).states, name) for name in names[:KINDS]]
+    copy_states(target.redis, names, states)
+
+
+def copy_states(client: Any, names: list[bytes], states: list[bytes]) -> None:
+    """Give the channels these states in turn."""
+    for first in range(0, len(names), 10_000):
+        shards: dict[Any, dict[bytes, bytes]] = {}
+        for number, name in enumerate(names[first : first + 10_000], first):
+            shards.setdefault(keys_of(name), {})[name] = states[number % len(states)]
+        for keys, theirs in shards.items():
+            client.hset(keys.states, mapping=theirs)
+            client.zadd(keys.names, dict.fromkeys(theirs, 0))
+
+
+def settings(number: int) -> dict[str, Any]:
+    """Autopilot, at 0.5 to 1.5 ads an hour. No two of a fleet's kinds are alike."""
+    return {
+        "autopilot": True,
+        "ads_per_hour": 0.5 + number / KINDS,
+        "bank_hours": 4 + number % 21,
+        "min_gap_seconds": 300 + 60 * (number % 11),
+        "warmup_seconds": 60 * (number % 6),
+        "break_seconds": 30 * (1 + number % 4),
+        "cpm": 5 + number % 17,
+    }
+
+
+def variant(policy: dict[str, Any], number: int) -> dict[str, Any]:
+    """A policy like this one, with its own transitions, noise, shape and rewards."""
+    share, emission = (number + 1) / (10 * KINDS), policy["emission"]
+    rows = [[(1 - share) * p + share / len(row) for p in row] for row in policy["transition"]]
+    progress = [point + share for point in emission["shape"]["progress"]]
+    shape = emission["shape"] | {"progress": progress}
+    return policy | {
+        "transition": rows,
+        "emission": emission | {"noise": emission["noise"] + share, "shape": shape},
+        "reward": [reward * (1 + share) for reward in policy["reward"]],
+    }

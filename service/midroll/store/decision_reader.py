@@ -1,0 +1,99 @@
+"""Channels' current decisions, read in groups as ticks are committed."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from itertools import islice
+from typing import Generic
+
+import numpy as np
+
+from midroll.schedule import belief, clock, lifecycle
+from midroll.schedule.decisions import current_decisions, show_break, unfinished_breaks
+from midroll.schedule.group import Group
+from midroll.schedule.state import Phase, in_phase
+from midroll.store import codec
+from midroll.store.channels import unknown_channel
+from midroll.store.ledger import read_breaks
+from midroll.store.policies import PolicyStore
+from midroll.store.states import StateStore
+from midroll.store.ticker import Answer, Clock, Decided
+
+GROUP_CHANNELS = 1000
+
+
+class DecisionReader(Generic[Answer]):
+    """Whoever asks during one read joins the next, and so sees every write answered before."""
+
+    def __init__(
+        self,
+        store: StateStore,
+        policies: PolicyStore,
+        clock: Clock,
+        render: Callable[[Decided], list[Answer]],
+    ) -> None:
+        self._store = store
+        self._policies = policies
+        self._clock = clock
+        self._render = render
+        self._asking: dict[str, list[asyncio.Future[Answer]]] = {}
+        self._reader: asyncio.Task[None] | None = None
+
+    def read(self, channel: str) -> asyncio.Future[Answer]:
+        answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+        self._asking.setdefault(channel, []).append(answer)
+        if self._reader is None or self._reader.done():
+            self._reader = asyncio.create_task(self._serve())
+        return answer
+
+    async def _serve(self) -> None:
+        since = time.monotonic()
+        while self._asking:
+            names = list(islice(self._asking, GROUP_CHANNELS))
+            askers = {name: self._asking.pop(name) for name in names}
+            arrived, since = since, time.monotonic()
+            results: dict[str, Answer | Exception]
+            try:
+                self._store.database.raise_if_failed_since(arrived)
+                results = await self._decide(names)
+            except Exception as error:
+                results = dict.fromkeys(names, error)
+            for name, result in results.items():
+                for answer in askers[name]:
+                    if answer.done():
+                        continue
+                    if isinstance(result, Exception):
+                        answer.set_exception(result)
+                    else:
+                        answer.set_result(result)
+
+    async def _decide(self, names: list[str]) -> dict[str, Answer | Exception]:
+        reading = await self._store.read(names)
+        names, decoded = reading.channels, codec.decode(reading.stored)
+        policies = await self._policies.load_for(decoded.states, reading.policy_generation)
+        policies.replace_lost_policies(decoded.states)
+        group = Group.of(decoded.states, names, self._clock(), policies)
+        clock.recover(group)
+        lifecycle.catch_up(group)
+        # A channel with no broadcast yet shows the belief that it would start with.
+        for unopened, _ in group.where(in_phase(group.states, Phase.NONE)):
+            lifecycle.follow_settings(unopened)
+            lifecycle.use_latest_policies(unopened)
+            belief.reset(unopened)
+        table, beliefs = current_decisions(group), belief.shown(group.states, policies)
+        decided = Decided(names, table, dict(enumerate(beliefs)), {}, {}, policies.loaded)
+
+        numbers = unfinished_breaks(group)
+        rows = np.flatnonzero(numbers).tolist()
+        wanted = [(names[row], int(numbers[row])) for row in rows]
+        for row, entry in zip(rows, await read_breaks(self._store.database, wanted), strict=True):
+            if entry and entry.status == "scheduled":
+                show_break(table[row], entry)
+                decided.breaks[row] = entry
+        results: dict[str, Answer | Exception] = dict(
+            zip(names, self._render(decided), strict=True)
+        )
+        for row in np.flatnonzero(~decoded.exists | decoded.too_new).tolist():
+            refuse = codec.newer_format if decoded.too_new[row] else unknown_channel
+            results[names[row]] = refuse(names[row])
+        return results
