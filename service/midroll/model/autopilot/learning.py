@@ -23,9 +23,8 @@ from midroll.model.autopilot.profile import (
 
 _RATES = -1 / np.array([LONG_MEMORY, SHORT_MEMORY, SPREAD_MEMORY, RECENT_MEMORY])[:, None]
 _BELOW = QUANTILES[:, None]
-# Sums over a history grow as exp(airtime / memory), which must stay a float.
-_LONGEST_HISTORY = 600 * HOUR
-_LONGEST_SUM = 600
+_LONGEST_HISTORY = 400 * HOUR
+_SAMPLE_SECONDS = 300
 
 
 def take_in(profiles: Profiles, sightings: Sightings) -> Floats:
@@ -88,23 +87,32 @@ def from_history(at: Floats, viewers: Floats) -> Profiles:
     is_trusted = is_confirmed(cushioned[2:], cushioned[1:-1], cushioned[:-2])
     weight = np.where(is_trusted & (interval <= SILENCE) & (viewers > 0), interval, 0)
     profile["taught"], profile["broadcasts"] = weight.sum(), (interval > SILENCE).sum()
-    used = np.flatnonzero((weight > 0) & (weight.sum() - weight.cumsum() < _LONGEST_HISTORY))
-    if not len(used):
+    if not weight.any():
         return profile
-    at, size, weight = at[used], np.log1p(viewers[used]), weight[used]
     age = weight.cumsum()
     age -= age[-1]
+    # One count for each few minutes of airtime is enough, and stands for those left out.
+    marks = np.arange(0, max(age[0], -_LONGEST_HISTORY) - 1, -_SAMPLE_SECONDS)[::-1]
+    used = np.unique(np.searchsorted(age, np.maximum(marks, age[np.argmax(weight > 0)])))
+    weight = np.diff(age[used], prepend=age[used[0]] - weight[used[0]])
+    at, size, age = at[used], np.log1p(viewers[used]), age[used]
 
-    long_mean, short_mean = (_means(size, age, each) for each in (LONG_MEMORY, SHORT_MEMORY))
-    deviation = _deviation(size, _before(short_mean))
-    variance = _means(deviation * deviation, age, SPREAD_MEMORY)
-    late = age > -_LONGEST_SUM * RECENT_MEMORY
-    recent = _means(size[late], age[late], RECENT_MEMORY)
-    foretold = _deviation(_before(recent), _before(short_mean[late]))
+    def means(values: Floats, memory: float) -> Floats:
+        """The fading mean after each value."""
+        # The floor keeps the oldest weights from vanishing; means that old no longer matter.
+        weights = np.exp(np.maximum(age / memory, -600)) * -np.expm1(weight / -memory)
+        result: Floats = np.cumsum(values * weights) / np.cumsum(weights)
+        return result
+
+    long_mean, short_mean = means(size, LONG_MEMORY), means(size, SHORT_MEMORY)
+    recent, mean_before = means(size, RECENT_MEMORY), _before(short_mean)
+    deviation, foretold = _deviation(size, mean_before), _deviation(_before(recent), mean_before)
+    variance = means(deviation * deviation, SPREAD_MEMORY)
     profile["long_mean"], profile["short_mean"] = long_mean[-1], short_mean[-1]
     profile["recent"], profile["variance"] = recent[-1], variance[-1]
-    profile["lasting"] = _means(deviation[late] * foretold, age[late], SPREAD_MEMORY)[-1]
-    profile["quantiles"] = _quantiles(size, weight * np.exp(age / LONG_MEMORY))
+    profile["lasting"] = means(deviation * foretold, SPREAD_MEMORY)[-1]
+    faded = weight * np.exp(age / LONG_MEMORY)
+    profile["quantiles"] = np.quantile(size, QUANTILES, weights=faded, method="inverted_cdf")
 
     level = level_of(size, long_mean, short_mean, variance)
     slots, hours = slot_of(at), weight / HOUR * np.exp(age / DAILY_MEMORY)
@@ -117,21 +125,5 @@ def _deviation(size: Floats, mean: Floats) -> Floats:
     return within(size - mean, -MAX_DEVIATION, MAX_DEVIATION)
 
 
-def _means(values: Floats, age: Floats, memory: float) -> Floats:
-    """The fading mean after each value. `age` is airtime, and ends at 0."""
-    growth = np.exp(age / memory)
-    weights = growth * -np.expm1(-np.diff(age, prepend=2 * age[0] - age[:2][-1] - 1) / memory)
-    result: Floats = np.cumsum(values * weights) / np.cumsum(weights)
-    return result
-
-
 def _before(means: Floats) -> Floats:
     return np.concatenate([means[:1], means[:-1]])
-
-
-def _quantiles(size: Floats, weights: Floats) -> Floats:
-    """To the nearest 0.2%, which spares a sort."""
-    least, step = size.min(), 0.002
-    below = np.bincount(((size - least) / step + 0.5).astype(np.int64), weights).cumsum()
-    result: Floats = least + step * np.searchsorted(below, QUANTILES * below[-1])
-    return result

@@ -41,7 +41,7 @@ Profiles = NDArray[Any]
 LONG_MEMORY = 70 * HOUR
 SHORT_MEMORY = 14 * HOUR
 SPREAD_MEMORY = 32 * HOUR
-RECENT_MEMORY = HOUR / 8
+RECENT_MEMORY = HOUR / 4
 DAILY_MEMORY = 400 * HOUR
 
 TYPICAL_SPREAD = 0.35
@@ -49,7 +49,9 @@ TYPICAL_SPREAD = 0.35
 MAX_DEVIATION = 0.7
 """No count adds more than this to a spread, so that one huge night does not set it."""
 LEAST_SPREAD = 0.04
-"""Smaller swings are not worth waiting for."""
+"""With less, the audience is flat."""
+LEAST_SWING = 0.08
+"""With a smaller lasting spread, ads are not worth saving for more than a few hours."""
 CUSHION = 4
 """Viewers added before two counts are compared, since a handful can double by chance."""
 WILD_RATIO = 2
@@ -86,13 +88,11 @@ def liveliness(profiles: Profiles, spacing: Floats) -> tuple[Floats, Floats]:
     """
     variance, lasting = profiles["variance"].astype(float), profiles["lasting"].astype(float)
     counts = within(profiles["taught"], 1, 2 * SPREAD_MEMORY) / np.maximum(spacing, 60)
-    share, error = lasting / (variance + 1e-9), CHANCE / np.sqrt(counts)
-    maybe = np.minimum((share + error - MAYBE) / 0.15, variance / LEAST_SPREAD**2 - 1)
-    surely = np.minimum((share - error - SURELY) / 0.15, lasting / LEAST_SPREAD**2 - 1)
+    share, error = lasting / (variance + 1e-9), 1.2 / np.sqrt(counts)
+    # Of the variance, a third or more lasts in real channels, and next to none in noise.
+    maybe = np.minimum((share + error - 0.27) / 0.15, variance / LEAST_SPREAD**2 - 1)
+    surely = np.minimum((share - error - 0.12) / 0.15, lasting / LEAST_SWING**2 - 1)
     return within(maybe, 0, 1), within(surely, 0, 1)
-
-
-CHANCE, MAYBE, SURELY = 1.2, 0.35, 0.2
 
 
 def standing_of(profiles: Profiles) -> Standing:

@@ -65,17 +65,17 @@ class Autopilot(Document):
         return np.array(self.thresholds).ravel()
 
     @cached_property
-    def shift_weights(self) -> list[float]:
-        return list(self.shifts.model_dump().values())
+    def shift_weights(self) -> Floats:
+        return np.array([*self.shifts.model_dump().values()], float)
 
     def observe(self, profiles: Profiles, sightings: Sightings) -> None:
         """Take in one count for each channel, in place."""
         level = learning.take_in(profiles, sightings)
-        belief = self.belief(profiles)
+        belief = profiles["belief"].astype(float)
         # Audiences move further in a short time than a chain in even steps would: hence the root.
         moved = np.sqrt(np.minimum(sightings.airtime / self.step_seconds, 1))
-        stepped = np.einsum("ns,st->nt", belief, self.transition_matrix)
-        belief += moved[:, None] * (stepped - belief)
+        # einsum, unlike BLAS, gives a row the same bits whatever other rows come with it.
+        belief += moved[:, None] * (np.einsum("ns,st->nt", belief, self.transition_matrix) - belief)
         # Nothing is assumed of a new broadcast.
         is_first = sightings.airtime == 0
         belief[is_first] = 1
@@ -92,8 +92,7 @@ class Autopilot(Document):
         duty, room = duty_of(bank), room_of(profiles, bank)
         fill = fill_of(bank.ads, bank.ads_per_hour, room)
         margin = self.expected_levels(profiles) - look_up(self.table, duty, room, fill)
-        for weight, cue in zip(self.shift_weights, cues(profiles, bank, duty, room), strict=True):
-            margin -= weight * cue
+        margin -= np.einsum("nc,c->n", cues(profiles, bank, room), self.shift_weights)
         return np.where((fill >= 1) | (duty >= 1), np.maximum(margin, 0), margin)
 
     def belief(self, profiles: Profiles) -> Floats:
@@ -105,7 +104,7 @@ class Autopilot(Document):
         return result
 
     def expected_levels(self, profiles: Profiles) -> Floats:
-        result: Floats = np.einsum("ns,s->n", self.belief(profiles), LEVELS)
+        result: Floats = np.einsum("ns,s->n", profiles["belief"].astype(float), LEVELS)
         return result
 
     def standing(self, profiles: Profiles) -> Standing:

@@ -38,28 +38,28 @@ class Shifts(Document):
     daily_rise: Level = Field(0, description="The daily curve's rise over the next two hours.")
     known_daily_rise: Level = Field(0, description="The same, as far as the whole day is known.")
     progress: Level = Field(0, description="The share of a usual broadcast that has gone by.")
-    duty: Level = 0
-    little_room: Level = 0
+    little_room: Level = Field(0, description="Half at a room of two hours.")
 
 
-def cues(profiles: Profiles, bank: Bank, duty: Floats, room: Floats) -> list[Floats]:
-    """The (n,) strength of each of `Shifts`, in order."""
+_CUES = len(Shifts.model_fields)
+
+
+def cues(profiles: Profiles, bank: Bank, room: Floats) -> Floats:
+    """(n, cues): the strength of each of `Shifts`, in order."""
     rise, known = outlook(profiles, bank.at)
     first_weeks = np.exp(profiles["aired"] / (-40 * HOUR))
     usual_length = profiles["taught"] / np.maximum(profiles["broadcasts"], 1)
     # A channel that is on for 16 hours at a time has no end in sight.
     will_end = within(2 - usual_length / (8 * HOUR), 0, 1)
-    return [
-        np.ones(len(room)),
-        np.square(first_weeks * first_weeks),
-        first_weeks,
-        np.maximum(1 - bank.spacing / 900, 0),
-        rise,
-        rise * known * known,
-        within(bank.since_start / (usual_length + HOUR / 2), 0, 2) * will_end,
-        np.minimum(duty, 1),
-        2 / (2 + room),
-    ]
+    strengths = np.ones((len(room), _CUES))
+    strengths[:, 1] = np.square(first_weeks * first_weeks)
+    strengths[:, 2] = first_weeks
+    strengths[:, 3] = np.maximum(1 - bank.spacing / 900, 0)
+    strengths[:, 4] = rise
+    strengths[:, 5] = rise * known * known
+    strengths[:, 6] = np.minimum(bank.since_start / (usual_length + HOUR / 2), 2) * will_end
+    strengths[:, 7] = 2 / (2 + room)
+    return strengths
 
 
 def duty_of(bank: Bank) -> Floats:
@@ -74,7 +74,7 @@ def room_of(profiles: Profiles, bank: Bank) -> Floats:
     """In hours. A young channel has little, and a flat one none, so that neither hoards."""
     hours = profiles["aired"] / HOUR
     # At one ad an hour, the first limit forces an ad after two and a half hours.
-    by_age = np.minimum(0.75 * hours, 2.5 + hours / 2)
+    by_age = np.minimum(0.75 * hours, 2 + 0.4 * hours)
     by_cap = (bank.cap - 1) / bank.ads_per_hour - bank.spacing / HOUR
     room = within(by_cap, 0, by_age)
     maybe, surely = liveliness(profiles, bank.spacing)

@@ -51,7 +51,7 @@ def search_shifts(autopilot: Autopilot, seen: list[Seen], *, has_prior: bool) ->
         for index, each in enumerate(seen)
         for terms in (USUAL_TERMS, OTHER_TERMS[index % len(OTHER_TERMS)])
     ]
-    start, pull = np.array(autopilot.shift_weights), PULL_TO_PRIOR if has_prior else PULL_TO_ZERO
+    start, pull = autopilot.shift_weights, PULL_TO_PRIOR if has_prior else PULL_TO_ZERO
     # A cue that is seldom strong may have a large weight.
     scale = np.sqrt(np.mean([np.square(each.cues).mean(axis=0) for each in trials], axis=0)) + 0.02
 
@@ -83,9 +83,9 @@ def _trial(autopilot: Autopilot, seen: Seen, pace: float, gap: float, bank_hours
     is_free = (fill >= 0) & (fill < 1) & (duty < 1)
     tick = np.nonzero(is_free)[1]
     thresholds[is_free] = look_up(autopilot.table, duty[tick], room[tick], fill[is_free])
-    # The lift is averaged over ends in the last part of the run: no one end should be fitted.
+    # The lift is averaged over ends in the run's second half: no one end should be fitted.
     airtime = np.diff(aired, prepend=0)
-    ends = airtime * (aired > 0.6 * aired[-1])
+    ends = airtime * (aired > aired[-1] / 2)
     timer = np.maximum(np.cumsum(pay * airtime) * pace / HOUR, 1e-9)
     worth = np.cumsum((ends / ends.sum() / timer)[::-1])[::-1]
     return Trial(
@@ -94,7 +94,7 @@ def _trial(autopilot: Autopilot, seen: Seen, pace: float, gap: float, bank_hours
         np.searchsorted(ticks.at, ticks.at + gap),
         (ticks.since_start >= WARMUP_SECONDS) & (ticks.viewers > 0),
         pay * worth * weight / 2,
-        np.column_stack(cues(profiles, bank, duty, room)),
+        cues(profiles, bank, room),
     )
 
 
