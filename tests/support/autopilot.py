@@ -2,11 +2,13 @@
 
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from midroll.model.autopilot import PROFILE, Bank, Sightings
 from midroll.model.policy_files import read_policy
+from midroll.schedule.offline import run_autopilot
 from tests.support.audiences import MONDAY
 
 
@@ -53,3 +55,30 @@ def watched(at, viewers):
 def bank(count, **given):
     usual = Bank(ads=1, cap=24, ads_per_hour=1, gap=900, at=MONDAY, since_start=3600, spacing=60)
     return Bank(*(np.full(count, value, float) for value in usual._replace(**given)))
+
+
+class Played(NamedTuple):
+    """A channel's ticks, and where among them its ads ran."""
+
+    hours: np.ndarray
+    """On air, by each tick."""
+    viewers: np.ndarray
+    stops: np.ndarray
+
+    def lift(self, after=0):
+        """Of the audience for each ad, over a timer's, after that many hours."""
+        late = self.stops[self.hours[self.stops] > after]
+        return self.viewers[late].mean() / self.viewers[self.hours > after].mean() - 1
+
+    def behind(self, pace=1):
+        """The most ads by which it ever trailed a timer."""
+        aired = np.searchsorted(self.stops, np.arange(len(self.hours)), "right")
+        return (np.floor(0.5 + pace * self.hours) - aired).max()
+
+
+def play(channels, policy=None, **settings):
+    """Each new channel's (times, viewers), through the service's decision path."""
+    at, viewers = zip(*channels, strict=True)
+    stops = run_autopilot(policy or shipped(), [settings] * len(at), at, viewers)
+    hours = [np.cumsum(airtimes(at) * (viewers > 0)) / 3600 for at, viewers in channels]
+    return [*map(Played, hours, viewers, stops)]

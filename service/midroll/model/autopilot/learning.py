@@ -95,7 +95,8 @@ def from_history(at: Floats, viewers: Floats) -> Profiles:
     marks = np.arange(0, max(age[0], -_LONGEST_HISTORY) - 1, -_SAMPLE_SECONDS)[::-1]
     used = np.unique(np.searchsorted(age, np.maximum(marks, age[np.argmax(weight > 0)])))
     weight = np.diff(age[used], prepend=age[used[0]] - weight[used[0]])
-    at, size, age = at[used], np.log1p(viewers[used]), age[used]
+    middle = np.searchsorted(age, age[used] - weight / 2)
+    at, size, age = at[middle], np.log1p(viewers[middle]), age[used]
 
     def means(values: Floats, memory: float) -> Floats:
         """The fading mean after each value."""

@@ -46,7 +46,7 @@ def cut_runs(channels: Sequence[Counts]) -> list[Run]:
         at, viewers = (np.asarray(each, float) for each in channels[index])
         known = viewers >= 0
         at, viewers = at[known], viewers[known]
-        hours = _sightings(at, viewers).airtime @ (viewers > 0) / HOUR
+        hours = sightings_of(at, viewers).airtime @ (viewers > 0) / HOUR
         if hours >= MIN_HOURS:
             weight = min(float(np.sqrt(hours / 100)), 1.5) / len(STARTS)
             cut = (_run(at, viewers, start, spacing, weight) for start, spacing in STARTS)
@@ -72,8 +72,8 @@ def watch(autopilot: Autopilot, runs: list[Run]) -> list[Seen]:
 
 
 def _run(at: Floats, viewers: Floats, start: float, spacing: float, weight: float) -> Run:
-    ticks = _sightings(at, viewers)
-    pay = (1 - LATER_SHARE) * _later(ticks, 60) + LATER_SHARE * _later(ticks, 900)
+    ticks = sightings_of(at, viewers)
+    pay = (1 - LATER_SHARE) * audience_after(ticks, 60) + LATER_SHARE * audience_after(ticks, 900)
     # What came before the start follows the end, whole weeks on, so that no run is short.
     first = int(start * len(at))
     if ticks.since_start[first] < DAY:
@@ -83,17 +83,18 @@ def _run(at: Floats, viewers: Floats, start: float, spacing: float, weight: floa
     every = max(round(spacing / np.median(ticks.airtime[ticks.airtime > 0])), 1)
     kept = slice(0, every * MAX_RUN_TICKS, every)
     viewers, pay = np.roll(viewers, -first), np.roll(pay, -first)
-    return Run(_sightings(at[kept], viewers[kept]), pay[kept], weight)
+    return Run(sightings_of(at[kept], viewers[kept]), pay[kept], weight)
 
 
-def _sightings(at: Floats, viewers: Floats) -> Sightings:
+def sightings_of(at: Floats, viewers: Floats) -> Sightings:
+    """One channel's counts, along time."""
     interval = np.diff(at, prepend=-np.inf)
     opens = interval > SILENCE
     since_start = at - at[opens][opens.cumsum() - 1]
     return Sightings(viewers, at, np.where(opens, 0, interval), since_start, viewers < 0)
 
 
-def _later(ticks: Sightings, seconds: float) -> Floats:
+def audience_after(ticks: Sightings, seconds: float) -> Floats:
     """The audience that long after each tick, or at the broadcast's end."""
     starts = ticks.at - ticks.since_start
     ends = ticks.at[np.searchsorted(starts, starts + 1) - 1]
