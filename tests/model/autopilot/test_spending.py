@@ -87,6 +87,6 @@ def test_one_wild_count_leaves_a_flat_audience_s_ads_where_they_were():
 )
 def test_it_gains_on_other_terms(pace, gap, bank_hours):
     terms = {"ads_per_hour": pace, "min_gap_seconds": gap, "bank_hours": bank_hours}
-    (played,) = play([nights(1000 * varied(25), 600)], **terms)
+    (played,) = play([nights(1000 * varied(25), 300)], **terms)
     assert played.lift() > 0.1
     assert len(played.stops) > 0.8 * 100 * pace
