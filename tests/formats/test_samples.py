@@ -10,6 +10,7 @@ from midroll.common.errors import InvalidError
 from midroll.model import policy
 from midroll.model.policy_files import read_policy
 from midroll.schedule import state
+from midroll.schedule.settings import Defaults
 from midroll.store.events import parse_position
 from midroll.store.keys import keys_of
 from tests.formats.sample import restore
@@ -112,3 +113,17 @@ def test_a_policy_file_from_a_newer_release_asks_for_an_upgrade(tmp_path):
     path.write_text(json.dumps(EAGER | {"format_version": policy.FORMAT_VERSION + 1, "more": 1}))
     with pytest.raises(InvalidError, match="upgrade midroll"):
         read_policy(path)
+
+
+def test_a_first_release_channel_goes_on_autopilot_in_mid_broadcast(start_api):
+    api = start_api(defaults=Defaults(autopilot=True))
+    sample = json.loads((HERE / "v1/state.json").read_text())
+    restore(api, sample["redis"])
+    api.now = sample["now"]
+    unplanned, planned = api.channel("unplanned"), api.channel("news")
+    for channel in (unplanned, planned):
+        channel.tick(1900)
+    shown = unplanned.read()
+    assert (shown["broadcast"]["id"], shown["broadcast"]["decided_by"]) == ("auto-1", "autopilot")
+    assert shown["autopilot"]["usual_viewers"] == pytest.approx(100, rel=0.15)
+    assert planned.read("/broadcast")["decided_by"] == "plan"
