@@ -3,7 +3,7 @@ import json
 import pytest
 
 from midroll.store.keys import keys_of
-from tests.support.api import offset, ok, refused
+from tests.support.api import EAGER, offset, ok, refused
 
 PATH = "/v1/channels/news/relay"
 
@@ -59,3 +59,21 @@ def test_a_bad_report_is_refused(api, bad):
 def test_the_time_is_the_services_clock(api):
     api.now += 0.25
     assert offset(ok(api.get("/v1/time"))["now"]) == 0.25
+
+
+def test_a_trial_gives_what_a_channel_would_get_and_stores_nothing(api):
+    ok(api.put("/v1/policies/test", EAGER))
+    keys = set(api.redis("KEYS", "*"))
+    settings, plan = {"cpm": 7, "policy": "test"}, {"ads": 2, "policy": "paper-toy"}
+    found = ok(api.post("/v1/relay/check", {"settings": settings, "plan": plan}))
+    assert found["settings"]["policy"] == "test"
+    assert found["broadcast"].items() >= {"cpm": 7, **plan}.items()
+    assert "would fit" in refused(api.post("/v1/relay/check", {"plan": {"ads": 99}}), 422)
+    assert set(api.redis("KEYS", "*")) == keys
+
+
+def test_a_trial_needs_the_scope_that_a_relay_does(start_api):
+    api = start_api(read_keys=["read"], ingest_keys=["ingest"])
+    for key, status in [("read", 403), ("ingest", 200)]:
+        reply = api.post("/v1/relay/check", {}, headers={"Authorization": f"Bearer {key}"})
+        assert reply.status_code == status

@@ -34,8 +34,8 @@ def other_server():
 
 def test_the_public_names():
     assert " ".join(midroll.client.__all__) == (
-        "ApiError Break Broadcast Channel Client Cue Decision Event Hold MidrollError Plan "
-        "PolicySummary Reading Tick UnreachableError"
+        "ApiError Autopilot Break Broadcast Channel Client Cue Decision Event Hold MidrollError "
+        "Plan PolicySummary Reading RelayState Settings SettingsChange Tick UnreachableError"
     )
     assert {n for n in vars(midroll.client) if n[0] != "_"} == set(midroll.client.__all__)
 
@@ -186,3 +186,43 @@ def test_the_key_comes_from_the_environment(tmp_path, monkeypatch):
             anonymous.tick("news", 5)
     assert caught.value.status == 401
     assert "MIDROLL_API_KEY" in str(caught.value)
+
+
+def test_settings_are_replaced_edited_and_reset(client, name):
+    defaults = client.settings(name)
+    assert client.replace_settings(name, autopilot=True, cpm=7).cpm == 7
+    edited = client.edit_settings(name, ads_per_hour=0.5, cpm=None)
+    assert (edited.autopilot, edited.ads_per_hour, edited.cpm) == (True, 0.5, defaults.cpm)
+    assert client.settings(name) == edited
+    assert not client.replace_settings(name, cpm=7).autopilot
+    assert client.reset_settings(name) == defaults
+
+
+def test_a_deleted_channel_is_gone_with_its_relays_state(client, name):
+    client.tick(name, 5)
+    assert client.report_relay(name, "live", source="mine") == client.relay(name)
+    client.delete_channel(name)
+    assert list(client.channels(search=name)) == []
+    with pytest.raises(ApiError, match="No relay"):
+        client.relay(name)
+
+
+def test_an_opportunity_without_a_count_goes_by_the_last(client, name):
+    client.replace_settings(name, only_at_opportunities=True, warmup_seconds=0)
+    assert client.tick(name, 40).reason == "no_opportunity"
+    (batched,) = client.ticks([Tick(name, None, opportunity=True)])
+    for decision in (batched, client.tick(name, None, opportunity=True)):
+        assert (decision.viewers, decision.reason != "no_opportunity") == (40, True)
+
+
+def test_warnings_come_with_the_reply(client, name):
+    assert client.hold(name, 60).warnings
+    assert client.tick(name, 5).warnings == []
+
+
+def test_every_field_of_a_reply_is_declared(client, name):
+    client.replace_settings(name, autopilot=True)
+    replies = [client.tick(name, 5), client.add_break(name), client.hold(name, 60)]
+    replies += [client.settings(name), client.broadcast(name), client.channel(name)]
+    replies.append(replies[-1].autopilot)
+    assert {type(one).__name__: one.model_extra for one in replies if one.model_extra} == {}

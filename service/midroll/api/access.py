@@ -72,7 +72,8 @@ def _needed(scope: Scope) -> Right:
         return Right.READ if path.startswith(("/v1", "/metrics")) else Right.NONE
     if scope["method"] == "DELETE" and path.count("/") == 3:  # a whole channel
         return Right.ADMIN
-    return Right.INGEST if path.startswith(("/v1/channels/", "/v1/ticks")) else Right.ADMIN
+    ingests = path.startswith(("/v1/channels/", "/v1/ticks", "/v1/relay/"))
+    return Right.INGEST if ingests else Right.ADMIN
 
 
 def is_address(name: str) -> bool:

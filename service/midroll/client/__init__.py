@@ -3,6 +3,7 @@
 from midroll.client._client import Client
 from midroll.client._errors import ApiError, UnreachableError
 from midroll.client._types import (
+    Autopilot,
     Break,
     Broadcast,
     Channel,
@@ -13,12 +14,16 @@ from midroll.client._types import (
     Plan,
     PolicySummary,
     Reading,
+    RelayState,
+    Settings,
+    SettingsChange,
     Tick,
 )
 from midroll.common.errors import MidrollError
 
 __all__ = [
     "ApiError",
+    "Autopilot",
     "Break",
     "Broadcast",
     "Channel",
@@ -31,6 +36,9 @@ __all__ = [
     "Plan",
     "PolicySummary",
     "Reading",
+    "RelayState",
+    "Settings",
+    "SettingsChange",
     "Tick",
     "UnreachableError",
 ]

@@ -23,7 +23,10 @@ from midroll.client._types import (
     Plan,
     PolicySummary,
     Reading,
+    RelayState,
     Reply,
+    Settings,
+    SettingsChange,
     Tick,
     Time,
 )
@@ -65,14 +68,24 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def tick(self, channel: str, viewers: float | None, *, at: Time | None = None) -> Decision:
-        """Send one count, or None if it is unknown. Give `at` if you might send it again."""
-        body = {"viewers": viewers, **_given(at=at)}
+    def tick(
+        self,
+        channel: str,
+        viewers: float | None,
+        *,
+        at: Time | None = None,
+        opportunity: bool = False,
+    ) -> Decision:
+        """Send one count, or None if it is unknown. Give `at` if you might send it again.
+
+        An opportunity is a natural pause. Without a count, it goes by the channel's last.
+        """
+        body = _tick_body(Tick(channel, viewers, at, opportunity))
         return self._call(Decision, "POST", _path(channel, "ticks"), body)
 
     def ticks(self, ticks: Iterable[Tick], *, explain: bool = False) -> list[Decision | ApiError]:
         """Send a batch. A bad tick gets an error in its place, while the others apply."""
-        rows = [{"channel": t.channel, "viewers": t.viewers, **_given(at=t.at)} for t in ticks]
+        rows = [{"channel": tick.channel, **_tick_body(tick)} for tick in ticks]
         reply = self._send("POST", "/v1/ticks", {"ticks": rows}, {"explain": explain})
         with self._explaining_failures():
             return [
@@ -83,12 +96,30 @@ class Client:
     def decision(self, channel: str) -> Decision:
         return self._call(Decision, "GET", _path(channel, "decision"))
 
+    def settings(self, channel: str) -> Settings:
+        return self._call(Settings, "GET", _path(channel, "settings"))
+
+    def replace_settings(self, channel: str, **settings: Unpack[SettingsChange]) -> Settings:
+        """Set these, and return all others to their defaults."""
+        return self._call(Settings, "PUT", _path(channel, "settings"), settings)
+
+    def edit_settings(self, channel: str, **changes: Unpack[SettingsChange]) -> Settings:
+        """Change only the settings given. None returns one to its default."""
+        return self._call(Settings, "PATCH", _path(channel, "settings"), changes)
+
+    def reset_settings(self, channel: str) -> Settings:
+        return self._call(Settings, "DELETE", _path(channel, "settings"))
+
+    def delete_channel(self, channel: str) -> None:
+        """Forget a channel, with its settings, ledger and history. Needs the admin scope."""
+        self._send("DELETE", _path(channel))
+
     def plan_broadcast(self, channel: str, **plan: Unpack[Plan]) -> Broadcast:
         """Replace the plan. Ads already run stay counted unless the `id` is new."""
         return self._call(Broadcast, "PUT", _path(channel, "broadcast"), plan)
 
     def edit_broadcast(self, channel: str, **changes: Unpack[Plan]) -> Broadcast:
-        """Change only the settings given."""
+        """Change only the terms given."""
         return self._call(Broadcast, "PATCH", _path(channel, "broadcast"), changes)
 
     def broadcast(self, channel: str) -> Broadcast:
@@ -138,11 +169,57 @@ class Client:
         path = _path(channel, f"breaks/{_segment(break_id, 'break_id')}")
         return self._call(Break, "PATCH", path, {"status": status, **figures})
 
+    def channel(self, channel: str) -> Channel:
+        return self._call(Channel, "GET", _path(channel))
+
     def channels(self, *, search: str | None = None) -> Iterator[Channel]:
         return self._pages(Channel, "/v1/channels", "channels", _given(q=search))
 
     def history(self, channel: str) -> Iterator[Reading]:
         return self._pages(Reading, _path(channel, "history"), "history", {})
+
+    def relay(self, channel: str) -> RelayState:
+        """If no relay has reported on the channel, an ApiError with status 404."""
+        return self._call(RelayState, "GET", _path(channel, "relay"))
+
+    def report_relay(
+        self,
+        channel: str,
+        state: str,
+        *,
+        source: str | None = None,
+        sink: str | None = None,
+        last_error: str | None = None,
+        last_error_at: Time | None = None,
+        next_report_seconds: float | None = None,
+        applied: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> RelayState:
+        """Say how the program that feeds a channel or plays its ads is doing, for the console."""
+        body = _given(
+            state=state,
+            source=source,
+            sink=sink,
+            last_error=last_error,
+            last_error_at=last_error_at,
+            next_report_seconds=next_report_seconds,
+            applied=applied,
+        )
+        return self._call(RelayState, "PUT", _path(channel, "relay"), body)
+
+    def check_terms(
+        self, *, settings: SettingsChange | None = None, plan: Plan | None = None
+    ) -> tuple[Settings, Broadcast | None]:
+        """What a new channel would get from these, or the same refusal. Stores nothing."""
+        reply = self._send("POST", "/v1/relay/check", _given(settings=settings, plan=plan))
+        with self._explaining_failures():
+            planned = reply["broadcast"] and Broadcast.model_validate(reply["broadcast"])
+            return Settings.model_validate(reply["settings"]), planned
+
+    def now(self) -> datetime:
+        """The time on the service's clock, by which breaks start."""
+        reply = self._send("GET", "/v1/time")
+        with self._explaining_failures():
+            return datetime.fromisoformat(reply["now"])
 
     def policies(self) -> Iterator[PolicySummary]:
         return self._pages(PolicySummary, "/v1/policies", "policies", {})
@@ -261,8 +338,8 @@ def _service_url(text: str) -> httpx.URL:
     return url
 
 
-def _path(channel: str, resource: str) -> str:
-    return f"/v1/channels/{_segment(channel, 'channel')}/{resource}"
+def _path(channel: str, resource: str = "") -> str:
+    return f"/v1/channels/{_segment(channel, 'channel')}/{resource}".removesuffix("/")
 
 
 def _segment(name: str, field: str) -> str:
@@ -272,6 +349,12 @@ def _segment(name: str, field: str) -> str:
     if name in (".", ".."):
         return "%2E" * len(name)
     return quote(name, safe="", errors="surrogatepass")
+
+
+def _tick_body(tick: Tick) -> dict[str, Any]:
+    if tick.opportunity:
+        return _given(viewers=tick.viewers, at=tick.at, opportunity=True)
+    return {"viewers": tick.viewers, **_given(at=tick.at)}
 
 
 def _given(**values: object) -> dict[str, Any]:

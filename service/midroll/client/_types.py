@@ -17,10 +17,11 @@ class Tick:
     channel: str
     viewers: float | None
     at: Time | None = None
+    opportunity: bool = False
 
 
 class Plan(TypedDict, total=False):
-    """The settings of a broadcast. The service has a default for each."""
+    """The terms of a broadcast. The service has a default for each."""
 
     id: str
     policy: str
@@ -36,6 +37,23 @@ class Plan(TypedDict, total=False):
     lead_seconds: float
     cpm: float
     clock: Literal["live", "replay"]
+
+
+class SettingsChange(TypedDict, total=False):
+    """A channel's settings, which outlive its broadcasts. None stands for the default."""
+
+    autopilot: bool | None
+    ads_per_hour: float | None
+    bank_hours: float | None
+    max_gap_seconds: float | None
+    only_at_opportunities: bool | None
+    policy: str | None
+    min_gap_seconds: float | None
+    warmup_seconds: float | None
+    break_seconds: float | None
+    lead_seconds: float | None
+    cpm: float | None
+    clock: Literal["live", "replay"] | None
 
 
 class Reply(BaseModel):
@@ -84,9 +102,32 @@ class Decision(Reply):
     next_eligible_at: datetime | None = None
     last_break_id: str | None = None
     break_: Break | None = Field(None, alias="break")
+    warnings: list[str] = []
+
+
+class Settings(Reply):
+    """The settings in force. `own` names those that were set for this channel."""
+
+    channel: str
+    autopilot: bool
+    ads_per_hour: float
+    bank_hours: float
+    max_gap_seconds: float | None
+    only_at_opportunities: bool
+    policy: str
+    min_gap_seconds: float
+    warmup_seconds: float
+    break_seconds: float
+    lead_seconds: float
+    cpm: float
+    clock: str
+    own: list[str]
+    warnings: list[str]
 
 
 class Broadcast(Reply):
+    """`decided_by` is `autopilot`, `plan` or `pace`. `resumes`: its plan waits out a silence."""
+
     channel: str
     id: str
     status: str
@@ -108,13 +149,42 @@ class Broadcast(Reply):
     clock: str
     round_ends_at: datetime | None = None
     hold_until: datetime | None = None
-    model_fit: float
+    model_fit: float | None
     comparison: dict[str, Any]
+    decided_by: str | None = None
+    resumes: bool = False
+    warnings: list[str] = []
 
 
 class Hold(Reply):
     channel: str
     hold_until: datetime | None
+    warnings: list[str] = []
+
+
+class RelayState(Reply):
+    """A relay's last report on a channel. `silent` is true once its reports have stopped."""
+
+    channel: str
+    state: str
+    source: str | None
+    sink: str | None
+    last_error: str | None
+    last_error_at: datetime | None
+    reported_at: datetime
+    silent: bool
+    applied: dict[str, dict[str, Any]] | None
+
+
+class Autopilot(Reply):
+    """`rank` is the share of past airtime with a smaller audience than now."""
+
+    ads_in_bank: float
+    bank_cap: float
+    ads_accrued: float
+    usual_viewers: float | None
+    rank: float | None
+    comparison: dict[str, Any]
 
 
 class Channel(Reply):
@@ -125,6 +195,13 @@ class Channel(Reply):
     estimated_revenue: float
     reported_revenue: float
     broadcast: Broadcast | None
+    hold_until: datetime | None = None
+    model_fit: float | None = None
+    autopilot: Autopilot | None = None
+    silent: bool = False
+    ads_last_hour: int | None = None
+    share_staying: float | None = None
+    warnings: list[str] = []
 
 
 class Reading(Reply):

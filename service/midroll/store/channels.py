@@ -65,6 +65,10 @@ class ChannelStore:
         """With `create`, a channel that is unknown is shown as a new one. Nothing is stored."""
         return (await self._load(name, create))[2]
 
+    async def blank(self, *policy_keys: int) -> StoredChannel:
+        """A new channel to try things on, under a name that no stored one can have."""
+        return (await self._load("/", True, *policy_keys))[2]
+
     async def change(
         self,
         name: str,
@@ -198,7 +202,7 @@ class ChannelStore:
         return sorted(channels, key=lambda channel: channel.name)
 
     async def _load(
-        self, name: str, create: bool, policy_key: int = 0
+        self, name: str, create: bool, *policy_keys: int
     ) -> tuple[Reading, codec.Decoded, StoredChannel]:
         reading = await self._store.read([name])
         decoded = codec.decode(reading.stored)
@@ -207,7 +211,7 @@ class ChannelStore:
             raise codec.newer_format(name)
         if not (decoded.exists[0] or create):
             raise unknown_channel(name)
-        policies = await self._policies.load_for(states, reading.policy_generation, policy_key)
+        policies = await self._policies.load_for(states, reading.policy_generation, *policy_keys)
         policies.replace_lost_policies(states)
         number = int(states["breaks"]["own_number"][0])
         own = await self.find_break(name, number) if number else None

@@ -1,4 +1,4 @@
-"""What a relay needs beyond the other routes: a place for its state, and the service's clock."""
+"""What a relay needs beyond the other routes: a place for its state, a trial, and the clock."""
 
 from typing import Annotated, Any
 
@@ -6,7 +6,8 @@ from fastapi import APIRouter
 from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
-from midroll.api.bodies import Body, Time
+from midroll.api import examples, render, replies
+from midroll.api.bodies import Body, Plan, SettingsChange, Time
 from midroll.api.examples import shown
 from midroll.api.routes.parameters import ChannelName
 from midroll.api.service import TheService
@@ -61,6 +62,19 @@ class Relay(TypedDict):
     applied: dict[str, Any] | None
 
 
+class Trial(Body):
+    model_config = shown({"settings": {"autopilot": True}})
+
+    settings: SettingsChange | None = None
+    plan: Plan | None = None
+
+
+@with_config(shown({"settings": examples.SETTINGS, "broadcast": examples.BROADCAST}))
+class TrialResult(TypedDict):
+    settings: replies.Settings
+    broadcast: replies.Broadcast | None
+
+
 @with_config(shown({"now": _AT}))
 class Now(TypedDict):
     now: str | None
@@ -90,6 +104,22 @@ async def read_relay_state(channel: ChannelName, service: TheService) -> Relay:
     if record is None:
         raise NotFoundError(f"No relay has reported on {channel!r}.", field="channel")
     return _rendered(channel, record, service.clock())
+
+
+@router.post("/relay/check")
+async def check_terms(body: Trial, service: TheService) -> TrialResult:
+    """What a new channel would get from these settings and this plan. Nothing is stored."""
+    values, plan = (body.settings or SettingsChange()).model_dump(), body.plan
+    names = values["policy"], plan.policy if plan else None
+    values["policy"], plan_key = keys = [
+        None if name is None else (await service.policies.find(name)).key for name in names
+    ]
+    channel = await service.channels.blank(*filter(None, keys))
+    channel.configure(values)
+    settings = render.settings(channel)
+    if plan:
+        channel.plan(plan.broadcast_id(), plan_key, plan.terms())
+    return {"settings": settings, "broadcast": render.broadcast(channel) if plan else None}
 
 
 @router.get("/time")
