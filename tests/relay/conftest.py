@@ -1,9 +1,10 @@
 import logging
 import random
+from contextlib import ExitStack
 
 import pytest
 
-from tests.relay.world import Clock, World, service_on
+from tests.relay.world import SECRET, Clock, World, service_on
 
 
 @pytest.fixture(scope="package")
@@ -21,3 +22,19 @@ def world(clocked_service, tmp_path, caplog):
         yield world
     said = [record.getMessage() for record in caplog.get_records("call")]
     assert not [line for line in said if "secret-" in line]
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def variables(monkeypatch):
+    """Those that the example configs need."""
+    monkeypatch.setenv("WEBHOOK_SECRET", SECRET)
+    monkeypatch.setenv("PACKAGER_TOKEN", "value")
+    monkeypatch.setenv("TWITCH_CLIENT_ID", "app")
+    monkeypatch.setenv("YOUTUBE_CLIENT_ID", "app")
+    monkeypatch.setenv("YOUTUBE_CLIENT_SECRET", "secret-of-the-app")

@@ -4,6 +4,7 @@ import json
 import threading
 from collections import defaultdict
 from dataclasses import dataclass
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
@@ -83,7 +84,7 @@ class _Handler(BaseHTTPRequestHandler):
         status, content, headers = (*reply, {})[:3]
         content = content if isinstance(content, bytes) else json.dumps(content).encode()
         try:
-            self.send_response(status)
+            self.send_response_only(status)
             for name, value in {"Content-Length": len(content), **headers}.items():
                 self.send_header(name, str(value))
             self.end_headers()
@@ -159,6 +160,11 @@ class Twitch(OAuthServer):
         self.commercials = []
         self.scopes = list(self.SCOPES)
         self.broadcaster_type = "affiliate"
+        self.renamed = {}
+        """Each renamed account's new login. An account is known by its first."""
+        self.unregistered = set()
+        self.client_secret = None
+        self.date_header = False
         self._used = {}
 
     def stream(self, login, viewers, stream_id="1"):
@@ -177,26 +183,39 @@ class Twitch(OAuthServer):
             first = int(request.query.get("first", [20])[0])
             return 200, {"data": [self.live[one] for one in logins if one in self.live][:first]}
         if request.path == "/helix/users":
-            return 200, {"data": [{"login": login, "broadcaster_type": self.broadcaster_type}]}
+            return 200, {"data": self._users(request.query, login)}
         asked = request.json if request.body else {k: v[0] for k, v in request.query.items()}
         if asked["broadcaster_id"] != f"id-{login}":
             return twitch_error(401, "The ID in broadcaster_id must match the user ID in the token")
         if request.path == "/helix/channels/ads":
-            return 200, {"data": [self.schedules[login]]}
+            date = {"Date": formatdate(self.clock(), usegmt=True)} if self.date_header else {}
+            return 200, {"data": [self.schedules[login]]}, date
         assert (request.method, request.path) == ("POST", "/helix/channels/commercial")
-        if login not in self.live or asked["length"] not in range(30, 181, 30):
+        if self.renamed.get(login, login) not in self.live or asked["length"] not in range(
+            30, 181, 30
+        ):
             return twitch_error(400, "To start a commercial, the broadcaster must be live.")
         self.commercials.append((login, asked["length"]))
         self.schedules[login]["last_ad_at"] = int(self.clock())
         started = {"length": asked["length"], "message": "Starting.", "retry_after": 480}
         return 200, {"data": [started]}
 
+    def _users(self, query, caller):
+        ids, logins = query.get("id", []), query.get("login", [])
+        assert len(ids + logins) <= 100
+        accounts = [one.removeprefix("id-") for one in ids] if query else [caller]
+        accounts += [one for one in logins if one not in {*self.renamed, *self.unregistered}]
+        kind = {"broadcaster_type": self.broadcaster_type}
+        return [
+            {"id": f"id-{one}", "login": self.renamed.get(one, one), **kind} for one in accounts
+        ]
+
     def _oauth(self, request):
         form = request.form
         if request.path == "/oauth2/validate":
             if not (login := self.account(request, "OAuth")):
                 return 401, {"status": 401, "message": "invalid access token"}
-            who = {"login": login, "user_id": f"id-{login}"}
+            who = {"login": self.renamed.get(login, login), "user_id": f"id-{login}"}
             return 200, {"client_id": "app", "scopes": self.scopes, **who}
         if form["client_id"] != "app":
             return 400, {"status": 400, "message": "invalid client"}
@@ -208,6 +227,10 @@ class Twitch(OAuthServer):
             assert form["device_code"] == "device"
             assert form["scopes"]
             return 200, self.issue(self.approver)
+        if self.client_secret and "client_secret" not in form:
+            return 400, {"status": 400, "message": "missing client secret"}
+        if self.client_secret and form["client_secret"] != self.client_secret:
+            return 403, {"status": 403, "message": "invalid client secret"}
         token = form["refresh_token"]
         if token in self.refresh:
             self._used[token] = self.refresh.pop(token)
@@ -224,17 +247,19 @@ class YouTube(OAuthServer):
     def __init__(self):
         super().__init__()
         self.videos = {}
-        self.active = {}
+        self.active = defaultdict(list)
         self.cuepoints = []
         self.quota_left = 10_000
 
     def stream(self, account, viewers, video=None):
-        video = self.active[account] = video or f"video-{account}"
+        video = video or f"video-{account}"
+        if video not in self.active[account]:
+            self.active[account].append(video)
         counted = {"concurrentViewers": str(viewers)} if viewers else {}
         self.videos[video] = {"actualStartTime": "2026-03-01T20:00:00Z", **counted}
 
     def end(self, account):
-        self.videos[self.active.pop(account)]["actualEndTime"] = "2026-03-01T22:00:00Z"
+        self.videos[self.active[account].pop()]["actualEndTime"] = "2026-03-01T22:00:00Z"
 
     def answer(self, request):
         if request.path.startswith("/oauth2"):
@@ -246,7 +271,7 @@ class YouTube(OAuthServer):
         self.quota_left -= 1 if request.method == "GET" else 50
         if request.path == "/v3/liveBroadcasts":
             assert request.query["broadcastStatus"] == ["active"]
-            return 200, {"items": [{"id": self.active[account]}] if account in self.active else []}
+            return 200, {"items": [{"id": video} for video in self.active[account]]}
         if request.path == "/v3/videos":
             ids = request.query["id"][0].split(",")
             if len(ids) > 50:
@@ -256,9 +281,10 @@ class YouTube(OAuthServer):
                 "items": [{"id": v, "liveStreamingDetails": self.videos[v]} for v in known]
             }
         assert (request.method, request.path) == ("POST", "/v3/liveBroadcasts/cuepoint")
-        if request.query["id"] != [self.active.get(account)]:
+        (video,) = request.query["id"]
+        if video not in self.active[account]:
             return google_error(403, "forbidden")
-        self.cuepoints.append((self.active[account], request.json))
+        self.cuepoints.append((video, request.json))
         return 200, {"id": "cue", **request.json}
 
     def _oauth(self, request):

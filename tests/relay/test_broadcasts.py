@@ -141,10 +141,31 @@ def test_a_broadcast_ended_by_hand_rests_then_reopens_with_the_routes_plan(world
     assert world.broadcast().cpm == 7
 
 
-def test_a_changed_plan_applies_on_restart_but_edits_last_until_then(on_air):
-    on_air.client.edit_broadcast(on_air.name, ads=2)
+@pytest.mark.parametrize("away_seconds", [0, 2000])
+def test_an_edited_plan_outlasts_a_restart(on_air, away_seconds):
+    on_air.client.edit_broadcast(on_air.name, ads=2, cpm=7)
+    on_air.kill_relays()
+    on_air.wait(away_seconds)
+    on_air.relay(on_air.route(TWITCH, on_air.http))
+    on_air.wait(60)
+    broadcast = on_air.broadcast()
+    assert (broadcast.id, broadcast.ads, broadcast.cpm) == ("first", 2, 7)
+
+
+def test_a_broadcast_that_other_ticks_opened_gets_the_routes_plan(on_air):
+    on_air.kill_relays()
+    on_air.client.end_broadcast(on_air.name)
     on_air.wait(400)
-    assert on_air.broadcast().ads == 2
+    on_air.client.tick(on_air.name, 500)
+    on_air.relay(on_air.route(TWITCH, on_air.http))
+    on_air.wait()
+    assert on_air.broadcast().ads == 4
+
+
+def test_a_changed_plan_in_the_config_replaces_an_edit(on_air):
+    on_air.client.edit_broadcast(on_air.name, ads=3)
+    on_air.wait(400)
+    assert on_air.broadcast().ads == 3
     on_air.kill_relays()
     on_air.relay(on_air.route(TWITCH, on_air.http, f"{EAGER}, cpm = 25".replace("4", "2", 1)))
     on_air.wait()
@@ -161,6 +182,10 @@ def test_a_broadcast_planned_ahead_is_neither_ended_nor_replaced(world):
     world.wait(30)
     broadcast = world.broadcast()
     assert (broadcast.id, broadcast.ads, broadcast.status) == ("gala", 2, "live")
+    world.kill_relays()
+    world.relay(world.route(world.json_source, plan=NO_ADS))
+    world.wait(30)
+    assert world.broadcast().ads == 2
 
 
 def test_one_channels_refused_plan_is_logged_and_stalls_no_other(world, caplog):

@@ -36,6 +36,10 @@ def http_sink(settings):
         (ROUTE + SOURCE.replace("'n'", "'n['"), "routes[0].source.viewers: is not a JMESPath"),
         (ROUTE + SOURCE + "broadcast.clock = 'replay'", "no such setting as 'clock'"),
         (ROUTE + SOURCE + "broadcast_for.b.ads = 1", "'b', which is not in channels"),
+        (ROUTE + SOURCE + "settings.ads = 1", "no such setting as 'ads'; use autopilot, "),
+        (ROUTE + SOURCE + "settings_for.b.cpm = 1", "settings_for names 'b'"),
+        ("[[routes]]\n" + SINK + "settings.cpm = 1", "list the channels that they are for"),
+        (TWITCH + "channels = ['a']\nsettings.break_seconds = 45", "30, 60, 90"),
         (ROUTE + SINK + "broadcast.ads = 1", "a plan needs a source"),
         ("[[routes]]\n" + SOURCE, "list exactly one channel"),
         (ROUTE.replace("'a'", "'a/b'") + SINK, "routes[0].channels[0]: give a name"),
@@ -86,3 +90,15 @@ def test_check_says_when_a_twitch_channel_cannot_run_ads(world):
     world.twitch.broadcaster_type = ""
     (detail,) = failures(world, world.route(sink="kind = 'twitch'")).values()
     assert "affiliates and partners" in detail
+
+
+@pytest.mark.parametrize("terms", [{}, {"plan": None, "settings": "autopilot = true"}])
+def test_check_leaves_nothing_in_the_service(world, terms):
+    before = {one.channel for one in world.client.channels()}
+    assert failures(world, world.route(world.json_source, world.http, **terms)) == {}
+    assert {one.channel for one in world.client.channels()} == before
+
+
+def test_check_refuses_settings_that_the_service_would(world):
+    route = world.route(world.json_source, plan=None, settings="max_gap_seconds = 60")
+    assert "max_gap_seconds" in failures(world, route)["routes[0].settings"]

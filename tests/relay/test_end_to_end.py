@@ -1,14 +1,9 @@
 """The `midroll relay` process against the `midroll serve` process, in real time."""
 
 import base64
-import os
-import socket
-import subprocess
 import sys
-import tempfile
 import threading
-from contextlib import ExitStack, closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import closing
 
 import httpx
 import pytest
@@ -16,33 +11,9 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from midroll.client import Client
 from tests.relay.mocks import HANG_UP, Server
+from tests.relay.programs import connect, listening, running, start_icecast
 from tests.relay.world import EXAMPLES, SECRET, routes_of
-from tests.support.tools import MIDROLL, free_port, system_tool, wait_until
-
-
-@contextmanager
-def running(command, log):
-    env = os.environ | {"WEBHOOK_SECRET": SECRET}
-    with (
-        log.open("w") as out,
-        subprocess.Popen(command, stdout=out, stderr=out, env=env) as process,
-    ):
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def listening(port):
-    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-        return True
-    return False
-
-
-@pytest.fixture
-def stack():
-    with ExitStack() as stack:
-        yield stack
+from tests.support.tools import MIDROLL, free_port, wait_until
 
 
 @pytest.fixture
@@ -70,38 +41,10 @@ def start_relay(service, stack, tmp_path):
     return start
 
 
-@pytest.fixture
-def icecast(stack):
-    program, port = system_tool("icecast2"), free_port()
-    # Not tmp_path, which Icecast could not enter once it has given up root.
-    folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-    folder.chmod(0o755)
-    owner = "<changeowner><user>nobody</user><group>nogroup</group></changeowner>"
-    (folder / "icecast.xml").write_text(
-        f"""<icecast>
-        <hostname>127.0.0.1</hostname>
-        <limits><source-timeout>300</source-timeout></limits>
-        <authentication><source-password>encoder</source-password></authentication>
-        <listen-socket><port>{port}</port><bind-address>127.0.0.1</bind-address></listen-socket>
-        <paths><logdir>{folder}</logdir><webroot>/usr/share/icecast2/web</webroot></paths>
-        <logging><accesslog>-</accesslog><errorlog>-</errorlog></logging>
-        <security>{owner if os.geteuid() == 0 else ""}</security>
-        </icecast>"""
-    )
-    stack.enter_context(running([program, "-c", folder / "icecast.xml"], folder / "log"))
-    wait_until(lambda: listening(port))
-    return port
-
-
-def connect(stack, port, request):
-    connection = stack.enter_context(socket.create_connection(("127.0.0.1", port), timeout=30))
-    connection.sendall(f"{request}\r\n\r\n".encode())
-    return connection
-
-
 def test_icecasts_listeners_lead_to_one_signed_webhook_for_each_break(
-    icecast, stack, start_relay, client, receiver, tmp_path
+    stack, start_relay, client, receiver, tmp_path
 ):
+    icecast = start_icecast(stack)
     password = base64.b64encode(b"source:encoder").decode()
     headers = f"Authorization: Basic {password}\r\nContent-Type: audio/mpeg"
     encoder = connect(stack, icecast, f"PUT /live.mp3 HTTP/1.0\r\n{headers}")
@@ -124,10 +67,9 @@ def test_icecasts_listeners_lead_to_one_signed_webhook_for_each_break(
     routes = routes.replace("poll_seconds = 10", "poll_seconds = 0.2\noffline_seconds = 1")
     relays = [start_relay(routes, name) for name in ("first", "second")]
     wait_until(lambda: [one.viewers for one in client.channels(search="live.mp3")] == [7])
-    # A relay that joined after the edit would put the route's plan back.
-    wait_until(lambda: all(": live;" in log.read_text() for log in tmp_path.glob("*.log")))
+    wait_until(lambda: all(": live" in log.read_text() for log in tmp_path.glob("*.log")))
     hurried = {"warmup_seconds": 0, "min_gap_seconds": 1, "break_seconds": 1}
-    client.edit_broadcast("live.mp3", ads=1, duration_seconds=2, **hurried)
+    client.plan_broadcast("live.mp3", ads=1, duration_seconds=2, repeat=True, **hurried)
     wait_until(lambda: len(receiver.requests) >= 3)
     encoder.close()
     wait_until(lambda: next(client.channels(search="live.mp3")).status == "ended")

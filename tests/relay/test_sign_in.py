@@ -7,6 +7,9 @@ import pytest
 
 from midroll.common.errors import MidrollError
 from midroll.relay import oauth
+from midroll.relay.check import check
+from midroll.relay.config import load_config
+from midroll.relay.connectors import Connectors
 from midroll.relay.outside import CallError
 from tests.relay.mocks import HANG_UP, twitch_error
 from tests.support.tools import run_midroll
@@ -26,7 +29,7 @@ def test_login_then_check(world, platform):
     config = world.config(world.route(kind, kind))
     before = run_midroll("relay", config, "--check")
     assert before.returncode == 1
-    assert f"run `midroll login {platform} CONFIG`" in before.stdout
+    assert f"midroll login {platform} {config}`" in before.stdout
 
     login = run_midroll("login", platform, config, "--json")
     assert f"Open {mock.url}" in login.stderr
@@ -112,3 +115,26 @@ def test_a_channels_name_cannot_leave_the_token_folder(world):
     accounts = world.connect(world.route(sink=world.http)).youtube.accounts
     assert accounts.names() == names
     assert {accounts.path(name).parent for name in names} == {world.folder / "tokens" / "youtube"}
+
+
+@pytest.mark.parametrize(
+    ("platform", "old", "new", "advice"),
+    [
+        ("twitch", "", "", "Add client_secret to the config's [twitch]"),
+        ("twitch", "[twitch]", "[twitch]\nclient_secret = 'x'", "Correct client_secret"),
+        ("twitch", '"app"', '"other"', "Check client_id"),
+        ("youtube", "secret-of-the-app", "x", "client_secret in the config's [youtube]"),
+    ],
+)
+def test_a_refresh_refused_for_the_application_names_the_key(world, platform, old, new, advice):
+    kind, mock = f"kind = '{platform}'", getattr(world, platform)
+    world.sign_in(platform)
+    world.twitch.client_secret = "secret-of-the-app"
+    mock.access.clear()
+    path = world.config(world.route(kind, kind))
+    path.write_text(path.read_text().replace(old, new))
+    connectors = world.open(Connectors(load_config(path), world.clock))
+    for finding in check(connectors, with_service=False):
+        assert advice in finding.detail
+        assert "midroll login" not in finding.detail
+    assert world.name in mock.refresh.values()

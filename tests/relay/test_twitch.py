@@ -202,3 +202,55 @@ def test_tokens_are_validated_at_the_start_and_hourly_even_when_offline(world):
     world.relay(world.route(f"{TWITCH}, poll_seconds = 900", TWITCH))
     world.wait(7200)
     assert len(world.twitch.calls("/oauth2/validate")) == 3
+
+
+def test_a_channel_that_is_no_affiliate_is_told_at_once_and_books_nothing(live, caplog):
+    live.twitch.broadcaster_type = ""
+    live.twitch.live.clear()
+    live.relay(live.route(TWITCH, TWITCH))
+    live.wait(10)
+    assert "affiliates and partners" in caplog.text
+    assert "affiliates and partners" in live.state().last_error
+    live.twitch.stream(live.name, 500)
+    live.wait(60)
+    assert (live.statuses(), live.twitch.commercials) == (["failed"], [])
+    assert (live.state().state, live.channel().estimated_revenue) == ("failing", 0)
+    live.twitch.broadcaster_type = "affiliate"
+    live.wait(900)
+    assert (live.statuses(), live.state().state) == (["failed", "aired"], "live")
+
+
+@pytest.mark.parametrize("running", [False, True])
+def test_a_renamed_channel_is_followed_and_keeps_its_name_in_midroll(world, running, caplog):
+    world.sign_in("twitch")
+    if running:
+        world.relay(world.route(TWITCH, TWITCH))
+        world.wait(60)
+    world.twitch.renamed[world.name] = "new_name"
+    world.twitch.stream("new_name", 500)
+    if not running:
+        world.relay(world.route(TWITCH, TWITCH))
+    world.wait(660 if running else 30)
+    assert (world.statuses(), world.twitch.commercials) == (["aired"], [(world.name, 60)])
+    assert caplog.text.count("Twitch now calls this channel new_name") == 1
+
+
+def test_a_renamed_channel_that_is_only_counted_is_not_mixed_up_with_its_names_next_owner(world):
+    world.sign_in("twitch", "someone_else")
+    world.relay(world.route(TWITCH, plan=NO_ADS))
+    world.wait(60)
+    world.twitch.renamed[world.name] = "new_name"
+    world.wait(600)
+    world.twitch.stream("new_name", 500)
+    world.twitch.stream(world.name, 3)
+    world.wait(30)
+    assert world.counts() == {500}
+
+
+def test_a_login_that_twitch_does_not_know_is_said_not_taken_for_offline(world, caplog):
+    world.sign_in("twitch", "someone_else")
+    world.twitch.unregistered.add(world.name)
+    world.relay(world.route(TWITCH, plan=NO_ADS))
+    world.wait(100)
+    assert caplog.text.count("correct `channels`") == 1
+    assert world.state().state == "failing"

@@ -38,10 +38,11 @@ def test_a_restart_under_a_new_video_keeps_the_budget_and_cues_the_new_one(live)
 
 
 def test_a_hidden_count_is_unknown(live):
-    live.youtube.stream(live.name, None, "show")
     live.relay(live.route(YOUTUBE, YOUTUBE))
-    live.wait(60)
-    assert (live.decision().reason, live.youtube.cuepoints) == ("unknown_count", [])
+    live.wait()
+    live.youtube.stream(live.name, None, "show")
+    live.wait(1000)
+    assert (live.decision().reason, len(live.youtube.cuepoints)) == ("unknown_count", 1)
 
 
 @pytest.mark.parametrize(
@@ -95,3 +96,59 @@ def test_120_channels_are_polled_in_fifties_and_within_the_quota(world):
     before = world.youtube.quota_left
     world.wait(3600)
     assert 0 < (before - world.youtube.quota_left) * 24 <= 7_000
+
+
+def cued(world):
+    return [video for video, _ in world.youtube.cuepoints]
+
+
+@pytest.mark.parametrize(("lingering", "within_seconds"), [(None, 60), (3, 300)])
+def test_a_new_video_is_followed_though_the_old_one_stays_live(
+    live, lingering, within_seconds, caplog
+):
+    live.youtube.stream(live.name, lingering, "show")
+    live.relay(live.route(YOUTUBE, YOUTUBE))
+    live.wait(30)
+    live.youtube.stream(live.name, 900, "new")
+    live.wait(within_seconds)
+    assert live.decision().viewers == 900
+    assert "moving to the broadcast new" in caplog.text
+    live.wait(900)
+    assert cued(live)[-1] == "new"
+
+
+@pytest.mark.parametrize("sizes", [(12, 4000), (4000, 12)])
+def test_of_two_broadcasts_the_larger_gets_the_cues(live, sizes, caplog):
+    for video, viewers in zip(("show", "second"), sizes, strict=True):
+        live.youtube.stream(live.name, viewers, video)
+    live.relay(live.route(YOUTUBE, YOUTUBE))
+    live.wait(1000)
+    assert cued(live) == ["show" if sizes[0] == 4000 else "second"] * 2
+    assert live.counts() == {4000}
+    assert caplog.text.count("has 2 broadcasts at once") == 1
+
+
+def test_a_route_with_only_a_sink_cues_the_larger_too(live):
+    live.youtube.stream(live.name, 4000, "second")
+    live.client.tick(live.name, 4000)
+    live.client.add_break(live.name)
+    live.relay(live.route(sink=YOUTUBE))
+    live.wait()
+    assert cued(live) == ["second"]
+
+
+def test_two_broadcasts_of_about_one_size_do_not_take_turns(live):
+    live.youtube.stream(live.name, 490, "second")
+    live.relay(live.route(YOUTUBE, YOUTUBE))
+    live.wait()
+    live.youtube.stream(live.name, 520, "second")
+    live.wait(700)
+    assert live.counts() == {500}
+
+
+@pytest.mark.parametrize("reason", ["userRequestsExceedRateLimit", "rateLimitExceeded"])
+def test_a_rate_limit_is_waited_out(live, reason):
+    live.youtube.script[CUEPOINT] = [google_error(403, reason)] * 2
+    live.relay(live.route(YOUTUBE, YOUTUBE))
+    live.wait(20)
+    assert (live.statuses(), cued(live)) == (["aired"], ["show"])

@@ -32,9 +32,9 @@ EAGER = "ads = 4, duration_seconds = 2800, end = 'firm', warmup_seconds = 0"
 NO_ADS = "ads = 0"
 
 
-def routes_of(example, source_url, sink_url):
+def routes_of(example, source_url, sink_url, folder=EXAMPLES):
     """An example's routes, with its two addresses changed."""
-    text = (EXAMPLES / f"{example}.toml").read_text()
+    text = (folder / f"{example}.toml").read_text()
     addresses = iter([source_url, sink_url])
     return re.sub(r"http://127.0.0.1:\d+", lambda _: next(addresses), text[text.index("[[") :])
 
@@ -53,9 +53,9 @@ class Clock:
 
 
 @contextmanager
-def service_on(clock, folder):
+def service_on(clock, folder, **options):
     with embedded_redis(folder, fsync=False) as redis_url, socket.socket() as listener:
-        settings = Options(redis_url=redis_url)
+        settings = Options(redis_url=redis_url, **options)
         service = Service(settings, lambda: round(clock() * 1e6))
 
         @asynccontextmanager
@@ -78,12 +78,14 @@ def service_on(clock, folder):
 
 class ManualScheduler:
     def __init__(self, clock):
-        self.now = clock
+        self.fast_by = 0
+        """How far the relay's machine is ahead of the service's."""
+        self.now = lambda: clock() + self.fast_by
         self.jobs = []
         self._order = itertools.count()
 
     def at(self, when, lane, job):
-        heapq.heappush(self.jobs, (exact(when), next(self._order), job))
+        heapq.heappush(self.jobs, (exact(when - self.fast_by), next(self._order), job))
 
 
 def platform_tables(twitch_url, youtube_url):
@@ -123,12 +125,14 @@ class World(ExitStack):
     def open(self, thing):
         return self.enter_context(closing(thing))
 
-    def route(self, source=None, sink=None, plan=EAGER, channels=None):
+    def route(self, source=None, sink=None, plan=EAGER, channels=None, settings=None):
         channels = [self.name] if channels is None else channels
         lines = [
             "[[routes]]",
             channels and f"channels = {channels}",
-            source and f"source = {{{source}}}\nbroadcast = {{{plan}}}",
+            source and f"source = {{{source}}}",
+            source and plan and f"broadcast = {{{plan}}}",
+            settings and f"settings = {{{settings}}}",
             sink and f"sink = {{{sink}}}",
         ]
         return "\n".join(filter(None, lines)) + "\n"
@@ -140,21 +144,31 @@ class World(ExitStack):
         path.write_text(f"{top}\n{tables}\n{routes}")
         return path
 
-    def connect(self, routes, top=""):
-        return self.open(Connectors(load_config(self.config(routes, top)), self.clock))
+    def connect(self, routes, top="", clock=None):
+        return self.open(Connectors(load_config(self.config(routes, top)), clock or self.clock))
+
+    def poll(self, routes):
+        connectors = self.connect(routes)
+        return connectors.source(connectors.config.routes[0]).poll()
 
     def sign_in(self, platform, *names):
         accounts = getattr(self.connect(self.route(sink=self.http)), platform).accounts
         for name in names or [self.name]:
             accounts.save(name, Tokens.model_validate(getattr(self, platform).issue(name)))
 
-    def relay(self, routes, top="", dry_run=False):
+    def relay(self, routes, top="", dry_run=False, fast_by=0):
         """Start a relay. Its first poll comes with the next `wait`."""
-        self._schedulers.append(ManualScheduler(self.clock))
-        relay = Relay(self.connect(routes, top), self._schedulers[-1], dry_run=dry_run)
+        scheduler = ManualScheduler(self.clock)
+        scheduler.fast_by = fast_by
+        self._schedulers.append(scheduler)
+        relay = Relay(self.connect(routes, top, scheduler.now), scheduler, dry_run=dry_run)
         relay.start()
         relay.catch_up()
         return relay
+
+    def set_relay_clocks(self, fast_by):
+        for scheduler in self._schedulers:
+            scheduler.fast_by = fast_by
 
     def kill_relays(self):
         self._schedulers.clear()
@@ -182,6 +196,9 @@ class World(ExitStack):
 
     def channel(self):
         return next(self.client.channels(search=self.name), None)
+
+    def state(self):
+        return self.client.relay(self.name)
 
     def counts(self):
         return {reading.viewers for reading in self.client.history(self.name)}

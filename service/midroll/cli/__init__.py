@@ -13,6 +13,7 @@ from midroll.cli.program import AdvisingRecord, as_typed, program
 from midroll.common.errors import MidrollError
 
 COMMANDS = (
+    "setup",
     "serve",
     "replay",
     "inspect",

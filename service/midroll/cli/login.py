@@ -1,13 +1,17 @@
 import time
 from contextlib import closing
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from midroll.cli.output import JsonFlag, console, print_json, warn
-from midroll.cli.relay import ConfigArgument, printable
+from midroll.cli.relay import ConfigArgument
 from midroll.common.errors import InvalidError
+
+if TYPE_CHECKING:
+    from midroll.relay.connectors import Connectors
 
 
 class Platform(StrEnum):
@@ -26,26 +30,33 @@ def command(
     """Sign in to Twitch or YouTube, for the relay. Any device with a browser can approve."""
     from midroll.relay.config import load_config
     from midroll.relay.connectors import Connectors
-    from midroll.relay.oauth import sign_in
 
     with closing(Connectors(load_config(config), time.time)) as connectors:
-        on_twitch = platform == Platform.TWITCH
-        accounts = connectors.twitch.accounts if on_twitch else connectors.youtube.accounts
         listed = connectors.config.channels_on(platform)
-        # Twitch says who approved. Google does not, so the user has to.
-        name = "" if on_twitch else _youtube_channel(channel, listed)
-        tokens = sign_in(accounts.provider, connectors.outside, _show, time.sleep)
-        if on_twitch:
-            name = connectors.twitch.identify(tokens.access_token).login
-            if channel and name != channel.lower():
-                raise InvalidError(f"{name} approved, not {channel}; switch accounts on Twitch.")
-            if name not in listed:
-                warn(f"{name} is not among the Twitch channels in {config}.")
-        accounts.save(name, tokens)
+        if platform == Platform.YOUTUBE:
+            channel = _youtube_channel(channel, listed)
+        name, path = sign_in_to(connectors, platform, channel)
+    if name not in listed:
+        warn(f"{name} is not among the Twitch channels in {config}.")
     if as_json:
-        print_json({"platform": platform, "channel": name, "path": str(accounts.path(name))})
+        print_json({"platform": platform, "channel": name, "path": str(path)})
     else:
-        console().print(f"Signed in as {name}. The tokens are in {accounts.path(name)}.")
+        console().print(f"Signed in as {name}. The tokens are in {path}.")
+
+
+def sign_in_to(connectors: "Connectors", platform: str, channel: str | None) -> tuple[str, Path]:
+    """The channel, and where its tokens are. Twitch says who approved, but Google does not."""
+    from midroll.relay.oauth import sign_in
+
+    on_twitch = platform == Platform.TWITCH
+    accounts = connectors.twitch.accounts if on_twitch else connectors.youtube.accounts
+    tokens = sign_in(accounts.provider, connectors.outside, _show, time.sleep)
+    name = connectors.twitch.identify(tokens.access_token).login if on_twitch else channel
+    assert name
+    if on_twitch and channel and name != channel.lower():
+        raise InvalidError(f"{name} approved, not {channel}; switch accounts on Twitch.")
+    accounts.save(name, tokens)
+    return name, accounts.path(name)
 
 
 def _youtube_channel(asked: str | None, listed: list[str]) -> str:
@@ -59,4 +70,6 @@ def _youtube_channel(asked: str | None, listed: list[str]) -> str:
 
 
 def _show(address: str, code: str) -> None:
+    from midroll.relay.outside import printable
+
     console(stderr=True).print(printable(f"Open {address} and enter the code {code}. Waiting..."))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from midroll.cli.output import JsonFlag, print_json
+from midroll.cli.program import as_typed
 from midroll.common.errors import InvalidError
 
 if TYPE_CHECKING:
@@ -37,56 +38,40 @@ def command(
         raise InvalidError("Only --check prints a result; add it, or leave out --json.")
     with closing(Connectors(load_config(config), time.time)) as connectors:
         if check:
-            _check(connectors, as_json)
-        else:
-            _run(connectors, dry_run, verbose)
+            raise typer.Exit(0 if print_checks(connectors, as_json) else 1)
+        _run(connectors, dry_run, verbose)
 
 
-def printable(text: str) -> str:
-    """Other people's text, made safe for one line of a terminal or a log."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-class _Formatter(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
-        return printable(super().formatMessage(record))
-
-
-def _check(connectors: "Connectors", as_json: bool) -> None:
+def print_checks(connectors: "Connectors", as_json: bool, *, with_service: bool = True) -> bool:
+    """Whether they all passed."""
     from midroll.relay.check import check
-    from midroll.relay.outside import log
+    from midroll.relay.outside import log, printable
 
     log.addHandler(logging.NullHandler())  # the findings say the same
     findings = []
-    for finding in check(connectors):
+    for finding in check(connectors, with_service=with_service):
         findings.append(finding)
         if not as_json:
             verdict = "ok" if finding.ok else "FAILED"
-            print(printable(f"{verdict:6}  {finding.subject}: {finding.detail}"))
+            print(as_typed(printable(f"{verdict:6}  {finding.subject}: {finding.detail}")))
     passed = all(finding.ok for finding in findings)
     if as_json:
         print_json({"ok": passed, "checks": [asdict(finding) for finding in findings]})
-    raise typer.Exit(0 if passed else 1)
+    return passed
 
 
 def _run(connectors: "Connectors", dry_run: bool, verbose: bool) -> None:
-    from midroll.relay.app import Relay
+    from midroll.relay.app import run
     from midroll.relay.outside import log
-    from midroll.relay.scheduler import ThreadScheduler
 
     handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    handler.setFormatter(
+        logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
+    )
     log.addHandler(handler)
     log.setLevel(logging.DEBUG if verbose else logging.INFO)
 
     stopped = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())
-    scheduler = ThreadScheduler()
-    relay = Relay(connectors, scheduler, dry_run=dry_run)
-    relay.start()
-    threading.Thread(target=relay.follow_events, args=[stopped], daemon=True).start()
-    log.info("Relaying%s. Press Ctrl-C to stop.", ", as a dry run" if dry_run else "")
-    scheduler.run(stopped.is_set)
-    relay.finish()
-    log.info("Stopped.")
+    run(connectors, stopped, dry_run=dry_run)

@@ -52,6 +52,9 @@ def command(
     demo: Annotated[
         bool, _flag("demo", "Add simulated channels. Data goes to a temporary folder by default.")
     ] = False,
+    relay: Annotated[
+        Path | None, _flag("relay", "Also run a relay, with this config.", metavar="CONFIG")
+    ] = None,
     read_keys: Annotated[str, _flag("read-keys", "Keys that may read, with commas.", _ACCESS)] = "",
     ingest_keys: Annotated[
         str, _flag("ingest-keys", "Keys that may also send ticks and run channels.", _ACCESS)
@@ -123,6 +126,12 @@ def command(
     demo_key = secrets.token_urlsafe()
     if demo and any(keys):
         keys[2].append(demo_key)
+    hosted = None
+    if relay:
+        from midroll.server.hosted_relay import HostedRelay
+
+        hosted = HostedRelay(relay)
+        keys[1].extend([hosted.key] if any(keys) else [])
     # Leave by an exception, so that the embedded Redis is stopped in good order.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
@@ -159,7 +168,8 @@ def command(
         launch.check_setup(settings)
         if demo:
             stack.enter_context(running_demo(local_url(listener), demo_key))
-        launch.serve(settings, listener, workers)
+        stop_relay = stack.enter_context(hosted.running(local_url(listener))) if hosted else None
+        launch.serve(settings, listener, workers, stop_relay)
 
 
 def _items(text: str) -> list[str]:

@@ -2,23 +2,27 @@
 
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
 from midroll.client import ApiError, Break, Decision, Event, MidrollError
 from midroll.common.errors import InvalidError
 from midroll.common.names import check_name
 from midroll.relay.broadcasts import DRY_RUN_PREFIX, Broadcasts, stand_in
+from midroll.relay.check import sink_trials
+from midroll.relay.chores import HOUR, LONGEST_PAUSE_SECONDS, Chores
 from midroll.relay.config import Route
 from midroll.relay.connectors import Connectors
 from midroll.relay.courier import Courier
+from midroll.relay.health import Health
 from midroll.relay.outside import Backoff, log, pause_after
-from midroll.relay.scheduler import Job, Scheduler, repeat
-from midroll.relay.sources import OFFLINE, UNKNOWN, Source
+from midroll.relay.scheduler import Scheduler, ThreadScheduler, repeat
+from midroll.relay.sources import OFFLINE, Source, failed_poll
+from midroll.relay.terms import RouteTerms
 from midroll.relay.twitch_ads import WATCH_SECONDS, TwitchSink
 
-_VALIDATE_SECONDS = 3600
-_LONGEST_PAUSE_SECONDS = 120
+_REPORT_SECONDS = 5
+_SETTINGS_SECONDS = 60
 _LONGEST_RECONNECT_SECONDS = 10
 
 
@@ -37,18 +41,29 @@ class Relay:
         self._couriers: dict[int, Courier] = {}
         self._broadcasts: dict[int, Broadcasts] = {}
         self._ignored: set[str] = set()
+        self._named_others: set[int] = set()
+        self._health = Health(
+            self._service, scheduler.now, connectors.service_clock, dry_run=dry_run
+        )
+        self._chores = Chores(scheduler, self._health)
 
     def start(self) -> None:
-        for number, route in enumerate(self._routes):
-            self._start_route(number, route)
+        for name, number in self._owners.items():
+            self._health.add(name, self._routes[number])
+        self._scheduler.at(self._scheduler.now(), "reports", self._connectors.service_clock.offset)
         for login in self._twitch_accounts():
             validate = partial(self._connectors.twitch.validate, login)
-            self._repeat("tokens", login, _VALIDATE_SECONDS, validate)
+            self._chores.check_hourly(f"{login}'s sign-in", validate, login)
+        for number, route in enumerate(self._routes):
+            self._start_route(number, route)
+        self._chores.every(_REPORT_SECONDS, "reports", "Reporting", self._health.report_due, None)
 
     def finish(self) -> None:
         if self._dry_run:
-            for broadcasts in self._broadcasts.values():
-                broadcasts.end_dry_run()
+            with suppress(MidrollError):  # the service closes them by itself in the end
+                for broadcasts in self._broadcasts.values():
+                    broadcasts.end_dry_run()
+        self._health.report_stopped()
 
     def follow_events(self, stopped: threading.Event) -> None:
         """Hear of the breaks that no tick of this relay opened, manual ones among them."""
@@ -83,7 +98,7 @@ class Relay:
                     self._offer(latest)
         except MidrollError as error:
             log.error("Cannot look for breaks that wait: %s", error)
-            when = self._scheduler.now() + pause_after(failures + 1, 5, _LONGEST_PAUSE_SECONDS)
+            when = self._scheduler.now() + pause_after(failures + 1, 5, LONGEST_PAUSE_SECONDS)
             self._scheduler.at(when, "ledger", partial(self.catch_up, channels, failures + 1))
 
     def _every_channel(self) -> Iterator[str]:
@@ -119,7 +134,9 @@ class Relay:
             self._couriers[number] = Courier(
                 sink,
                 self._service,
+                self._connectors.service_clock,
                 self._scheduler,
+                self._health,
                 lane=f"{label} deliveries",
                 max_delay_seconds=route.sink.max_delay_seconds,
                 is_offline=self._is_offline,
@@ -127,24 +144,48 @@ class Relay:
         if source:
             clock = self._scheduler.now
             self._broadcasts[number] = Broadcasts(
-                route, self._service, clock, self._on_join, self._on_stop, dry_run=self._dry_run
+                route,
+                self._service,
+                clock,
+                self._health,
+                self._on_join,
+                self._on_stop,
+                dry_run=self._dry_run,
             )
             polling = Backoff(f"{label}.source", clock, source.poll_seconds)
             poll = partial(self._poll, number, source, polling)
-            self._repeat(label, "The service", source.poll_seconds, poll)
+            self._chores.every(source.poll_seconds, label, "The service", poll, route)
+        elif route.settings or route.settings_for:
+            terms = RouteTerms(route, self._service, self._health, dry_run=self._dry_run)
+            for name in route.channels:
+                apply = partial(terms.apply_settings, name)
+                self._chores.every(_SETTINGS_SECONDS, label, f"{name}'s settings", apply, name)
         if isinstance(sink, TwitchSink):
             for login in route.channels:
-                watch = partial(self._watch, sink, login)
-                self._repeat(f"{label} schedules", f"{login}'s ad schedule", WATCH_SECONDS, watch)
-
-    def _repeat(self, lane: str, label: str, seconds: float, work: Job) -> None:
-        backoff = Backoff(label, self._scheduler.now, seconds, _LONGEST_PAUSE_SECONDS)
-        repeat(self._scheduler, lane, seconds, partial(backoff.attempt, work))
+                watch, subject = partial(self._watch, sink, login), f"{login}'s ad schedule"
+                self._chores.every(WATCH_SECONDS, f"{label} schedules", subject, watch, login)
+        # A YouTube source makes the same call as the trial, and each costs quota.
+        if not (route.source and route.sink and route.source.kind == route.sink.kind == "youtube"):
+            for only, trial in sink_trials(self._connectors, route, sink):
+                self._chores.check_hourly(only or f"{label}.sink", trial, only or route)
+        summarise = partial(self._health.summarise, label, route)
+        hourly = partial(repeat, self._scheduler, "summaries", HOUR, summarise)
+        self._scheduler.at(self._scheduler.now() + HOUR, "summaries", hourly)
 
     def _poll(self, number: int, source: Source, polling: Backoff) -> None:
         found = polling.attempt(source.poll)
         ours = {name: one for name, one in (found or {}).items() if self._adopt(name, number)}
-        self._broadcasts[number].update(ours, UNKNOWN if found is None else OFFLINE)
+        self._mention_strangers(number, found or {}, ours)
+        self._broadcasts[number].update(ours, failed_poll(polling) if found is None else OFFLINE)
+
+    def _mention_strangers(self, number: int, found: Iterable[str], ours: Iterable[str]) -> None:
+        """A misspelt name in `channels` would otherwise only look offline."""
+        missing = [name for name in self._routes[number].channels if name not in ours]
+        strangers = [name for name in found if name not in self._owners]
+        if missing and strangers and number not in self._named_others:
+            self._named_others.add(number)
+            message = "%s is not live, while %.200s is, which the config's `channels` leave out."
+            log.info(message, missing[0], strangers[0])
 
     def _adopt(self, name: str, number: int) -> bool:
         """Whether a channel that a source reports is this route's. The first to see it keeps it."""
@@ -173,6 +214,8 @@ class Relay:
     def _on_stop(self, channel: str, decision: Decision) -> None:
         if self._dry_run:
             log.info("%s: would start an ad, with %g viewers.", channel, decision.viewers or 0)
+        elif decision.break_ and decision.break_.clock != "live":
+            log.warning("%s: no ad starts, because its clock is set to replay.", channel)
         elif decision.break_:
             self._offer(decision.break_)
 
@@ -183,8 +226,24 @@ class Relay:
         return self._couriers.get(number)
 
     def _offer(self, ad: Break) -> None:
-        if courier := self._courier(ad.channel):
-            if not self._dry_run:
-                courier.offer(ad)
-            elif ad.status == "scheduled" and ad.clock == "live":
-                log.info("%s: would deliver break %s.", ad.channel, ad.id)
+        courier = self._courier(ad.channel)
+        if not courier or ad.status != "scheduled" or ad.clock != "live":
+            return
+        if self._dry_run:
+            log.info("%s: would deliver break %s.", ad.channel, ad.id)
+            return
+        if self._catch_all is not None and ad.channel not in self._owners:
+            self._health.add(ad.channel, self._routes[self._catch_all])
+        courier.offer(ad)
+
+
+def run(connectors: Connectors, stopped: threading.Event, *, dry_run: bool = False) -> None:
+    """Relay in real time until `stopped` is set, then finish the deliveries under way."""
+    scheduler = ThreadScheduler()
+    relay = Relay(connectors, scheduler, dry_run=dry_run)
+    relay.start()
+    threading.Thread(target=relay.follow_events, args=[stopped], daemon=True).start()
+    log.info("Relaying%s. Press Ctrl-C to stop.", ", as a dry run" if dry_run else "")
+    scheduler.run(stopped.is_set)
+    relay.finish()
+    log.info("Stopped.")

@@ -12,8 +12,11 @@ from functools import partial
 
 from midroll.client import ApiError, Broadcast, Client, Decision, Tick, UnreachableError
 from midroll.relay.config import Route
+from midroll.relay.droughts import Drought
+from midroll.relay.health import Health
 from midroll.relay.outside import Backoff, Clock, log
 from midroll.relay.sources import Sighting, batches
+from midroll.relay.terms import RouteTerms
 
 DRY_RUN_PREFIX = "dry-run:"
 TICKS_PER_CALL = 500
@@ -22,6 +25,8 @@ TICKS_PER_CALL = 500
 _ENDED_SECONDS = 300
 _TRUSTED_SECONDS = 240
 _UNKNOWN_TICKS_SECONDS = 1200
+_UNCOUNTED_SECONDS = 300
+_NO_COUNT = "It is live, but the source gives no count, as with a hidden or empty audience."
 
 
 def open_broadcast(service: Client, channel: str) -> Broadcast | None:
@@ -44,16 +49,32 @@ class _Channel:
     name: str
     target: str
     """Its name in the service."""
-    backoff: Backoff
+    settings_backoff: Backoff
+    broadcast_backoff: Backoff
+    drought: Drought | None = None
+    """Set while the relay has joined its broadcast."""
     broadcast_id: str | None = None
     counted_at: float = -math.inf
     """When the service last took a known count, so the broadcast was surely open."""
     joined_at: float = -math.inf
+    uncounted_since: float | None = None
     offline_since: float | None = None
     closed: bool = False
     left_alone_until: float = -math.inf
     stream_id: str | None = None
-    problem: str | None = None
+    reason: str | None = None
+
+    @property
+    def joined(self) -> bool:
+        return self.drought is not None
+
+    def leave(self) -> None:
+        self.drought = self.broadcast_id = None
+
+
+def _ask(backoff: Backoff, request: Callable[[], bool]) -> bool:
+    """A refusal pauses one channel. A service that is away fails the whole poll at once."""
+    return bool(backoff.attempt(request, unless=UnreachableError))
 
 
 class Broadcasts:
@@ -67,6 +88,7 @@ class Broadcasts:
         route: Route,
         service: Client,
         clock: Clock,
+        health: Health,
         on_join: Callable[[str], None],
         on_stop: Callable[[str, Decision], None],
         *,
@@ -77,6 +99,8 @@ class Broadcasts:
         self._source = route.source
         self._service = service
         self._clock = clock
+        self._health = health
+        self._terms = RouteTerms(route, service, health, dry_run=dry_run)
         self._on_join = on_join
         self._on_stop = on_stop
         self._dry_run = dry_run
@@ -100,70 +124,84 @@ class Broadcasts:
 
     def end_dry_run(self) -> None:
         for channel in list(self._channels.values()):
-            if channel.broadcast_id:
+            if channel.joined:
                 self._end(channel)
 
     def _channel(self, name: str) -> _Channel:
+        self._health.add(name, self._route)
         if name not in self._channels:
-            backoff = Backoff(name, self._clock, self._source.poll_seconds)
+            backoff = partial(Backoff, name, self._clock, self._source.poll_seconds)
             self._channels[name] = _Channel(
-                name, stand_in(name) if self._dry_run else name, backoff
+                name,
+                stand_in(name) if self._dry_run else name,
+                backoff(tell=partial(self._health.note, name, "settings")),
+                backoff(tell=partial(self._health.note, name, "broadcast")),
             )
         return self._channels[name]
 
     def _prepare(self, channel: _Channel, sighting: Sighting) -> bool:
         """Open or end the channel's broadcast as needed, and say whether it gets a tick."""
         now = self._clock()
+        self._note(channel, sighting, now)
+        configured = _ask(channel.settings_backoff, partial(self._configure, channel))
         if sighting.live:
-            if sighting.problem and sighting.problem != channel.problem:
-                log.error("%s: the count is unknown. %s", channel.name, sighting.problem)
             if sighting.stream_id != channel.stream_id:
                 channel.left_alone_until = -math.inf
-            channel.problem, channel.stream_id = sighting.problem, sighting.stream_id
+            channel.stream_id = sighting.stream_id
             channel.offline_since, channel.closed = None, False
-            if now < channel.left_alone_until:
+            if now < channel.left_alone_until or not configured:
                 return False
             counted = sighting.viewers is not None
             doubtful = counted and now - channel.counted_at > _TRUSTED_SECONDS
-            if doubtful or not channel.broadcast_id:
-                return self._asking(channel, self._join)
+            if doubtful or not channel.joined:
+                return _ask(channel.broadcast_backoff, partial(self._join, channel))
         elif sighting.live is False:
             channel.left_alone_until = -math.inf
             if channel.offline_since is None:
                 channel.offline_since = now
+                if not channel.joined:
+                    log.info("%s: offline; waiting for its stream.", channel.name)
             if now - channel.offline_since >= self._source.offline_seconds:
                 if not channel.closed:
-                    self._asking(channel, self._end)
+                    _ask(channel.broadcast_backoff, partial(self._end, channel))
                 return False
         if sighting.viewers is not None:
             return True
         alive_at = max(channel.counted_at, channel.joined_at)
-        return bool(channel.broadcast_id) and now - alive_at < _UNKNOWN_TICKS_SECONDS
+        return channel.joined and now - alive_at < _UNKNOWN_TICKS_SECONDS
 
-    def _asking(self, channel: _Channel, request: Callable[[_Channel], bool]) -> bool:
-        """A refusal pauses one channel. A service that is away fails the whole poll at once."""
-        done = channel.backoff.attempt(partial(request, channel), unless=UnreachableError)
-        return bool(done)
+    def _note(self, channel: _Channel, sighting: Sighting, now: float) -> None:
+        problem = sighting.problem
+        if sighting.live is None:
+            if problem:  # the source has logged it
+                self._health.note(channel.name, "source", problem)
+            return
+        self._health.see(channel.name, live=sighting.live)
+        if not sighting.live or sighting.viewers is not None:
+            channel.uncounted_since = None
+        elif channel.uncounted_since is None:
+            channel.uncounted_since = now
+        elif now - channel.uncounted_since >= _UNCOUNTED_SECONDS:
+            problem = problem or _NO_COUNT
+        if self._health.note(channel.name, "source", problem) and problem:
+            log.error("%s: no ad can start. %s", channel.name, problem)
+
+    def _configure(self, channel: _Channel) -> bool:
+        self._terms.apply_settings(channel.name)
+        if self._terms.has_lost_plan(channel.name):
+            channel.leave()
+        return True
 
     def _join(self, channel: _Channel) -> bool:
-        plan = self._route.plan(channel.name)
-        if self._dry_run:
-            plan["clock"] = "replay"  # never delivered, and no part of the live revenue
-        broadcast = open_broadcast(self._service, channel.target)
-        if broadcast is None:
-            if channel.stream_id and not self._dry_run:
-                plan["id"] = channel.stream_id
-            broadcast = self._service.plan_broadcast(channel.target, **plan)
-            log.info("%s: live; opened broadcast %s.", channel.name, broadcast.id)
-        elif broadcast.id != channel.broadcast_id:
-            differs = any(getattr(broadcast, key) != value for key, value in plan.items())
-            # One that is only planned was planned on purpose, by someone else.
-            if differs and broadcast.status == "live":
-                plan["id"] = broadcast.id
-                self._service.plan_broadcast(channel.target, **plan)
-            log.info("%s: live; joined broadcast %s.", channel.name, broadcast.id)
-            self._on_join(channel.name)
-        channel.broadcast_id, channel.joined_at = broadcast.id, self._clock()
+        name = channel.name
+        broadcast = self._terms.prepare_broadcast(name, channel.target, channel.stream_id)
+        if not channel.joined:
+            log.info("%s: live%s.", name, f", as broadcast {broadcast.id}" if broadcast else "")
+        if broadcast and broadcast.id != channel.broadcast_id:
+            self._on_join(name)
+        channel.broadcast_id = broadcast.id if broadcast else None
+        channel.joined_at = self._clock()
+        channel.drought = channel.drought or Drought(name, since=channel.joined_at)
         return True
 
     def _end(self, channel: _Channel) -> bool:
@@ -171,7 +209,9 @@ class Broadcasts:
         if broadcast and broadcast.status == "live":
             self._service.end_broadcast(channel.target)
             log.info("%s: ended broadcast %s.", channel.name, broadcast.id)
-        channel.broadcast_id, channel.closed = None, True
+        channel.leave()
+        channel.closed = True
+        self._health.note(channel.name, "delivery", None)
         if not self._route.channels:
             del self._channels[channel.name]
         return True
@@ -180,19 +220,29 @@ class Broadcasts:
         if not seen:
             return
         now = self._clock()
-        answers = self._service.ticks(Tick(ch.target, found.viewers, now) for ch, found in seen)
+        # With no `at`, the service dates each count, so this machine's clock does not matter.
+        answers = self._service.ticks(Tick(ch.target, found.viewers) for ch, found in seen)
         for (channel, sighting), answer in zip(seen, answers, strict=True):
+            refusal = answer if isinstance(answer, ApiError) else None
+            self._health.note(channel.name, "ticks", refusal)
             if isinstance(answer, ApiError):
                 log.error("%s: the service refused the count. %s", channel.name, answer)
-                continue
-            viewers = "unknown" if sighting.viewers is None else f"{sighting.viewers:g}"
-            log.debug(
-                "%s: viewers %s: %s, %s.", channel.name, viewers, answer.action, answer.reason
-            )
-            if answer.reason == "ended":
-                log.info("%s: its broadcast was ended elsewhere.", channel.name)
-                channel.broadcast_id, channel.left_alone_until = None, now + _ENDED_SECONDS
-            elif sighting.viewers is not None:
-                channel.counted_at = now
-            if answer.action == "stop":
-                self._on_stop(channel.name, answer)
+            else:
+                self._hear(channel, sighting, answer, now)
+
+    def _hear(self, channel: _Channel, sighting: Sighting, answer: Decision, now: float) -> None:
+        viewers = "unknown" if sighting.viewers is None else f"{sighting.viewers:g}"
+        log.debug("%s: viewers %s: %s, %s.", channel.name, viewers, answer.action, answer.reason)
+        if channel.drought:
+            channel.drought.hear(answer, now)
+        if answer.reason == "ended":
+            if channel.reason != "ended":
+                log.info("%s: its broadcast was ended; the next opens in 5 minutes.", channel.name)
+            if self._terms.plans(channel.name):
+                channel.leave()
+                channel.left_alone_until = now + _ENDED_SECONDS
+        elif sighting.viewers is not None:
+            channel.counted_at = now
+        channel.reason = answer.reason
+        if answer.action == "stop":
+            self._on_stop(channel.name, answer)

@@ -4,21 +4,20 @@ import socket
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import httpx
 
-from midroll.client import Client, MidrollError, Plan
-from midroll.relay.broadcasts import stand_in
+from midroll.client import Client, MidrollError, SettingsChange
 from midroll.relay.config import HttpSinkTable, Route, WebhookSinkTable
 from midroll.relay.connectors import Connectors
 from midroll.relay.outside import CallError
+from midroll.relay.sinks import Sink
 from midroll.relay.sources import OFFLINE, Sighting, Source
-from midroll.relay.twitch import Twitch
 from midroll.relay.twitch_ads import TwitchSink
 from midroll.relay.youtube import YouTube
 
 _SHOWN_CHANNELS = 5
-_SCRATCH_CHANNEL = stand_in("--check")
 
 
 @dataclass(frozen=True)
@@ -28,27 +27,32 @@ class Finding:
     detail: str
 
 
-def check(connectors: Connectors) -> Iterator[Finding]:
-    service = _try("service", partial(_service, connectors.service))
-    yield service
+def check(connectors: Connectors, *, with_service: bool = True) -> Iterator[Finding]:
+    if with_service:
+        service = _try("service", partial(_service, connectors))
+        with_service = service.ok
+        yield service
     for number, route in enumerate(connectors.config.routes):
         label = f"routes[{number}]"
+        for subject, name in _terms_to_try(route) if with_service else []:
+            yield _try(f"{label}.{subject}", partial(_terms, connectors.service, route, name))
         if source := connectors.source(route):
-            for name in [None, *route.broadcast_for] if service.ok else []:
-                subject = f"{label}.broadcast" + (f"_for.{name}" if name else "")
-                yield _try(subject, partial(_plan, connectors.service, route.plan(name)))
             yield _try(f"{label}.source", partial(_source, source, route))
-        sink = connectors.sink(route)
-        if isinstance(route.sink, WebhookSinkTable | HttpSinkTable):
-            timeout = connectors.config.timeout_seconds
-            yield _try(f"{label}.sink", partial(_listener, route.sink.url, timeout))
-        elif sink:
-            for name in route.channels:
-                if isinstance(sink, TwitchSink):
-                    trial = partial(_twitch_account, connectors.twitch, sink, name)
-                else:
-                    trial = partial(_youtube_account, connectors.youtube, name)
-                yield _try(f"{label}.sink {name}", trial)
+        for name, trial in sink_trials(connectors, route, connectors.sink(route)):
+            yield _try(f"{label}.sink {name or ''}".strip(), trial)
+
+
+def sink_trials(
+    connectors: Connectors, route: Route, sink: Sink | None
+) -> Iterator[tuple[str | None, Callable[[], str]]]:
+    """What shows that a sink could start an ad: one trial for each channel, or one for all."""
+    if isinstance(route.sink, WebhookSinkTable | HttpSinkTable):
+        yield None, partial(_listener, route.sink.url, connectors.config.timeout_seconds)
+    elif isinstance(sink, TwitchSink):
+        yield from ((name, partial(_twitch_account, sink, name)) for name in route.channels)
+    elif sink:
+        youtube = connectors.youtube
+        yield from ((name, partial(_youtube_account, youtube, name)) for name in route.channels)
 
 
 def _try(subject: str, trial: Callable[[], str]) -> Finding:
@@ -58,17 +62,30 @@ def _try(subject: str, trial: Callable[[], str]) -> Finding:
         return Finding(subject, False, str(error))
 
 
-def _service(service: Client) -> str:
-    _plan(service, {})
-    return "It answers, and lets the relay write."
+def _service(connectors: Connectors) -> str:
+    connectors.service.check_terms()
+    connectors.service_clock.offset()
+    difference = connectors.service_clock.difference()
+    return f"It answers, and lets the relay write. {difference or ''}".strip()
 
 
-def _plan(service: Client, plan: Plan) -> str:
-    plan["clock"] = "replay"
-    accepted = service.plan_broadcast(_SCRATCH_CHANNEL, **plan)
-    service.end_broadcast(_SCRATCH_CHANNEL)
-    span = f"{'every' if accepted.repeat else 'in'} {accepted.duration_seconds:g} s"
-    return f"A budget of {accepted.ads} {span}, with the policy {accepted.policy}."
+def _terms_to_try(route: Route) -> Iterator[tuple[str, str | None]]:
+    if route.source or route.settings:
+        yield "settings" if route.settings and not route.broadcast else "broadcast", None
+    for name in route.settings_for | route.broadcast_for:
+        yield f"{'broadcast' if name in route.broadcast_for else 'settings'}_for.{name}", name
+
+
+def _terms(service: Client, route: Route, name: str | None) -> str:
+    plan, settings = route.plan(name), cast(SettingsChange, route.channel_settings(name))
+    in_force, planned = service.check_terms(settings=settings, plan=plan or None)
+    if planned:
+        span = f"{'every' if planned.repeat else 'in'} {planned.duration_seconds:g} s"
+        summary = f"A budget of {planned.ads} {span}, with the policy {planned.policy}."
+    else:
+        autopilot = "on" if in_force.autopilot else "off"
+        summary = f"A pace of {in_force.ads_per_hour:g} an hour, with autopilot {autopilot}."
+    return " ".join([summary, *(planned or in_force).warnings])
 
 
 def _source(source: Source, route: Route) -> str:
@@ -100,12 +117,9 @@ def _listener(url: str, timeout_seconds: float) -> str:
     return f"{address.host}:{port} accepts connections. No request was sent."
 
 
-def _twitch_account(twitch: Twitch, sink: TwitchSink, login: str) -> str:
+def _twitch_account(sink: TwitchSink, login: str) -> str:
+    sink.check(login)
     sink.schedule(login)
-    with twitch.call(login, "GET", "/users").reading() as body:
-        # Twitch reports success for a commercial on any channel, even one that cannot show it.
-        if not body["data"][0]["broadcaster_type"]:
-            raise CallError("Only Twitch affiliates and partners can run ads.")
     return "Signed in, and allowed to start commercials."
 
 

@@ -3,6 +3,7 @@
 import base64
 import os
 import re
+import shlex
 import tomllib
 from collections import Counter
 from pathlib import Path
@@ -17,11 +18,12 @@ from pydantic import (
     ConfigDict,
     Field,
     JsonValue,
+    PrivateAttr,
     ValidationError,
     model_validator,
 )
 
-from midroll.client import Plan
+from midroll.client import Plan, SettingsChange
 from midroll.common.errors import FieldError, InvalidError, invalid
 from midroll.common.files import read_limited
 from midroll.common.names import check_name
@@ -31,6 +33,7 @@ TWITCH_LENGTHS = range(30, 181, 30)
 _MAX_BYTES = 16 * 2**20
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
 _PLAN_KEYS = [key for key in Plan.__annotations__ if key not in ("id", "starts_at", "clock")]
+_SETTINGS_KEYS = [key for key in SettingsChange.__annotations__ if key != "clock"]
 
 
 def _channel_name(name: str) -> str:
@@ -40,7 +43,7 @@ def _channel_name(name: str) -> str:
         raise ValueError(str(error).removeprefix("channel: ")) from None
 
 
-def _url(text: str) -> str:
+def checked_url(text: str) -> str:
     try:
         url = httpx.URL(text)
         url.raw_host.decode().encode("idna")
@@ -68,12 +71,16 @@ def _expression(text: str) -> str:
     return text
 
 
-def _plan(plan: dict[str, Any]) -> dict[str, Any]:
-    # Only the keys: the service is the judge of the values.
-    for key in plan:
-        if key not in _PLAN_KEYS:
-            raise ValueError(f"no such setting as {key!r}; use {', '.join(_PLAN_KEYS)}")
-    return plan
+def _keys(allowed: list[str]) -> AfterValidator:
+    """Checks only the keys: the service is the judge of the values."""
+
+    def check(table: dict[str, Any]) -> dict[str, Any]:
+        for key in table:
+            if key not in allowed:
+                raise ValueError(f"no such setting as {key!r}; use {', '.join(allowed)}")
+        return table
+
+    return AfterValidator(check)
 
 
 def signing_key(secret: str) -> bytes:
@@ -89,12 +96,13 @@ def _signing_secret(secret: str) -> str:
     raise ValueError("must be 24 or more bytes in base64; `openssl rand -base64 32` makes one")
 
 
-Url = Annotated[str, AfterValidator(_url)]
+Url = Annotated[str, AfterValidator(checked_url)]
 BaseUrl = Annotated[Url, AfterValidator(lambda url: url.rstrip("/"))]
 Headers = Annotated[dict[str, str], AfterValidator(_headers)]
 Expression = Annotated[str, AfterValidator(_expression)]
 ChannelName = Annotated[str, AfterValidator(_channel_name)]
-PlanTable = Annotated[dict[str, JsonValue], AfterValidator(_plan)]
+PlanTable = Annotated[dict[str, JsonValue], _keys(_PLAN_KEYS)]
+SettingsTable = Annotated[dict[str, JsonValue], _keys(_SETTINGS_KEYS)]
 ClientId = Annotated[str, Field(pattern=r"^[!-~]+$")]
 Filled = AfterValidator(template.check)
 
@@ -193,16 +201,21 @@ AnySink = TwitchSinkTable | YouTubeSinkTable | WebhookSinkTable | HttpSinkTable
 
 
 class Route(Table):
-    """Channels that share a source, a sink and a plan."""
+    """Channels that share a source, a sink and their settings."""
 
     channels: list[ChannelName] = Field([], min_length=1)
     source: AnySource | None = Field(None, discriminator="kind")
     sink: AnySink | None = Field(None, discriminator="kind")
+    settings: SettingsTable = {}
+    settings_for: dict[ChannelName, SettingsTable] = {}
     broadcast: PlanTable = {}
     broadcast_for: dict[ChannelName, PlanTable] = {}
 
     def uses(self, platform: str) -> bool:
         return any(end and end.kind == platform for end in (self.source, self.sink))
+
+    def channel_settings(self, channel: str | None = None) -> dict[str, Any]:
+        return self.settings | self.settings_for.get(channel or "", {})
 
     def plan(self, channel: str | None = None) -> Plan:
         return cast(Plan, self.broadcast | self.broadcast_for.get(channel or "", {}))
@@ -214,6 +227,8 @@ class Route(Table):
             raise ValueError("give a source, a sink or both")
         if not source and (self.broadcast or self.broadcast_for):
             raise FieldError("a plan needs a source, which opens the broadcast", field="broadcast")
+        if not (source or self.channels) and (self.settings or self.settings_for):
+            raise FieldError("list the channels that they are for", field="settings")
         if not self.channels and (self.uses("twitch") or self.uses("youtube")):
             raise FieldError("list the channels", field="channels")
         unnamed = (isinstance(source, JsonSourceTable) and not source.channel) or (
@@ -224,8 +239,9 @@ class Route(Table):
                 "list exactly one channel, or tell the source where to find each channel's name "
                 "(channel for json, channel_label for prometheus)"
             )
-        if self.channels and (unlisted := self.broadcast_for.keys() - set(self.channels)):
-            raise ValueError(f"broadcast_for names {min(unlisted)!r}, which is not in channels")
+        for key in ("settings_for", "broadcast_for") if self.channels else ():
+            if unlisted := getattr(self, key).keys() - set(self.channels):
+                raise ValueError(f"{key} names {min(unlisted)!r}, which is not in channels")
         return self
 
     @model_validator(mode="after")
@@ -234,7 +250,7 @@ class Route(Table):
             # One malformed login would make Twitch refuse its whole batch.
             if not re.fullmatch(r"[a-z0-9][a-z0-9_]{0,24}", name):
                 raise ValueError(f"{name!r} is not a Twitch login, in lower case")
-            length = self.plan(name).get("break_seconds", 60)
+            length = {**self.channel_settings(name), **self.plan(name)}.get("break_seconds", 60)
             if isinstance(self.sink, TwitchSinkTable) and length not in TWITCH_LENGTHS:
                 raise ValueError("on Twitch, break_seconds is 30, 60, 90, 120, 150 or 180")
         return self
@@ -247,6 +263,10 @@ class Config(Table):
     twitch: TwitchApp | None = None
     youtube: YouTubeApp | None = None
     routes: list[Route] = Field(min_length=1)
+    _path: Path = PrivateAttr()
+
+    def login_command(self, platform: str) -> str:
+        return shlex.join(["midroll", "login", platform, str(self._path)])
 
     def channels_on(self, platform: str) -> list[str]:
         return [name for route in self.routes if route.uses(platform) for name in route.channels]
@@ -265,8 +285,13 @@ class Config(Table):
 
 
 def load_config(path: Path) -> Config:
+    return parse_config(read_limited(path, _MAX_BYTES), path)
+
+
+def parse_config(content: bytes, path: Path) -> Config:
+    """The config that `path` holds, or is about to."""
     try:
-        table = tomllib.loads(read_limited(path, _MAX_BYTES).decode("utf-8-sig"))
+        table = tomllib.loads(content.decode("utf-8-sig"))
     except (ValueError, RecursionError) as error:
         raise InvalidError(f"{path} is not valid TOML: {error}.") from None
     try:
@@ -275,6 +300,7 @@ def load_config(path: Path) -> Config:
         # A misspelt key is the likelier cause when another is missing.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         raise InvalidError(f"{path}: {invalid(_in_the_files_terms(dict(first)))}.") from None
+    config._path = path
     token_dir = path.absolute().parent / Path(config.token_dir).expanduser()
     return config.model_copy(update={"token_dir": str(token_dir)})
 

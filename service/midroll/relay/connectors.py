@@ -8,6 +8,7 @@ from midroll.common.errors import InvalidError
 from midroll.relay import config as tables
 from midroll.relay.config import Config, Route
 from midroll.relay.outside import Clock, Outside
+from midroll.relay.service_clock import ServiceClock
 from midroll.relay.sinks import HttpSink, Sink, WebhookSink
 from midroll.relay.sources import JsonSource, PrometheusSource, Source
 from midroll.relay.twitch import Twitch, TwitchSource
@@ -16,10 +17,13 @@ from midroll.relay.youtube import YouTube, YouTubeSink, YouTubeSource
 
 
 class Connectors:
-    def __init__(self, config: Config, clock: Clock) -> None:
+    def __init__(self, config: Config, clock: Clock, *, api_key: str | None = None) -> None:
         self.config = config
         # A claim answered late gives its ad back, while one given up on loses it.
-        self.service = Client(config.service_url, timeout=3 * config.timeout_seconds)
+        self.service = Client(
+            config.service_url, api_key=api_key, timeout=3 * config.timeout_seconds
+        )
+        self.service_clock = ServiceClock(self.service, clock)
         self.outside = Outside(clock, config.timeout_seconds)
 
     def close(self) -> None:
@@ -30,13 +34,15 @@ class Connectors:
     def twitch(self) -> Twitch:
         if not self.config.twitch:
             raise InvalidError("Add a [twitch] table, with your application's client_id.")
-        return Twitch(self.config.twitch, Path(self.config.token_dir), self.outside)
+        login = self.config.login_command("twitch")
+        return Twitch(self.config.twitch, Path(self.config.token_dir), login, self.outside)
 
     @cached_property
     def youtube(self) -> YouTube:
         if not self.config.youtube:
             raise InvalidError("Add a [youtube] table, with client_id and client_secret.")
-        return YouTube(self.config.youtube, Path(self.config.token_dir), self.outside)
+        login = self.config.login_command("youtube")
+        return YouTube(self.config.youtube, Path(self.config.token_dir), login, self.outside)
 
     def source(self, route: Route) -> Source | None:
         match table := route.source:
@@ -55,7 +61,7 @@ class Connectors:
     def sink(self, route: Route) -> Sink | None:
         match table := route.sink:
             case tables.TwitchSinkTable():
-                return TwitchSink(table, self.twitch, self.service)
+                return TwitchSink(table, self.twitch, self.service, self.service_clock.now)
             case tables.YouTubeSinkTable():
                 return YouTubeSink(self.youtube)
             case tables.WebhookSinkTable():

@@ -10,8 +10,10 @@ from functools import partial
 from typing import Literal
 
 from midroll.client import ApiError, Break, Client, MidrollError, UnreachableError
+from midroll.relay.health import Health
 from midroll.relay.outside import CallError, log, pause_after
 from midroll.relay.scheduler import Scheduler
+from midroll.relay.service_clock import ServiceClock
 from midroll.relay.sinks import Sink
 
 # How long the relay keeps trying to tell the service about a break.
@@ -37,7 +39,9 @@ class Courier:
         self,
         sink: Sink,
         service: Client,
+        service_clock: ServiceClock,
         scheduler: Scheduler,
+        health: Health,
         *,
         lane: str,
         max_delay_seconds: float,
@@ -45,7 +49,9 @@ class Courier:
     ) -> None:
         self._sink = sink
         self._service = service
+        self._service_clock = service_clock
         self._scheduler = scheduler
+        self._health = health
         self._lane = lane
         self._max_delay_seconds = max_delay_seconds
         self._is_offline = is_offline
@@ -54,9 +60,8 @@ class Courier:
 
     def offer(self, ad: Break) -> None:
         """Take on a break that waits for delivery. Offering it again does no harm."""
-        starts_at = ad.starts_at.timestamp()
-        too_old = self._scheduler.now() - starts_at > _PATIENCE_SECONDS
-        if ad.status != "scheduled" or ad.clock != "live" or too_old:
+        starts_at = ad.starts_at.timestamp() - self._service_clock.offset()
+        if self._scheduler.now() - starts_at > _PATIENCE_SECONDS:
             return
         with self._lock:
             if ad.id in self._unclaimed:
@@ -76,6 +81,7 @@ class Courier:
                 return
             if not isinstance(error, ApiError) or error.status != 409:
                 log.error("%s: cannot claim break %s. %s", channel, ad.id, error)
+                self._health.note(channel, "delivery", f"Cannot claim a break. {error}")
             elif delivery.failures > 1:
                 log.warning("%s: break %s may be claimed by nobody; left alone.", channel, ad.id)
             else:
@@ -99,6 +105,8 @@ class Courier:
             may_resend = self._sink.idempotent or not delivery.unclear
             if may_resend and self._retry(delivery, error, self._deliver, delivery.deadline):
                 return
+            outcome = "may not have started" if delivery.unclear else "did not start"
+            self._health.note(channel, "delivery", f"An ad {outcome}. {error}")
             if delivery.unclear:
                 log.error(
                     "%s: break %s may have aired, so it stays claimed. %s", channel, ad.id, error
@@ -112,7 +120,8 @@ class Courier:
         else:
             log.info("%s: break %s aired, for %g s.", channel, ad.id, ad.duration_seconds)
             delivery.failures = 0
-            self._report("aired", self._scheduler.now(), delivery)
+            self._health.note(channel, "delivery", None)
+            self._report("aired", self._service_clock.now(), delivery)
 
     def _report(
         self, status: Literal["aired", "failed"], started_at: float | None, delivery: _Delivery

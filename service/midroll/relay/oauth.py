@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, unquote
 
 from filelock import FileLock
@@ -15,12 +15,13 @@ from midroll.common.errors import MidrollError
 from midroll.common.files import write_atomically
 from midroll.relay.outside import CallError, Outside, Reply, log
 
+_T = TypeVar("_T")
 _DEVICE_GRANT = "urn:ietf:params:oauth:grant-type:device_code"
 _Token = Annotated[str, Field(pattern=r"^[!-~]+$", repr=False)]
 
 
 class SignInError(CallError):
-    """An account cannot be used until its owner signs in."""
+    """An account cannot be used until its owner acts."""
 
 
 class Tokens(BaseModel, frozen=True):
@@ -37,6 +38,18 @@ class Provider:
     """client_id, and client_secret if there is one."""
     scope: dict[str, str]
     """The form field that asks for scopes, whose name differs between providers."""
+    login_command: str
+
+    def fault_of_client(self, reason: str) -> str | None:
+        """What to mend in the config, when a refusal is of the application and not the account."""
+        table, has_secret = f"the config's [{self.name}] table", "client_secret" in self.client
+        if "secret" in reason.lower():
+            fix = "Correct client_secret in" if has_secret else "Add client_secret to"
+        elif re.search("(invalid|deleted|disabled)[ _]client", reason.lower()):
+            fix = "Check client_id and client_secret in"
+        else:
+            return None
+        return f"The application was refused ({reason}). {fix} {table}, and start again."
 
 
 def sign_in(
@@ -49,7 +62,7 @@ def sign_in(
     asking = {"client_id": provider.client["client_id"], **provider.scope}
     reply = outside.call("POST", provider.device_url, data=asking)
     if not reply.ok:
-        raise CallError(f"{reply.error(_reason(reply))} Check [{provider.name}] client_id.")
+        raise CallError(f"{reply.error(_reason(reply))} Check your application's client_id.")
     with reply.reading() as device:
         address = str(device.get("verification_uri") or device["verification_url"])
         code, interval = str(device["user_code"]), float(device.get("interval", 5))
@@ -72,14 +85,18 @@ def sign_in(
         if reason == "slow_down" or reply.error().transient:
             interval += 5
         elif reason != "authorization_pending":
-            raise CallError(f"The sign-in was refused: {reply.error(reason)}")
+            refusal = f"The sign-in was refused: {reply.error(reason)}"
+            raise CallError(provider.fault_of_client(reason) or refusal)
     raise CallError("The code expired before it was approved; run the command again.")
 
 
 def _reason(reply: Reply) -> str:
     """Twitch explains in `message`, Google in `error`. Anything long might be a token."""
     fields = reply.fields()
-    return re.sub(r"\S{25,}", "...", str(fields.get("message") or fields.get("error") or ""))
+    reason = str(fields.get("message") or fields.get("error") or "")
+    if "client_secret" in str(fields.get("error_description")):
+        reason += ": client_secret"
+    return re.sub(r"\S{25,}", "...", reason)
 
 
 class Accounts:
@@ -108,7 +125,7 @@ class Accounts:
         reply = call(tokens.access_token)
         return call(self._refresh(name, tokens).access_token) if reply.status == 401 else reply
 
-    def as_anyone(self, preferred: Iterable[str], call: Callable[[str], Reply]) -> Reply:
+    def as_anyone(self, preferred: Iterable[str], call: Callable[[str], _T]) -> _T:
         """For public data: call with each account's name until one is still signed in."""
         problem = self._needs_sign_in("No account is signed in")
         signed_in = self.names()
@@ -130,6 +147,8 @@ class Accounts:
             provider = self.provider
             reply = self._outside.call("POST", provider.token_url, data=form | provider.client)
             if reply.status in (400, 401, 403):
+                if fault := provider.fault_of_client(_reason(reply)):
+                    raise SignInError(fault)
                 self._refused.add(expired)
                 raise self._needs_sign_in(f"The sign-in of {name} was refused ({_reason(reply)})")
             with reply.reading() as granted:
@@ -175,4 +194,4 @@ class Accounts:
             yield
 
     def _needs_sign_in(self, cause: str) -> SignInError:
-        return SignInError(f"{cause}; run `midroll login {self.provider.name} CONFIG`.")
+        return SignInError(f"{cause}; run `{self.provider.login_command}`.")

@@ -22,6 +22,19 @@ MAX_REPLY_BYTES = 64 * 2**20
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.ProxyError)
 
 
+def printable(text: str) -> str:
+    """Other people's text, made safe for one line of a terminal or a log."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def _on_one_line(record: logging.LogRecord) -> bool:
+    record.msg, record.args = printable(record.getMessage()), None
+    return True
+
+
+log.addFilter(_on_one_line)
+
+
 class CallError(MidrollError):
     """A call failed.
 
@@ -126,23 +139,33 @@ def pause_after(failures: int, first_seconds: float, longest_seconds: float) -> 
 
 
 class Backoff:
-    """Repeated work that, while it fails, says so and is tried less and less often."""
+    """Repeated work that, while it fails, says so and is tried less and less often.
+
+    `tell` hears of each failure, and gets None when the work succeeds again.
+    """
 
     def __init__(
-        self, label: str, clock: Clock, first_seconds: float, longest_seconds: float = 300
+        self,
+        label: str,
+        clock: Clock,
+        first_seconds: float,
+        longest_seconds: float = 300,
+        tell: Callable[[MidrollError | None], object] = lambda _: None,
     ) -> None:
+        self._tell = tell
         self._label = label
         self._clock = clock
         self._pauses = first_seconds, longest_seconds
         self._failures = 0
-        self._resume_at = 0.0
+        self._paused = 0.0, 0.0
         self.last_error: MidrollError | None = None
 
     def attempt(
         self, work: Callable[[], _T], *, unless: type[MidrollError] | tuple[()] = ()
     ) -> _T | None:
         """The work's result, or None if it failed or is still paused. `unless` is not caught."""
-        if self._clock() < self._resume_at:
+        paused_at, resume_at = self._paused
+        if paused_at <= self._clock() < resume_at:  # a clock set back does not prolong it
             return None
         try:
             result = work()
@@ -153,10 +176,12 @@ class Backoff:
             self.last_error = error
             asked = error.wait if isinstance(error, CallError) else 0
             pause = max(asked, pause_after(self._failures, *self._pauses))
-            self._resume_at = self._clock() + pause
+            self._paused = self._clock(), self._clock() + pause
+            self._tell(error)
             log.error("%s: %s Pausing for %.0f s.", self._label, error, pause)
             return None
         if self._failures:
             log.info("%s: working again.", self._label)
+            self._tell(None)
         self._failures, self.last_error = 0, None
         return result

@@ -30,7 +30,7 @@ def repeat(scheduler: Scheduler, lane: str, seconds: float, job: Job) -> None:
         try:
             job()
         finally:
-            scheduler.at(began + seconds, lane, run)
+            scheduler.at(min(began, scheduler.now()) + seconds, lane, run)
 
     scheduler.at(scheduler.now(), lane, run)
 
@@ -46,15 +46,17 @@ class ThreadScheduler:
         return time.time()
 
     def at(self, when: float, lane: str, job: Job) -> None:
+        # On the monotonic clock, so that setting the machine's clock back stalls nothing.
+        due = time.monotonic() + when - self.now()
         with self._changed:
-            heapq.heappush(self._waiting, (when, next(self._order), lane, job))
+            heapq.heappush(self._waiting, (due, next(self._order), lane, job))
             self._changed.notify()
 
     def run(self, stopped: Callable[[], bool]) -> None:
         """Run jobs until told to stop, then let those under way finish and report."""
         while not stopped():
             with self._changed:
-                wait = self._waiting[0][0] - self.now() if self._waiting else 1.0
+                wait = self._waiting[0][0] - time.monotonic() if self._waiting else 1.0
                 if wait > 0:
                     self._changed.wait(min(wait, 0.2))
                     continue

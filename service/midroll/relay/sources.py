@@ -58,7 +58,7 @@ def batches(items: Sequence[_T], size: int) -> Iterator[Sequence[_T]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
-def _channel_name(name: object) -> str:
+def channel_name(name: object) -> str:
     """Servers name streams by path or URL, while a channel's name has no slash."""
     text = str(name)
     return (urlsplit(text).path if "://" in text else text).strip("/").replace("/", ":")
@@ -93,7 +93,7 @@ class JsonSource:
                 name = self._search("channel", stream) if table.channel else None
                 if table.channel and name is None:
                     raise CallError("The expression `channel` finds no name in a stream.")
-                channel = _channel_name(name) if table.channel else self._channels[0]
+                channel = channel_name(name) if table.channel else self._channels[0]
                 if sighting := self._sighting(stream):
                     _add(sightings, channel, sighting, "narrow `streams` to one of them")
         return sightings
@@ -147,6 +147,7 @@ class PrometheusSource:
             if not label:
                 return [(self._channels[0], count(one["value"][1])) for one in series]
             named = [one for one in series if label in one["metric"]]
-            if series and not named:
+            # An idle exporter may give a bare 0 in place of no series, as MediaMTX does.
+            if not named and any(count(one["value"][1]) != 0 for one in series):
                 raise CallError(f"The query's series have no label {label!r}.")
-            return [(_channel_name(one["metric"][label]), count(one["value"][1])) for one in named]
+            return [(channel_name(one["metric"][label]), count(one["value"][1])) for one in named]

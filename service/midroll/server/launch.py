@@ -5,6 +5,7 @@ import logging
 import os
 import socket
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
@@ -74,8 +75,26 @@ def _describe_defaults(settings: Options) -> None:
         logger.warning("%s", warning)
 
 
-def serve(settings: Options, listener: socket.socket, workers: int) -> None:
-    """Run until SIGTERM or Ctrl-C, then finish the requests in flight."""
+def serve(
+    settings: Options,
+    listener: socket.socket,
+    workers: int,
+    last_caller: Callable[[], None] | None = None,
+) -> None:
+    """Run until SIGTERM or Ctrl-C, wait for `last_caller`, then finish the requests in flight."""
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            if last_caller:
+                await asyncio.to_thread(last_caller)
+            await super().shutdown(sockets)
+
+    class Supervisor(Multiprocess):
+        def terminate_all(self) -> None:
+            if last_caller:
+                last_caller()
+            super().terminate_all()
+
     with ExitStack() as stack:
         os.environ[SETTINGS_VARIABLE] = settings.model_dump_json()
         if workers > 1:
@@ -99,6 +118,6 @@ def serve(settings: Options, listener: socket.socket, workers: int) -> None:
         logger.info("Serving %s, with the API at /docs.", local_url(listener))
         _describe_defaults(settings)
         if workers > 1:
-            Multiprocess(config, [listener]).run()
+            Supervisor(config, [listener]).run()
         else:
-            uvicorn.Server(config).run([listener])
+            Server(config).run([listener])
