@@ -14,7 +14,9 @@ RUN /opt/midroll/bin/pip install --no-cache-dir --no-deps . \
 FROM python:3.11.14-slim-bookworm
 RUN groupadd --gid 10001 midroll \
     && useradd --uid 10001 --gid 10001 --create-home midroll \
-    && install --directory --owner 10001 --group 10001 /data
+    && install --directory --owner 10001 --group 10001 /data \
+    # A relay keeps its sign-ins in ~/.midroll/tokens, which must outlive the container.
+    && ln --symbolic /data /home/midroll/.midroll
 COPY --from=build /opt/midroll /opt/midroll
 # XDG_DATA_HOME, not MIDROLL_DATA_DIR: a default folder is one that the demo stays out of.
 ENV PATH=/opt/midroll/bin:$PATH \

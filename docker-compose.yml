@@ -10,6 +10,7 @@ services:
     restart: unless-stopped
     stop_grace_period: 15s  # it gives requests in flight 10 s
     environment:
+      MIDROLL_AUTOPILOT: ${MIDROLL_AUTOPILOT:-1}
       MIDROLL_DEMO: ${MIDROLL_DEMO:-0}
       MIDROLL_REDIS_URL: redis://redis:6379/${MIDROLL_DEMO:-0}
       MIDROLL_READ_KEYS: ${MIDROLL_READ_KEYS:-}

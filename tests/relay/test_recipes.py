@@ -1,41 +1,25 @@
 """The example configs, as shipped, with only their addresses changed to local servers."""
 
 import json
-import subprocess
 
-import httpx
 import pytest
 
 from midroll.relay.config import load_config
 from midroll.relay.outside import CallError
 from midroll.relay.sources import Sighting
-from tests.relay.world import EXAMPLES, SECRET, routes_of
-from tests.support.tools import free_port, system_tool, wait_until
+from tests.relay.programs import start_prometheus
+from tests.relay.world import EXAMPLES, routes_of
 
-
-@pytest.fixture(autouse=True)
-def variables(monkeypatch):
-    monkeypatch.setenv("WEBHOOK_SECRET", SECRET)
-    for name in (
-        "TWITCH_CLIENT_ID",
-        "YOUTUBE_CLIENT_ID",
-        "YOUTUBE_CLIENT_SECRET",
-        "PACKAGER_TOKEN",
-    ):
-        monkeypatch.setenv(name, "value")
-
-
-def poll(world, routes):
-    connectors = world.connect(routes)
-    return connectors.source(connectors.config.routes[0]).poll()
+pytestmark = pytest.mark.usefixtures("variables")
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
-def test_each_examples_plan_is_one_that_the_service_takes(world, path):
+def test_each_example_puts_its_channels_on_autopilot(world, path):
     (route,) = load_config(path).routes
-    for channel in [None, *route.broadcast_for]:
-        plan = route.plan(channel)
-        assert world.client.plan_broadcast(world.name, **plan).ads == plan["ads"]
+    assert not route.broadcast
+    for channel in [None, *route.settings_for]:
+        settings = world.client.replace_settings(world.name, **route.channel_settings(channel))
+        assert (settings.autopilot, settings.warnings) == (True, [])
 
 
 def mount(path, listeners):
@@ -53,6 +37,7 @@ PATHS = [
     {"name": "live/cam", "ready": True, "readers": READERS},
     {"name": "empty", "ready": True, "readers": []},
     {"name": "idle", "ready": False, "readers": []},
+    {"name": "filler", "ready": True, "online": False, "readers": READERS},
 ]
 
 
@@ -81,7 +66,7 @@ PATHS = [
 )
 def test_a_recipe_reads_its_servers_reply(world, example, reply, expected):
     world.source.usual = 200, reply
-    found = poll(world, routes_of(example, world.source.url, world.receiver.url))
+    found = world.poll(routes_of(example, world.source.url, world.receiver.url))
     assert {name: sighting.viewers for name, sighting in found.items()} == expected
 
 
@@ -89,9 +74,7 @@ def test_a_recipe_reads_its_servers_reply(world, example, reply, expected):
 def test_a_title_that_icecast_leaves_unquoted_spoils_no_count(world, title):
     reply = json.dumps({"icestats": {"source": {"title": None} | mount("a", 30)}})
     world.source.usual = 200, reply.replace("null", title).encode()
-    assert (
-        poll(world, routes_of("icecast", world.source.url, world.receiver.url))["a"].viewers == 30
-    )
+    assert world.poll(routes_of("icecast", world.source.url, world.receiver.url))["a"].viewers == 30
 
 
 def delivered(world, example, reply, channel):
@@ -128,41 +111,17 @@ paths_readers{name="idle",state="notReady",readerType="hlsSession"} 412
 
 
 @pytest.fixture
-def prometheus(world):
+def prometheus(world, stack):
     world.source.usual = 200, MEDIAMTX_METRICS, {"Content-Type": "text/plain; version=0.0.4"}
-    config, address = world.folder / "prometheus.yml", f"127.0.0.1:{free_port()}"
-    config.write_text(
-        "scrape_configs: [{job_name: media, scrape_interval: 1s, static_configs: "
-        f"[{{targets: ['{world.source.url.removeprefix('http://')}']}}]}}]"
-    )
-    command = [
-        system_tool("prometheus"),
-        f"--config.file={config}",
-        f"--storage.tsdb.path={world.folder / 'tsdb'}",
-        f"--web.listen-address={address}",
-    ]
-
-    def scraped():
-        try:
-            return "live/cam" in httpx.get(f"http://{address}/api/v1/query?query=paths").text
-        except httpx.TransportError:
-            return False
-
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        try:
-            wait_until(lambda: world.source.requests, 60)
-            wait_until(scraped)
-            yield f"http://{address}"
-        finally:
-            process.kill()
+    return start_prometheus(stack, world.folder, world.source.url.removeprefix("http://"))
 
 
 def test_counts_from_a_real_prometheus(world, prometheus):
     def query(text, label="name"):
         source = f"kind = 'prometheus', url = '{prometheus}', query = '{text}'"
-        return poll(world, world.route(source + (f", channel_label = '{label}'" if label else "")))
+        return world.poll(world.route(source + (f", channel_label = '{label}'" if label else "")))
 
-    found = poll(world, routes_of("prometheus", prometheus, world.receiver.url))
+    found = world.poll(routes_of("prometheus", prometheus, world.receiver.url))
     assert found == {"live:cam": Sighting(True, 42), "empty": Sighting(True, None)}
     assert query("sum(paths_readers)", None) == {world.name: Sighting(True, 454)}
     assert query("0/0", None) == {world.name: Sighting(True, None)}

@@ -1,0 +1,286 @@
+import json
+import os
+import threading
+import time
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any, Literal, Self, TypeVar, Unpack
+from urllib.parse import quote
+
+import httpx
+
+from midroll.client._connections import Connections
+from midroll.client._errors import ApiError, UnreachableError, from_problem, from_response
+from midroll.client._sse import messages
+from midroll.client._types import (
+    Break,
+    Broadcast,
+    Channel,
+    Decision,
+    Event,
+    Hold,
+    Plan,
+    PolicySummary,
+    Reading,
+    Reply,
+    Tick,
+    Time,
+)
+from midroll.errors import InvalidError
+
+_R = TypeVar("_R", bound=Reply)
+
+# The service pings an idle event stream, so a longer silence is a dead connection.
+_EVENT_SILENCE_SECONDS = 45.0
+_RECONNECT_PAUSES = (0.1, 0.5, 1, 2, 4, 8, 15, 30)
+# More would queue in a busy service and time out there, with their outcome unknown.
+_REQUESTS_AT_ONCE = 16
+
+
+class Client:
+    """A connection to a midroll service, safe to share between threads.
+
+    `api_key` defaults to the variable MIDROLL_API_KEY. No request is ever sent twice unasked.
+    """
+
+    def __init__(
+        self, url: str = "http://127.0.0.1:8000", *, api_key: str | None = None, timeout: float = 10
+    ) -> None:
+        key = (os.environ.get("MIDROLL_API_KEY", "") if api_key is None else api_key).strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InvalidError("The API key must be printable ASCII.", field="api_key")
+        base_url = _service_url(url)
+        self._address = str(base_url.copy_with(userinfo=b"")).rstrip("/")
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._connections = Connections(base_url, headers, timeout)
+        self._turn = threading.Semaphore(_REQUESTS_AT_ONCE)
+
+    def close(self) -> None:
+        self._connections.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def tick(self, channel: str, viewers: float | None, *, at: Time | None = None) -> Decision:
+        """Send one count, or None if it is unknown. Give `at` if you might send it again."""
+        body = {"viewers": viewers, **_given(at=at)}
+        return self._call(Decision, "POST", _path(channel, "ticks"), body)
+
+    def ticks(self, ticks: Iterable[Tick], *, explain: bool = False) -> list[Decision | ApiError]:
+        """Send a batch. A bad tick gets an error in its place, while the others apply."""
+        rows = [{"channel": t.channel, "viewers": t.viewers, **_given(at=t.at)} for t in ticks]
+        reply = self._send("POST", "/v1/ticks", {"ticks": rows}, {"explain": explain})
+        with self._explaining_failures():
+            return [
+                from_problem(row["error"], 422) if "error" in row else Decision.model_validate(row)
+                for row in reply["decisions"]
+            ]
+
+    def decision(self, channel: str) -> Decision:
+        return self._call(Decision, "GET", _path(channel, "decision"))
+
+    def plan_broadcast(self, channel: str, **plan: Unpack[Plan]) -> Broadcast:
+        """Replace the plan. Ads already run stay counted unless the `id` is new."""
+        return self._call(Broadcast, "PUT", _path(channel, "broadcast"), plan)
+
+    def edit_broadcast(self, channel: str, **changes: Unpack[Plan]) -> Broadcast:
+        """Change only the settings given."""
+        return self._call(Broadcast, "PATCH", _path(channel, "broadcast"), changes)
+
+    def broadcast(self, channel: str) -> Broadcast:
+        """The open broadcast. Without one, an ApiError with status 404."""
+        return self._call(Broadcast, "GET", _path(channel, "broadcast"))
+
+    def end_broadcast(self, channel: str) -> None:
+        self._send("DELETE", _path(channel, "broadcast"))
+
+    def hold(self, channel: str, seconds: float) -> Hold:
+        """Start no ad for this long. Replaces any earlier hold."""
+        return self._call(Hold, "PUT", _path(channel, "hold"), {"seconds": seconds})
+
+    def lift_hold(self, channel: str) -> None:
+        self._send("DELETE", _path(channel, "hold"))
+
+    def breaks(self, channel: str, *, newest_first: bool = False) -> Iterator[Break]:
+        """The ledger, fetched a page at a time as you read."""
+        query = {"order": "desc"} if newest_first else {}
+        return self._pages(Break, _path(channel, "breaks"), "breaks", query)
+
+    def add_break(
+        self,
+        channel: str,
+        *,
+        duration_seconds: float | None = None,
+        started_at: Time | None = None,
+        idempotency_key: str | None = None,
+    ) -> Break:
+        """Run a break now or, with `started_at`, record one that was started elsewhere."""
+        body = _given(duration_seconds=duration_seconds, started_at=started_at)
+        headers = {"Idempotency-Key": quote(idempotency_key)} if idempotency_key else None
+        return self._call(Break, "POST", _path(channel, "breaks"), body, headers)
+
+    def update_break(
+        self,
+        channel: str,
+        break_id: str,
+        status: Literal["claimed", "aired", "failed"],
+        *,
+        started_at: Time | None = None,
+        impressions: int | None = None,
+        revenue: float | None = None,
+    ) -> Break:
+        """Claim a break or report on it. A second claim raises an ApiError with status 409."""
+        figures = _given(started_at=started_at, impressions=impressions, revenue=revenue)
+        path = _path(channel, f"breaks/{_segment(break_id, 'break_id')}")
+        return self._call(Break, "PATCH", path, {"status": status, **figures})
+
+    def channels(self, *, search: str | None = None) -> Iterator[Channel]:
+        return self._pages(Channel, "/v1/channels", "channels", _given(q=search))
+
+    def history(self, channel: str) -> Iterator[Reading]:
+        return self._pages(Reading, _path(channel, "history"), "history", {})
+
+    def policies(self) -> Iterator[PolicySummary]:
+        return self._pages(PolicySummary, "/v1/policies", "policies", {})
+
+    def policy(self, name: str) -> dict[str, Any]:
+        """The content of a policy's file."""
+        return self._send("GET", f"/v1/policies/{_segment(name, 'name')}")
+
+    def load_policy(self, name: str, document: Mapping[str, Any]) -> PolicySummary:
+        return self._call(PolicySummary, "PUT", f"/v1/policies/{_segment(name, 'name')}", document)
+
+    def events(
+        self, *, channel: str | None = None, last_event_id: str | None = None
+    ) -> Generator[Event, None, None]:
+        """Follow breaks for ever, resuming after a lost connection with nothing missed.
+
+        Raises if the first connection fails, or if the service then stays away for a minute.
+        """
+        pauses: Iterator[float] = iter(())
+        while True:
+            try:
+                for event in self._event_stream(channel, last_event_id):
+                    pauses = iter(_RECONNECT_PAUSES)
+                    last_event_id = event.id or last_event_id
+                    yield event
+                raise UnreachableError(f"The service at {self._address} ended its event stream.")
+            except (UnreachableError, ApiError) as error:
+                pause = next(pauses, None)
+                if pause is None or (isinstance(error, ApiError) and error.status < 500):
+                    raise
+            time.sleep(pause)
+
+    def _event_stream(self, channel: str | None, last_event_id: str | None) -> Iterator[Event]:
+        with (
+            self._explaining_failures(),
+            self._connections.borrow() as http,
+            http.stream(
+                "GET",
+                "/v1/events",
+                params=_given(channel=channel),
+                headers={"Last-Event-ID": last_event_id} if last_event_id else None,
+                timeout=httpx.Timeout(http.timeout.connect, read=_EVENT_SILENCE_SECONDS),
+            ) as response,
+        ):
+            if not response.is_success:
+                response.read()
+                raise from_response(response)
+            for fields in messages(response.iter_bytes()):
+                if "event" in fields:
+                    data = json.loads(fields["data"]) if fields["event"] == "break" else {}
+                    envelope = {"kind": fields["event"], "id": fields.get("id")}
+                    yield Event.model_validate(data | envelope)
+
+    def _pages(self, kind: type[_R], path: str, key: str, query: dict[str, Any]) -> Iterator[_R]:
+        while True:
+            page = self._send("GET", path, query=query)
+            with self._explaining_failures():
+                items = [kind.model_validate(item) for item in page[key]]
+            yield from items
+            if not page.get("next_cursor"):
+                return
+            query = {**query, "cursor": page["next_cursor"]}
+
+    def _call(
+        self,
+        kind: type[_R],
+        method: str,
+        path: str,
+        body: object = None,
+        headers: dict[str, str] | None = None,
+    ) -> _R:
+        reply = self._send(method, path, body, headers=headers)
+        with self._explaining_failures():
+            return kind.model_validate(reply)
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        body: object = None,
+        query: dict[str, Any] | None = None,
+        headers: dict[str, str] | None = None,
+    ) -> dict[str, Any]:
+        # NaN goes through, so that the service can name the field that holds it.
+        content = None if body is None else json.dumps(body, default=_encode)
+        headers = {"Content-Type": "application/json", **(headers or {})}
+        with self._explaining_failures(), self._turn, self._connections.borrow() as http:
+            response = http.request(method, path, content=content, params=query, headers=headers)
+            if not response.is_success:
+                raise from_response(response)
+            return dict(response.json()) if response.content else {}
+
+    @contextmanager
+    def _explaining_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except httpx.RequestError as error:
+            cause = str(error).rstrip(".") or type(error).__name__
+            raise UnreachableError(
+                f"No answer from midroll at {self._address} ({cause}). "
+                "Check the address, and that `midroll serve` is running."
+            ) from error
+        except (ValueError, KeyError, TypeError) as error:
+            raise UnreachableError(
+                f"The reply from {self._address} is not one of midroll's. Check the address."
+            ) from error
+
+
+def _service_url(text: str) -> httpx.URL:
+    try:
+        url = httpx.URL(text)
+    except httpx.InvalidURL:
+        url = httpx.URL()
+    if url.scheme not in ("http", "https") or not url.host or (url.port or 0) > 65535:
+        raise InvalidError("The service's URL must be like http://127.0.0.1:8000.", field="url")
+    return url
+
+
+def _path(channel: str, resource: str) -> str:
+    return f"/v1/channels/{_segment(channel, 'channel')}/{resource}"
+
+
+def _segment(name: str, field: str) -> str:
+    # The server would read an escaped slash as a real one, and so reach another route.
+    if not name or "/" in name:
+        raise InvalidError(f"{field}: must not be empty or contain a slash.", field=field)
+    if name in (".", ".."):
+        return "%2E" * len(name)
+    return quote(name, safe="", errors="surrogatepass")
+
+
+def _given(**values: object) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _encode(value: Any) -> object:
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return dict(value)
+    return float(value)  # numpy's numbers, Decimal

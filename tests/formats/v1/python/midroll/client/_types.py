@@ -1,0 +1,149 @@
+"""What the client sends and returns."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal, TypedDict
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Time = datetime | float | str
+"""A datetime with a zone, Unix seconds, or RFC 3339 text."""
+
+
+@dataclass(frozen=True)
+class Tick:
+    """One viewer count in a batch. `viewers=None` means unknown, which is not zero."""
+
+    channel: str
+    viewers: float | None
+    at: Time | None = None
+
+
+class Plan(TypedDict, total=False):
+    """The settings of a broadcast. The service has a default for each."""
+
+    id: str
+    policy: str
+    ads: int
+    starts_at: Time
+    duration_seconds: float
+    end: Literal["firm", "estimated", "open"]
+    end_spread: float
+    repeat: bool
+    min_gap_seconds: float
+    warmup_seconds: float
+    break_seconds: float
+    lead_seconds: float
+    cpm: float
+    clock: Literal["live", "replay"]
+
+
+class Reply(BaseModel):
+    # A newer service may add fields, and values to a status or reason: hence `allow` and `str`.
+    model_config = ConfigDict(frozen=True, extra="allow", serialize_by_alias=True)
+
+
+class Cue(Reply):
+    scte35_base64: str
+    scte35_hex: str
+    hls_daterange: str
+
+
+class Break(Reply):
+    """A slot for an ad. `started_at`, `impressions` and `revenue` are as reported, if they were."""
+
+    id: str
+    channel: str
+    broadcast: str
+    status: str
+    reason: str
+    clock: str
+    starts_at: datetime
+    duration_seconds: float
+    viewers: float | None
+    expected_revenue: float
+    started_at: datetime | None
+    impressions: int | None
+    revenue: float | None
+    cue: Cue
+
+
+class Decision(Reply):
+    """`action` is `stop` or `continue`. A stop has a `break_`: act once for each of its ids."""
+
+    channel: str
+    action: str
+    reason: str
+    at: datetime | None = None
+    viewers: float | None = None
+    ads_remaining: int
+    policy: str
+    policy_version: str
+    belief: list[float] | None = None
+    margin: float | None = None
+    next_eligible_at: datetime | None = None
+    last_break_id: str | None = None
+    break_: Break | None = Field(None, alias="break")
+
+
+class Broadcast(Reply):
+    channel: str
+    id: str
+    status: str
+    policy: str
+    policy_version: str
+    ads: int
+    ads_remaining: int
+    ads_run: int
+    starts_at: datetime | None = None
+    duration_seconds: float
+    end: str
+    end_spread: float
+    repeat: bool
+    min_gap_seconds: float
+    warmup_seconds: float
+    break_seconds: float
+    lead_seconds: float
+    cpm: float
+    clock: str
+    round_ends_at: datetime | None = None
+    hold_until: datetime | None = None
+    model_fit: float
+    comparison: dict[str, Any]
+
+
+class Hold(Reply):
+    channel: str
+    hold_until: datetime | None
+
+
+class Channel(Reply):
+    channel: str
+    status: str
+    viewers: float | None
+    last_tick_at: datetime | None
+    estimated_revenue: float
+    reported_revenue: float
+    broadcast: Broadcast | None
+
+
+class Reading(Reply):
+    at: datetime
+    viewers: float
+    broadcast: str
+
+
+class PolicySummary(Reply):
+    name: str
+    version: str
+    description: str | None
+    tick_seconds: float
+
+
+class Event(Reply):
+    """`kind` is `break` for a change, `gap` when some were missed, or `ready`, a heartbeat."""
+
+    kind: str
+    id: str | None
+    channel: str | None = None
+    break_: Break | None = Field(None, alias="break")
