@@ -74,6 +74,6 @@ def _samples(channel: StoredChannel, ads_last_hour: int) -> Iterator[Sample]:
     if is_open(channel.state):
         yield "viewers", shown["viewers"]
         yield "ads_remaining", broadcast["ads_remaining"]
-        yield "model_fit", broadcast["model_fit"]
+        yield "model_fit", shown["model_fit"]
         for rank, probability in enumerate(belief.shown(channel.states, channel.policies)[0], 1):
             yield "belief", probability, str(rank)

@@ -158,7 +158,8 @@ def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.B
         "ads_run": int(state["rounds"]["ads_run"]),
         "round_ends_at": format_time(int(round_end(states)[0])) if timed else None,
         "hold_until": hold(channel)["hold_until"],
-        "model_fit": None if banked else round(float(state["filter"]["model_fit"]), 4),
+        # Autopilot has no such measure, but the first release's client needs a number here.
+        "model_fit": 1.0 if banked else round(float(state["filter"]["model_fit"]), 4),
         "comparison": comparison((autopilot_summary if banked else summary)(states)),
         "decided_by": "autopilot" if banked else decided_by,
         "resumes": channel.plan_waits,
@@ -197,7 +198,7 @@ def overview(channel: StoredChannel, ads_last_hour: int) -> replies.Channel:
         "viewers": None if math.isnan(viewers) else _plain(viewers),
         "last_tick_at": format_time(int(state["feed"]["last_at"])),
         "hold_until": hold(channel)["hold_until"],
-        "model_fit": last["model_fit"] if last else None,
+        "model_fit": last["model_fit"] if last and last["decided_by"] != "autopilot" else None,
         "estimated_revenue": _money(state["books"]["estimated_revenue"]),
         "reported_revenue": _money(state["books"]["reported_revenue"]),
         "broadcast": last,

@@ -134,7 +134,7 @@ class Broadcast(TypedDict):
     ads_run: int
     round_ends_at: str | None
     hold_until: str | None
-    model_fit: float | None
+    model_fit: float
     comparison: Comparison
     decided_by: DecidedBy
     resumes: bool

@@ -149,7 +149,7 @@ class Broadcast(Reply):
     clock: str
     round_ends_at: datetime | None = None
     hold_until: datetime | None = None
-    model_fit: float | None
+    model_fit: float
     comparison: dict[str, Any]
     decided_by: str | None = None
     resumes: bool = False
