@@ -8,9 +8,10 @@ import typer
 from midroll.cli.budget_options import AdsPerHour, MinGap, Warmup, budget
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json, progress, warn
-from midroll.cli.tables import plain_table, printable
+from midroll.cli.tables import plain_table
 from midroll.common.errors import InvalidError
 from midroll.common.files import check_writable, write_atomically
+from midroll.common.names import printable
 
 if TYPE_CHECKING:
     from midroll.training.backtest import Backtest

@@ -6,7 +6,8 @@ from typing import Any
 
 from midroll.cli.history_options import HistoryArgument, ReadOptions, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json
-from midroll.cli.tables import plain_table, printable
+from midroll.cli.tables import plain_table
+from midroll.common.names import printable
 from midroll.history import History, Recording, read_history
 
 BROADCASTS_SHOWN = 20

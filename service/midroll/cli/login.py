@@ -70,6 +70,6 @@ def _youtube_channel(asked: str | None, listed: list[str]) -> str:
 
 
 def _show(address: str, code: str) -> None:
-    from midroll.relay.outside import printable
+    from midroll.common.names import printable
 
     console(stderr=True).print(printable(f"Open {address} and enter the code {code}. Waiting..."))

@@ -44,8 +44,9 @@ def command(
 
 def print_checks(connectors: "Connectors", as_json: bool, *, with_service: bool = True) -> bool:
     """Whether they all passed."""
+    from midroll.common.names import printable
     from midroll.relay.check import check
-    from midroll.relay.outside import log, printable
+    from midroll.relay.outside import log
 
     log.addHandler(logging.NullHandler())  # the findings say the same
     findings = []

@@ -3,9 +3,7 @@
 from rich import box
 from rich.table import Column, Table
 
-
-def printable(text: str) -> str:
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+from midroll.common.names import printable
 
 
 def plain_table(labels: list[str], figures: list[str], rows: list[list[str]]) -> Table:

@@ -9,9 +9,10 @@ import typer
 from midroll.cli.budget_options import AdsPerHour, MinGap, Warmup, budget
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, command_line, console, print_json, progress, warn
-from midroll.cli.tables import plain_table, printable
+from midroll.cli.tables import plain_table
 from midroll.common.errors import InvalidError, MidrollError
 from midroll.common.files import check_writable, shipped_policies
+from midroll.common.names import printable
 
 if TYPE_CHECKING:
     from midroll.training.episodes import Episode

@@ -26,3 +26,8 @@ def check_name(name: object, field: str) -> str:
 def spreadsheet_text(name: str) -> str:
     """Apostrophes keep a spreadsheet from running a name, and a reader from trimming its ends."""
     return re.sub(r"^(?=[=+\-@'\s])|(?<=\s)(?='*$)", "'", name)
+
+
+def printable(text: str) -> str:
+    """Other people's text, made safe for one line of a terminal or a log."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from midroll.client import ApiError, Client, MidrollError
+from midroll.common.names import printable
 from midroll.relay.config import Route
-from midroll.relay.outside import Clock, log, printable
+from midroll.relay.outside import Clock, log
 from midroll.relay.service_clock import ServiceClock
 
 Applied = dict[str, dict[str, Any]]

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import httpx
 
 from midroll.common.errors import MidrollError
+from midroll.common.names import printable
 
 log = logging.getLogger("midroll.relay")
 
@@ -20,11 +21,6 @@ _T = TypeVar("_T")
 
 MAX_REPLY_BYTES = 64 * 2**20
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, httpx.ProxyError)
-
-
-def printable(text: str) -> str:
-    """Other people's text, made safe for one line of a terminal or a log."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def _on_one_line(record: logging.LogRecord) -> bool:
