@@ -19,6 +19,7 @@ COMMANDS = (
     "inspect",
     "train",
     "backtest",
+    "insert",
     "relay",
     "login",
     "fit",
