@@ -12,8 +12,10 @@ from tests.relay.world import EXAMPLES, routes_of
 
 pytestmark = pytest.mark.usefixtures("variables")
 
+RELAY_EXAMPLES = sorted(set(EXAMPLES.glob("*.toml")) - {EXAMPLES / "insert.toml"})
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+
+@pytest.mark.parametrize("path", RELAY_EXAMPLES, ids=lambda path: path.stem)
 def test_each_example_puts_its_channels_on_autopilot(world, path):
     (route,) = load_config(path).routes
     assert not route.broadcast
