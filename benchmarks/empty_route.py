@@ -14,3 +14,8 @@ class Tick(BaseModel):
 @app.post("/v1/channels/{channel}/ticks")
 async def tick(channel: str, body: Tick) -> dict[str, str]:
     return {"action": "continue"}
+
+
+@app.get("/empty")
+async def empty() -> None:
+    pass
