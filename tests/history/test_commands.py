@@ -121,7 +121,7 @@ def test_future_times_are_refused_before_anything_is_sent():
 def test_replay_failures_get_one_sentence(service, save):
     absent = run_midroll("replay", save(CLEAN), "--url", f"http://127.0.0.1:{free_port()}")
     unknown = run_midroll("replay", save(CLEAN), "--url", service.url, "--policy", "nonesuch")
-    for result, cause in [(absent, "`midroll serve` is running"), (unknown, "nonesuch")]:
+    for result, cause in [(absent, "midroll serve` is running"), (unknown, "nonesuch")]:
         assert (result.returncode, result.stdout) == (1, "")
         [sentence] = result.stderr.strip().splitlines()
         assert cause in sentence

@@ -50,7 +50,6 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     # On matrices this small, BLAS threads only spin, and on a busy machine they stall.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.setLogRecordFactory(AdvisingRecord)
     app = typer.Typer(
         cls=Group,
         callback=_root,
@@ -62,8 +61,12 @@ def main(arguments: list[str] | None = None) -> None:
     # Import only the command asked for, so that `serve` never loads the training libraries.
     for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
         app.command(name, cls=Command)(import_module(f"midroll.cli.{name}").command)
+    usual_records = logging.getLogRecordFactory()
+    logging.setLogRecordFactory(AdvisingRecord)
     try:
         app(arguments, prog_name=program())
     except MidrollError as error:
         print(as_typed(f"midroll: {error}"), file=sys.stderr)
         raise SystemExit(1) from None
+    finally:
+        logging.setLogRecordFactory(usual_records)
