@@ -17,6 +17,7 @@ import redis
 import yaml
 from packaging.requirements import Requirement
 
+from midroll.relay.config import Config
 from tests.monitoring.files import DASHBOARD, GRAFANA, PROMETHEUS, ROOT, panels, read_yaml
 from tests.support.service import running_service
 from tests.support.tools import free_port, system_tool, wait_until
@@ -170,6 +171,7 @@ def test_composes_settings_run_outside_a_container_and_keep_the_demo_apart(tmp_p
             with serving(MIDROLL_DEMO="1") as demo:
                 wait_until(lambda: "simulated channels are live" in demo.log())
                 real.http.post("/v1/channels/mine/ticks", json={"viewers": 7}).raise_for_status()
+                assert real.http.get("/v1/channels/mine/settings").json()["autopilot"]
                 assert {name.partition("-")[0] for name in names(demo)} == {"demo"}
         assert not passes_health_check(real)
         with composed_redis(tmp_path, port):
@@ -181,3 +183,10 @@ def test_composes_settings_run_outside_a_container_and_keep_the_demo_apart(tmp_p
 def test_keys_reach_the_service(scope):
     variable = f"MIDROLL_{scope}_KEYS"
     assert composed(**{variable: "one,two"})["midroll"]["environment"][variable] == "one,two"
+
+
+def test_a_relays_sign_ins_are_kept_in_the_volume():
+    target, link = re.search(r"ln --symbolic (\S+) (\S+)", DOCKERFILE).groups()
+    tokens = Config.model_fields["token_dir"].default.replace("~", "/home/midroll")
+    assert PurePosixPath(tokens).is_relative_to(link)
+    assert f"VOLUME {target}\n" in DOCKERFILE

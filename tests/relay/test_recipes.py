@@ -24,6 +24,18 @@ def test_each_example_puts_its_channels_on_autopilot(world, path):
         assert (settings.autopilot, settings.warnings) == (True, [])
 
 
+@pytest.mark.parametrize(
+    ("page", "trap"),
+    [
+        ("docs/youtube.md", "cue point) | 50"),
+        ("docs/twitch.md", "refresh token lasts 30 days"),
+        ("examples/srs.toml", "--ad-insertion-mode dynamic"),
+    ],
+)
+def test_a_trap_that_no_mock_can_show_is_written_down(page, trap):
+    assert trap in (EXAMPLES.parent / page).read_text()
+
+
 def mount(path, listeners):
     started = {"stream_start_iso8601": "2026-03-01T20:00:00+0000"}
     return {"listenurl": f"http://radio.test:8000/{path}", "listeners": listeners, **started}

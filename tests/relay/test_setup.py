@@ -5,6 +5,8 @@ import re
 import shlex
 import signal
 import stat
+import subprocess
+import sys
 import time
 from contextlib import closing
 
@@ -158,3 +160,14 @@ def test_a_hosted_relay_shows_its_trouble_and_stops_before_the_service(home, wor
         assert "No answer" not in service.log()
     with running_service(home) as service:
         assert service.http.get("/v1/channels/a/relay").json()["state"] == "stopped"
+
+
+def test_a_hosted_relay_that_crashes_takes_the_service_with_it(home):
+    config = home / "relay.toml"
+    config.write_text("[[routes]]\nsink = {kind = 'http', url = 'http://127.0.0.1'}")
+    broken = "from midroll import cli; from midroll.relay import app; app.run = None; cli.main()"
+    flags = ["--relay", config, "--port", "0", "--data-dir", home / "data"]
+    command = [sys.executable, "-c", broken, "serve", *flags]
+    serve = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert serve.returncode == 1
+    assert serve.stderr.endswith("The relay failed, so the service has stopped too.\n")

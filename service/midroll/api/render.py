@@ -210,7 +210,7 @@ def overview(channel: StoredChannel, ads_last_hour: int) -> replies.Channel:
     }
 
 
-def autopilot(channel: StoredChannel) -> replies.Autopilot | None:
+def autopilot(channel: StoredChannel) -> replies.AutopilotStatus | None:
     states, state = channel.states, channel.state
     if not state["terms"]["autopilot"]:
         return None

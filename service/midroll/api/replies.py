@@ -162,7 +162,7 @@ class Settings(TypedDict):
     warnings: list[str]
 
 
-class Autopilot(TypedDict):
+class AutopilotStatus(TypedDict):
     """`rank` is the share of past airtime with a smaller audience than now."""
 
     ads_in_bank: float
@@ -186,7 +186,7 @@ class Channel(TypedDict):
     estimated_revenue: float
     reported_revenue: float
     broadcast: Broadcast | None
-    autopilot: Autopilot | None
+    autopilot: AutopilotStatus | None
     silent: bool
     ads_last_hour: int
     share_staying: float | None
@@ -204,6 +204,12 @@ class Hold(TypedDict):
 class Deleted(TypedDict):
     channel: str
     deleted: Literal[True]
+
+
+@with_config(shown({"settings": examples.SETTINGS, "broadcast": examples.BROADCAST}))
+class TrialResult(TypedDict):
+    settings: Settings
+    broadcast: Broadcast | None
 
 
 class Count(TypedDict):

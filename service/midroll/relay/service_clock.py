@@ -2,12 +2,12 @@
 
 import math
 import threading
-from contextlib import suppress
 
 from midroll.client import Client, MidrollError
 from midroll.relay.outside import Clock, log
 
 _TRUSTED_SECONDS = 60
+_RETRY_SECONDS = 1
 _WORTH_SAYING_SECONDS = 5
 
 
@@ -20,15 +20,17 @@ class ServiceClock:
         self._reading = threading.Lock()
 
     def now(self) -> float:
-        return self.offset() + self._clock()
+        return self._clock() + self.offset()
 
     def offset(self) -> float:
         """What to add to the relay's time to get the service's."""
         with self._reading:
             if abs(self._clock() - self._read_at) > _TRUSTED_SECONDS:
-                with suppress(MidrollError):  # the last offset stands; other calls name the cause
+                try:
                     self._read()
                     self._read_at = self._clock()
+                except MidrollError:  # the last offset stands, and other calls name the cause
+                    self._read_at = self._clock() - _TRUSTED_SECONDS + _RETRY_SECONDS
         return self._offset
 
     def difference(self) -> str | None:

@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
-from midroll.api import examples, render, replies
+from midroll.api import render, replies
 from midroll.api.bodies import Body, Plan, SettingsChange, Time
 from midroll.api.examples import shown
 from midroll.api.routes.parameters import ChannelName
@@ -69,12 +69,6 @@ class Trial(Body):
     plan: Plan | None = None
 
 
-@with_config(shown({"settings": examples.SETTINGS, "broadcast": examples.BROADCAST}))
-class TrialResult(TypedDict):
-    settings: replies.Settings
-    broadcast: replies.Broadcast | None
-
-
 @with_config(shown({"now": _AT}))
 class Now(TypedDict):
     now: str | None
@@ -107,7 +101,7 @@ async def read_relay_state(channel: ChannelName, service: TheService) -> Relay:
 
 
 @router.post("/relay/check")
-async def check_terms(body: Trial, service: TheService) -> TrialResult:
+async def check_terms(body: Trial, service: TheService) -> replies.TrialResult:
     """What a new channel would get from these settings and this plan. Nothing is stored."""
     values, plan = (body.settings or SettingsChange()).model_dump(), body.plan
     names = values["policy"], plan.policy if plan else None
