@@ -139,3 +139,14 @@ def test_switched_on_in_mid_broadcast_it_starts_from_the_history(start_api, by):
     shown = news.read()
     assert shown["broadcast"].items() >= {"id": "auto-1", "decided_by": "autopilot"}.items()
     assert shown["autopilot"]["usual_viewers"] == pytest.approx(400, rel=0.15)
+
+
+def test_switched_off_and_on_again_it_does_not_spend_its_savings_at_once(api):
+    news = api.channel()
+    ok(api.put(SETTINGS, {"autopilot": True}))
+    for tick in range(80):
+        saved = news.tick(900 * tick, 1000 - 10 * tick)["ads_remaining"]
+    assert saved >= 5
+    for on in (False, True):
+        ok(api.put(SETTINGS, {"autopilot": on}))
+    assert len(news.stops(range(20 * HOUR, 21 * HOUR, 900), 200)) <= 1

@@ -90,7 +90,10 @@ def ask_for_history(states: States, chosen: Mask) -> None:
 def learn_history(channel: States, policies: PolicySource, at: Floats, viewers: Floats) -> None:
     if len(at):
         autopilot = autopilot_of(policies, int(channel["terms"]["policy_key"][0]))
-        channel["profile"] = autopilot.learn(at, viewers)
+        profile = autopilot.learn(at, viewers)
+        # A bank from an earlier time on autopilot keeps its room, or it would be spent at once.
+        profile["aired"] = channel["profile"]["aired"]
+        channel["profile"] = profile
     channel["wants_history"] = False
 
 
