@@ -5,7 +5,7 @@ import threefive
 from midroll.insert.playlists import parse_media
 from midroll.insert.render import render
 from midroll.insert.timeline import Timeline
-from tests.insert.simulation import EPOCH, Encoder, Simulation, clip
+from tests.insert.simulation import EPOCH, Encoder, Referee, Shown, Simulation, clip
 
 
 def started(mode="stitch", names=("main0",), **encoder):
@@ -186,6 +186,18 @@ def test_low_latency_parts_stay_on_the_origin():
     assert "CAN-SKIP-UNTIL" not in text
     wanted = [(8, None), (9, 0), (9, 1), (9, None), (10, 0)]
     assert [rendered.holds(*each) for each in wanted] == [True, True, False, False, False]
+
+
+def test_a_segment_whose_parts_are_out_keeps_its_number_through_a_restart():
+    timeline = Timeline("interstitial")
+    restarted = LOW_LATENCY.replace("SEQUENCE:7", "SEQUENCE:0").replace("20:15:02", "20:15:12")
+    for seconds, text in ((0, LOW_LATENCY), (9, restarted)):
+        playlist = parse_media(text, "http://o.test/")
+        timeline.take("main0", playlist, EPOCH + seconds)
+    referee = Referee()
+    referee.read(render(timeline, "main0", {"main0": playlist}, EPOCH + 9).body.decode())
+    assert referee.first == 10
+    assert referee.shown[10] == Shown("http://o.test/7.mp4", 2, 1, EPOCH + 10)
 
 
 def test_other_tags_byte_ranges_and_queries_pass():

@@ -54,7 +54,5 @@ class Channel:
     async def _keep_books(self) -> None:
         while True:
             await asyncio.sleep(1)
-            if self.state.airings:
-                self.playout.settle(time.time())
-            if not all(airing.closed for airing in self.state.airings.values()):
-                await self.folder.save()
+            self.playout.settle(time.time())
+            await self.folder.save()

@@ -54,6 +54,11 @@ class MediaPlaylist:
         return sum(line.startswith("#EXT-X-PART:") for line in self.tail)
 
     @property
+    def tail_seconds(self) -> float:
+        lengths = (re.search(r"PART:.*\bDURATION=(\d+(\.\d+)?)", line) for line in self.tail)
+        return sum(float(length[1]) for length in lengths if length)
+
+    @property
     def blocks(self) -> bool:
         return self.server_control.get("CAN-BLOCK-RELOAD") == "YES"
 

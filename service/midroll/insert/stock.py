@@ -44,8 +44,11 @@ class Stock:
                 ladder = await self._measure()
             except (MidrollError, OSError) as error:
                 self._measured = False
+                # At a restart, one rendition may still list the old encoder's segments.
+                is_repeat = self._problem is not None
                 self._problem = f"Cannot match ads to the stream: {str(error).rstrip('.')}."
-                self._log.trouble("encoding", self._problem)
+                if is_repeat:
+                    self._log.trouble("encoding", self._problem)
                 self._stream.encoding_may_differ.set()
             else:
                 if not (self._state.ladder and self._state.ladder.serves_for(ladder)):

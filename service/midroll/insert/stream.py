@@ -154,27 +154,30 @@ class Stream:
         async with self._turn:
             now, tracks = time.time(), self.timeline.tracks
             before = {name: (track.edge, track.position.sequence) for name, track in tracks.items()}
-            changed = set()
             self._settle_mode(self.playlists | playlists)
+            was_cued = self.timeline.cued is not None
+            changed, upset = set(), False
             for name, playlist in playlists.items():
-                passed = tracks[name].feed.upsets if name in self.playlists else None
+                upsets = tracks[name].feed.upsets if name in self.playlists else None
                 if not self.timeline.take(name, playlist, now):
                     continue
-                if tracks[name].feed.upsets != passed:
+                if tracks[name].feed.upsets != upsets:
+                    upset = True
                     self.encoding_may_differ.set()
-                    if passed is not None:
+                    if upsets is not None:
                         self._reread.set()
-                if (
-                    playlist != self.playlists.get(name)
-                    or playlist.ended
-                    or name not in self.published
-                ):
+                is_same = playlist == self.playlists.get(name) and name in self.published
+                if playlist.ended or not is_same:
                     changed.add(name)
                 self.playlists[name] = playlist
             moved = {n for n, t in tracks.items() if before.get(n) != (t.edge, t.position.sequence)}
             if moved:
                 self._moved()
-                await self._folder.save()
+                # Low latency cannot wait for the disk, and need not: after a restart, the origin's
+                # playlist would give a plain segment the same number again.
+                is_low_latency = any(track.unfinished is not None for track in tracks.values())
+                if upset or was_cued or not is_low_latency:
+                    await self._folder.save()
             for name in (changed | moved) & self.playlists.keys():
                 if tracks[name].window:
                     self.published[name] = render(self.timeline, name, self.playlists, now)

@@ -40,6 +40,7 @@ class Timeline(Struct):
         if join == "restart":  # MediaMTX pads a new stream with gaps, dated before its start
             segments = list(dropwhile(lambda each: "#EXT-X-GAP" in each.tags, segments)) or segments
         if join:
+            track.abandon_unfinished()
             track.waiting, track.join = [], "first" if track.join == "first" else join
             track.restarts += join == "restart"
         track.waiting += segments
@@ -52,6 +53,8 @@ class Timeline(Struct):
         for other in (LEAD, *followers) if LEAD in self.tracks else followers:
             self._advance(other, now)
         track.mirror(playlist, first_new)
+        shows_parts = self.mode == "interstitial" and playlist.part_info and not track.join
+        track.unfinished = playlist.tail_seconds if shows_parts else None
         if track.window:
             horizon = track.window[0].start - _SPLICE_KEPT_SECONDS
             self.splices = [splice for splice in self.splices if splice.end > horizon]

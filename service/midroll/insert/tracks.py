@@ -70,11 +70,23 @@ class Track(Struct):
     advanced_at: float = 0
     target: int = 1
     longest_window: float = 0
+    unfinished: float | None = None
+    """In low-latency HLS, the length of the next segment's parts that are out already."""
 
     def append(self, segment: Segment, start: float) -> None:
         self.position.period += segment.discontinuity
         self.window.append(Entry(self.position.sequence, self.position.period, start, segment))
         self.position.sequence += 1
+
+    def abandon_unfinished(self) -> None:
+        """Players know the unfinished segment by its number, which must not go to another."""
+        if self.unfinished is None or not self.window:
+            return
+        last, seconds = self.window[-1].segment, max(self.unfinished, 0.01)
+        date = None if last.date is None else last.date + last.duration
+        tags = [f"#EXTINF:{seconds:.3f},", "#EXT-X-GAP"]
+        self.append(Segment(-1, "gap", seconds, date, tags=tags, context=last.context), self.edge)
+        self.edge, self.unfinished = self.edge + seconds, None
 
     def is_flowing(self, now: float) -> bool:
         return now - self.advanced_at < 1.5 * self.target + 1
