@@ -62,6 +62,7 @@ class Viewer(Referee):
     def __init__(self, inserter, index=None):
         super().__init__()
         self.http, index = inserter.http, index or inserter.index
+        wait_until(lambda: self.http.get(index).is_success)  # the origin's first answer may be slow
         lines = self.http.get(index).raise_for_status().text.splitlines()
         self.url = urljoin(index, next(line for line in lines if line and line[0] != "#"))
 

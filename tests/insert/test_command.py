@@ -93,7 +93,6 @@ def test_a_killed_proxy_resumes_the_same_playlist_and_count(channel, origin, ads
         inserter.process.kill()
     origin.advance(2)
     with inserting(tmp_path, *arguments) as inserter, origin.running():
-        wait_until(lambda: inserter.http.get(inserter.index).is_success)
         viewer.http, joiner = inserter.http, Viewer(inserter)
         for each in (viewer, joiner):
             inserter.http.get(each.ads()[0]).raise_for_status()
@@ -111,7 +110,6 @@ def test_an_origin_that_is_down_gives_503_until_it_is_back(channel, origin, tmp_
         assert "origin" in refusal.text
         inserter.says("answered 502")
         origin.server.is_down = False
-        wait_until(lambda: inserter.http.get(inserter.index).is_success)
         viewer = Viewer(inserter).reload()
         origin.server.is_down = True
         wait_until(lambda: inserter.http.get(viewer.url).status_code == 503)
@@ -199,6 +197,29 @@ def test_one_process_serves_channels_of_each_kind(service, origin, ads, tmp_path
     assert optional.outcome(break_id)["impressions"] == 0, "fetching the list is no impression"
 
 
+def test_the_obvious_way_earns(service, channel, origin, ads, tmp_path):
+    hurry = {"ads_per_hour": 900, "max_gap_seconds": 6, "break_seconds": 3}
+    hurry |= {"warmup_seconds": 0, "min_gap_seconds": 0}
+    service.http.put(f"{channel.path}/settings", json=hurry).raise_for_status()
+    with (
+        inserting(tmp_path, origin.url, "--ads", ads, *channel.flags) as inserter,
+        origin.running(),
+    ):
+        wait_until(Viewer(inserter).ads, 60)
+    first = channel.get("/breaks")["breaks"][0]
+    assert (first["status"], first["viewers"]) == ("aired", 1)
+    assert first["reason"] != "manual"
+
+
+def test_a_service_that_refuses_is_named_and_the_stream_goes_on(origin, tmp_path):
+    flags = "--channel", "news", "--mode", "markers", "--url", origin.server.url
+    with inserting(tmp_path, origin.url, *flags) as inserter:
+        inserter.says("answered 404, but not as midroll does")
+        origin.advance()
+        viewer = Viewer(inserter)
+        wait_until(lambda: viewer.reload().last == 4)
+
+
 def test_stitching_fmp4_is_refused(channel, origin, ads, tmp_path):
     playlist = origin.folder / "live.m3u8"
     playlist.write_text(
@@ -213,7 +234,6 @@ def test_stitching_fmp4_is_refused(channel, origin, ads, tmp_path):
 def test_the_demo_needs_nothing_else_and_leaves_nothing_running(tmp_path):
     with inserting(tmp_path, "--demo") as inserter:
         assert "<video" in inserter.http.get(inserter.page).text
-        wait_until(lambda: inserter.http.get(inserter.index).is_success)
         assert inserter.http.get(wait_until(Viewer(inserter).ads, 90)[0]).content[0] == 0x47
         children = family(inserter)[1:]
     await_end(children)

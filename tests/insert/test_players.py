@@ -63,7 +63,6 @@ def test_the_picture_goes_to_the_ads_and_back(
             assert [colour for colour, _ in player.scenes()] == THROUGH_A_BREAK, player.kind
             assert player.longest_freeze() < STALL_SECONDS, player.kind
         if reader:
-            print(reader.seen(), reader.heard())
             check_in_step(reader)
         wait_until(lambda: channel.outcome(break_id)["impressions"] == len(kinds))
 

@@ -109,9 +109,9 @@ class Link:
             else:
                 decision = await self._call(self._service.tick, self._name, audience)
         except ApiError as error:
-            if error.status != 404 or error.field == "policy":
+            if error.status != 404 or audience is not None:
                 raise
-            return
+            return  # the channel has had no tick yet
         self._repeat_warnings(decision)
         found = [decision.break_] if decision.break_ else []
         if decision.last_break_id != self._last_break_id:

@@ -30,6 +30,7 @@ class Upkeep:
         except ApiError as error:
             if error.status != 404:
                 raise
+            next(self._service.policies(), None)  # raises if this is not midroll at all
             self._log.trouble("version", "The service has no autopilot. Upgrade it to earn more.")
         self._reviewed_at = time.monotonic()
 
