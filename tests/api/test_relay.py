@@ -77,3 +77,8 @@ def test_a_trial_needs_the_scope_that_a_relay_does(start_api):
     for key, status in [("read", 403), ("ingest", 200)]:
         reply = api.post("/v1/relay/check", {}, headers={"Authorization": f"Bearer {key}"})
         assert reply.status_code == status
+
+
+@pytest.mark.parametrize("body", [b"\xff", b"[]", b"{"])
+def test_a_trial_that_is_no_json_object_is_refused_like_any_body(api, body):
+    refused(api.post("/v1/relay/check", content=body), 422)

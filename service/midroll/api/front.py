@@ -77,7 +77,7 @@ class Front:
     async def _pass_on(self, scope: Scope, body: bytes, receive: Receive, send: Send) -> None:
         path = scope["path"]
         if scope["method"] in _WITH_BODY:
-            if body and path.startswith("/v1/channels/"):
+            if body and path.startswith(("/v1/channels/", "/v1/relay/")):
                 parse_object(body)
             # Bodies are JSON whatever they claim: plain `curl -d` calls them a form.
             scope["headers"] = [*(h for h in scope["headers"] if h[0] != _JSON[0]), _JSON]
