@@ -49,6 +49,7 @@ def test_silence_within_a_round_refills_nothing(news):
 def test_a_plan_waits_for_a_stream_that_starts_late(news):
     news.plan(id="show", ads=2, duration_seconds=2 * HOUR)
     news.stops(every(5, 0, 35 * MINUTE + 1), None)
+    assert news.read("/decision")["reason"] == "unknown_count"
     assert news.tick(36 * MINUTE)["reason"] == "warmup"
     planned = news.read("/broadcast")
     assert (planned["id"], offset(planned["starts_at"])) == ("show", 36 * MINUTE)

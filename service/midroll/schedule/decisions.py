@@ -53,7 +53,8 @@ def current_decisions(group: Group) -> Decisions:
     stale = moment - feed["last_at"] > STALE_AFTER
     opportunity = feed["opportunity_at"] == feed["last_at"]
     reason, _ = obstacles(states, moment, decisions["ads_remaining"], stale, opportunity)
-    reason[states["broadcast"]["phase"] < Phase.LIVE.value] = Reason.NOT_STARTED
+    unheard = (states["broadcast"]["phase"] < Phase.LIVE.value) & ~feed["ticked"]
+    reason[unheard] = Reason.NOT_STARTED
     decisions["reason"], decisions["break_number"] = reason, 0
     decisions["at"] = np.where(feed["last_at"] == NEVER, moment, feed["last_at"])
     decisions["blocker"] = blockers.find(states, moment)
