@@ -94,16 +94,16 @@ def amend(group: Group, before: Break, after: Break, *, of_this_broadcast: bool)
     if not (before.compared and before.stands and not after.stands):
         return
     lost = np.array([before.viewers or 0.0]), np.array([before.expected_revenue])
-    if before.banked is not None:
+    banked = before.banked is not None
+    if banked:
         _remove(states["autopilot_account"], *lost)
+    elif not of_this_broadcast or on_autopilot(states)[0]:
+        # The totals no longer follow its account, so the timer loses the same.
+        group.effects_of(0).timer_revenue -= before.totals()["compared_revenue"]
     if of_this_broadcast:
         _remove(states["books"]["account"], *lost)
-    if before.banked is None and not of_this_broadcast:
-        # That broadcast's books are closed, so the timer loses the same.
-        group.effects_of(0).timer_revenue -= before.totals()["compared_revenue"]
-    elif before.banked is not None and of_this_broadcast:
-        _level(states["books"]["account"], np.array([True]))
-        _mark_posted(states["books"]["account"], states)
+        if banked or on_autopilot(states)[0]:
+            _take_back_timer_ad(states["books"]["account"], *lost)
     post(group)
 
 
@@ -203,6 +203,14 @@ def _lend_average(states: States, chosen: Mask) -> None:
     account = states["books"]["account"]
     account["timer_ads"] += chosen
     account["timer_viewers"] += _audience(states["autopilot_account"]) * chosen
+
+
+def _take_back_timer_ad(accounts: Accounts, viewers: Floats, revenue: Floats) -> None:
+    """For a lost ad whose match leaves the totals by another way than this account."""
+    audience = _ratio(accounts["timer_viewers"], accounts["timer_ads"], 0)
+    accounts["timer_ads"] -= accounts["timer_ads"] > 0
+    accounts["timer_viewers"] -= audience
+    accounts["posted"] -= revenue * _ratio(audience, viewers, 1)
 
 
 def _audience(accounts: Accounts) -> Floats:
