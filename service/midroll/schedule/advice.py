@@ -17,7 +17,7 @@ def blocked(channel: Channel) -> list[str]:
 
 def about_plan(channel: Channel) -> list[str]:
     warnings = blocked(channel)
-    if not (is_open(channel.state) and is_planned(channel.states)[0]):
+    if not ((is_open(channel.state) and is_planned(channel.states)[0]) or channel.plan_waits):
         return warnings
     terms, left = Terms.of(channel.state), int(rounds.ads_remaining(channel.states)[0])
     timed = not terms.repeat and terms.end != "open" and terms.starts_at is not None
@@ -40,6 +40,17 @@ def about_plan(channel: Channel) -> list[str]:
     elif left and rounds.is_firm(channel.states)[0]:
         warnings += about_fit(terms, _tick_delay(channel), channel)
     return warnings + _takes_over(channel)
+
+
+def about_edit(channel: Channel) -> list[str]:
+    if channel.on_autopilot:
+        return [
+            "Autopilot has no plan to edit, so these were saved as the channel's settings, which "
+            "outlive this broadcast."
+        ]
+    if not (is_open(channel.state) or channel.plan_waits):
+        return ["This plan's time is up, so it will not resume. PUT a new one."]
+    return []
 
 
 def about_fit(terms: Terms, delay: int, channel: Channel | None = None) -> list[str]:

@@ -11,7 +11,16 @@ from numpy.typing import NDArray
 from midroll.model.arrays import Ints
 from midroll.schedule.budgets import rounds
 from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER
-from midroll.schedule.state import HOUR, End, Phase, Reason, States, in_phase, is_planned
+from midroll.schedule.state import (
+    HOUR,
+    End,
+    Phase,
+    Reason,
+    States,
+    in_phase,
+    is_planned,
+    on_autopilot,
+)
 from midroll.schedule.terms import has_no_end
 
 LONG_HOLD = 6 * HOUR
@@ -27,6 +36,7 @@ class Blocker(IntEnum):
     PLAN_NOT_STARTED = 4
     LONG_HOLD = 5
     NO_OPPORTUNITIES = 6
+    SPARSE_COUNTS = 7
 
 
 WORDS = {
@@ -51,6 +61,10 @@ WORDS = {
         "Ads run only at opportunities, and none has come for over an hour. Send ticks with "
         '"opportunity": true, or turn off only_at_opportunities.'
     ),
+    Blocker.SPARSE_COUNTS: (
+        "Counts come over 30 minutes apart, so each begins a new broadcast and no ad runs. Send "
+        "one at least every 15 minutes."
+    ),
 }
 
 
@@ -61,6 +75,10 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
     if terms["only_at_opportunities"].any():
         waited = moment - np.maximum(feed["opportunity_at"], terms["starts_at"])
         found[terms["only_at_opportunities"] & (waited > HOUR)] = Blocker.NO_OPPORTUNITIES
+    if (sparse := feed["lone_counts"] >= 2).any():
+        found[sparse & ((reason == Reason.WARMUP.value) | on_autopilot(states))] = (
+            Blocker.SPARSE_COUNTS
+        )
     found[states["hold"]["until"] - moment > LONG_HOLD] = Blocker.LONG_HOLD
     unknown = feed["last_at"] - np.maximum(feed["known_at"], terms["starts_at"]) > STALE_AFTER
     found[unknown] = Blocker.UNKNOWN_COUNTS

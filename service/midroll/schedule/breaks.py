@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from midroll.common.errors import ConflictError, InvalidError
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.schedule import books, staying
+from midroll.schedule import books, feed, staying
 from midroll.schedule.budgets import bank, rounds
 from midroll.schedule.effects import Break, BreakChange, Cause, Status
 from midroll.schedule.group import Group
@@ -46,7 +46,7 @@ def open_breaks(
 ) -> list[Break]:
     """Schedule a break of midroll's own on each channel, decided at `at`."""
     states, own = group.states, group.states["breaks"]
-    viewers = states["feed"]["last_viewers"]
+    viewers = feed.count_now(states, at)
     priced = np.where(np.isnan(viewers), states["feed"]["level"], viewers)
     new = _add(group, causes, at, starts, durations, viewers, priced, np.ones(len(group), bool))
     own["other_start"] = np.maximum(own["other_start"], own["own_start"])
@@ -121,6 +121,15 @@ def rewind(states: States, now: int, by: Ints) -> None:
         shift = by * (own[start] > now + states["terms"]["lead"].astype(np.int64))
         own[start] -= shift
         own[end] -= shift
+
+
+def wind_on(states: States, since: Ints, by: Ints) -> None:
+    """For the breaks that `rewind` moved, and those `since`."""
+    own = states["breaks"]
+    for start, end in (("own_start", "own_end"), ("other_start", "other_end")):
+        shift = by * (own[start] > since - by)
+        own[start] += shift
+        own[end] += shift
 
 
 def _add(

@@ -61,6 +61,8 @@ def take(
         _note_opportunities(states, at, opportunity)
     dip = _find_dips(states, counted, tick_seconds)
     known = counted >= 0
+    lone = (since_known > LONGEST_INTERVAL) & (feed["known_at"] != NEVER)
+    np.copyto(feed["lone_counts"], (np.minimum(feed["lone_counts"], 9) + 1) * lone, where=known)
     np.copyto(feed["known_at"], at, where=known)
     np.copyto(feed["known_viewers"], counted, where=known)
     feed["last_at"], feed["last_viewers"] = at, viewers
@@ -83,13 +85,19 @@ def spacing(states: States, tick_seconds: Floats) -> tuple[Floats, Floats]:
     return usual, longest
 
 
+def count_now(states: States, moment: Ints) -> Floats:
+    """The last tick's count; NaN if it had none, or if it no longer stands."""
+    feed = states["feed"]
+    stands = moment - feed["last_at"] <= _count_lasts(feed["intervals"])
+    return np.where(stands, feed["last_viewers"], np.nan)
+
+
 def count_at(state: State, at: int, times: Floats, counts: Floats) -> float | None:
     """The count that stood at a past moment, given the history. None if there was none."""
     feed = state["feed"]
     times = np.append(times, feed["known_at"])
     counts = np.append(counts, feed["known_viewers"])
-    lasts = max(STALE_AFTER, 1.5 * SECOND * float(np.median(feed["intervals"])))
-    standing = np.flatnonzero((times <= at) & (at - times <= lasts))
+    standing = np.flatnonzero((times <= at) & (at - times <= _count_lasts(feed["intervals"])))
     return float(counts[standing[times[standing].argmax()]]) if len(standing) else None
 
 
@@ -97,6 +105,12 @@ def rewind(states: States, now: int) -> None:
     """Make ticks from a clock that was ahead old enough for any fresh one to follow them."""
     for time in ("last_at", "known_at", "opportunity_at"):
         states["feed"][time][states["feed"][time] > now] = now - STALE_AFTER
+
+
+def wind_on(states: States, since: Ints, by: Ints) -> None:
+    """For ticks `since` the clock fell behind."""
+    for time in ("known_at", "opportunity_at"):
+        states["feed"][time] += by * (states["feed"][time] >= since - STALE_AFTER)
 
 
 def _note_interval(states: States, at: Ints, polled: Mask) -> None:
@@ -108,6 +122,12 @@ def _note_interval(states: States, at: Ints, polled: Mask) -> None:
     np.copyto(intervals[:, 1], np.where(unseen, interval, intervals[:, 0]), "same_kind", polled)
     np.copyto(intervals[:, 0], interval, "same_kind", polled)
     feed["ticked"] |= polled
+
+
+def _count_lasts(intervals: Floats) -> Floats:
+    usual = intervals.sum(axis=-1) - intervals.min(axis=-1) - intervals.max(axis=-1)
+    result: Floats = np.maximum(STALE_AFTER, 1.5 * SECOND * usual)
+    return result
 
 
 def _note_opportunities(states: States, at: Ints, opportunity: Mask) -> None:

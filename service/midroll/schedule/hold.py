@@ -29,6 +29,14 @@ def meet_first_tick(states: States, at: Ints) -> None:
 def rewind(states: States, now: int, by: Ints) -> None:
     """Keep the length of a hold that was set while the clock was ahead."""
     hold = states["hold"]
-    moved = (hold["set_wall_seconds"] > now // SECOND) & (hold["until"] != NEVER)
+    moved = (hold["set_wall_seconds"] > now // SECOND) & (hold["until"] != NEVER) & (by > 0)
     hold["until"] -= by * moved
     hold["set_wall_seconds"][moved] = now // SECOND
+
+
+def wind_on(states: States, since: Ints, by: Ints) -> None:
+    """For a hold that `rewind` moved, or that was set `since`."""
+    hold = states["hold"]
+    moved = (hold["set_wall_seconds"] >= since // SECOND) & (hold["until"] != NEVER)
+    hold["until"] += by * moved
+    hold["set_wall_seconds"] = hold["set_wall_seconds"] + by // SECOND * moved

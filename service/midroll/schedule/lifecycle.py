@@ -120,7 +120,8 @@ def touch(states: States, now: int) -> None:
 def renew(group: Group) -> None:
     """Move on to the rounds now due, with full budgets and the latest versions of policies."""
     states = group.states
-    for part, _ in group.where(rounds.round_at(states, group.moment) > states["rounds"]["number"]):
+    due = rounds.round_at(states, group.moment) > states["rounds"]["number"]
+    for part, _ in group.where(due & in_phase(states, Phase.LIVE)):
         _count_unaired(part, np.ones(len(part), bool))
         books.end_round(part)
         rounds.begin_round(part.states, part.moment)
@@ -138,8 +139,8 @@ def start(group: Group, at: Ints) -> None:
     terms.start(states, at)
     own["phase"], own["active_wall"] = Phase.LIVE, group.now
     for part, _ in group.where(~own["started"]):
+        part.states["broadcast"]["started"] = True
         rounds.realign(part.states, part.moment)
-    own["started"] = True
 
 
 def reopen(group: Group) -> None:
@@ -239,6 +240,12 @@ def rewind(states: States, now: int) -> None:
     touch(states, now)
 
 
+def wind_on(states: States, since: Ints, by: Ints) -> None:
+    """The leap of a clock that was behind is no silence."""
+    own = states["broadcast"]
+    own["active_wall"] += by * (own["active_wall"] >= since)
+
+
 def wait_again(states: States, chosen: Mask) -> None:
     """For plans that a clock that was ahead started before their time."""
     own = states["broadcast"]
@@ -287,6 +294,7 @@ def _open_next(group: Group, *, same_stream: bool = False) -> None:
     expires = is_planned(states) & ~in_phase(states, Phase.ENDED)
     passes_on = expires & states["terms"]["repeat"]
     for part, _ in group.where(expires):
+        books.post(part, level=True)
         _save_expiring_plan(part.states, group.now)
     group.note(
         expires & ~passes_on & in_phase(states, Phase.LAPSED),

@@ -90,21 +90,23 @@ def revise(channel: Group, plan: Request, *, reopens: bool) -> None:
     states, state = channel.states, channel.states[0]
     lifecycle.renew(channel)
     before, old_keys = Terms.of(state), states["terms"]["policy_key"].copy()
-    missing = shortfall(channel) if before.end == "firm" else 0
+    on_course = is_open(state) or lifecycle.resumable(channel)[0]
+    missing = shortfall(channel) if before.end == "firm" and on_course else 0
     terms = _keeping_start(channel, plan.terms)
     write_plan(states, terms, plan.policy_key, plan.given)
     lifecycle.forget_expired_plan(states)
     belief.follow_policy(channel, old_keys)
-    if reopens and not is_open(state):
+    postponed = terms.starts_at is not None and terms.starts_at > channel.moment[0]
+    if (reopens or postponed) and not is_open(state):
         lifecycle.reopen(channel)
         begun = terms.starts_at is not None and terms.starts_at <= state["feed"]["last_at"]
         lifecycle.wait_again(states, np.array([not begun]))
     if not terms.repeat or _rounds(terms) != _rounds(before):
         rounds.realign(states, channel.moment)
     books.follow_terms(channel)
-    live = state["broadcast"]["phase"] == Phase.LIVE
+    started = state["broadcast"]["started"]
     # An edit is not to blame for the ads that a hold or an outage had already made late.
-    if live and terms.end == "firm" and (short := shortfall(channel)) > missing:
+    if started and terms.end == "firm" and (short := shortfall(channel)) > missing:
         minutes = max(0, int(channel.moment[0] - state["terms"]["starts_at"])) // (60 * SECOND)
         raise InvalidError(
             f"ads: only {terms.ads - short} would fit, not {terms.ads}, now that {minutes} "
@@ -117,6 +119,9 @@ def shortfall(channel: Group, delay: int = 0) -> int:
     """How many of a single round's remaining ads cannot air by its planned end."""
     states, terms = channel.states, Terms.of(channel.states[0])
     left = rounds.ads_remaining(states)
+    if states["broadcast"]["phase"][0] == Phase.LAPSED:  # as if its counts came back now
+        states = states.copy()
+        states["broadcast"]["phase"] = Phase.LIVE
     first = int(next_eligible(states, channel.moment, left)[0])
     if terms.repeat or terms.end == "open" or first == NEVER:
         return 0

@@ -148,6 +148,7 @@ FEED = _group(
     ("level", "<f4"),  # the recent audience
     ("dip_seconds", "<f4"),  # for how long counts have been far under it
     ("ticked", "?"),  # in this broadcast
+    ("lone_counts", "u1"),  # how many in a row have each come after a silence
 )
 # Owner: `rules`. What the last tick was told, and the latest tick that opened a break.
 ANSWER = _group(
@@ -231,6 +232,12 @@ EXPIRED_PLAN = _group(
     ("round_timer_ads", "<u4"),
     _BROADCAST_ID,
 )
+# Owner: `clock`. The last time that the server's clock went back, in case that was the error.
+STEP_BACK = _group(
+    ("from_wall_seconds", "<u4"),  # 0 for none
+    ("to_wall_seconds", "<u4"),
+    ("moved_start", "?"),
+)
 
 STATE = _group(
     ("format", "<u2"),
@@ -256,6 +263,7 @@ STATE = _group(
     ("belief", "<f8", (MAX_STATES,)),
     _BROADCAST_ID,
     ("expired_plan", EXPIRED_PLAN),
+    ("step_back", STEP_BACK),
 )
 
 States = NDArray[np.void]

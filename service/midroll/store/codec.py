@@ -72,6 +72,7 @@ def encode(states: States) -> list[bytes]:
     states["extended"] = (states["settings"]["given"] != 0) | states["bank"]["opened"]
     raw = states.view(np.uint8).reshape(len(states), STATE.itemsize)
     has_tail = raw[:, _TAIL].any() or states["expired_plan"]["broadcast"]["number"].any()
+    has_tail = has_tail or states["step_back"]["from_wall_seconds"].any()
     rest = (STATE.itemsize - _TAIL) * bool(has_tail)
     layouts = list(_layouts(states))
     width = _EXTENSION + max(end - start for _, start, end in layouts) + rest

@@ -10,6 +10,7 @@ import numpy as np
 
 from midroll.common.errors import UnavailableError
 from midroll.schedule import lifecycle
+from midroll.schedule.clock import last_touched
 from midroll.schedule.group import Group
 from midroll.schedule.offline import FixedPolicies
 from midroll.schedule.state import SECOND, Phase, in_phase, policy_keys
@@ -61,7 +62,7 @@ class Sweeper:
             )
             # Silence changes no terms, so only its owner can delete a channel that has settings.
             kept = awaited | decoded.too_new | (states["settings"]["given"] != 0)
-            touched = states["broadcast"]["touched_wall_seconds"].astype(np.int64)
+            touched = last_touched(states)
             idle = await expiry.forget_idle(reading, touched, kept)
             group = Group.of(states, reading.channels, now, _NO_POLICIES)
             closed = lifecycle.close_silent(group) & ~idle

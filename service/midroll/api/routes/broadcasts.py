@@ -20,10 +20,6 @@ from midroll.store.channels import StoredChannel
 from midroll.store.ledger import read_summaries
 
 router = APIRouter(prefix="/v1/channels/{channel}", tags=["broadcasts"])
-_SAVED_AS_SETTINGS = (
-    "Autopilot has no plan to edit, so these were saved as the channel's settings, which outlive "
-    "this broadcast."
-)
 
 
 async def _policy_key(service: Service, plan: Plan) -> int:
@@ -55,7 +51,7 @@ async def edit_broadcast(
 
     async def edit(stored: StoredChannel) -> replies.Broadcast:
         stored.edit(name, key or None, terms)
-        return render.broadcast(stored, [_SAVED_AS_SETTINGS] * stored.on_autopilot)
+        return render.broadcast(stored, advice.about_edit(stored))
 
     return await service.channels.change(channel, edit, policy_key=key)
 

@@ -6,7 +6,7 @@ A round is the whole broadcast, unless the budget repeats.
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.schedule.state import NEVER, SECOND, End, Phase, State, States, in_phase, on_autopilot
+from midroll.schedule.state import NEVER, SECOND, End, State, States, on_autopilot
 from midroll.schedule.terms import least_gap
 
 RESERVE_SECONDS = 120
@@ -37,7 +37,7 @@ def round_end(states: States) -> Ints:
 
 def round_at(states: States, at: Ints) -> Ints:
     terms = states["terms"]
-    begun = terms["repeat"] & in_phase(states, Phase.LIVE) & (at > terms["starts_at"])
+    begun = terms["repeat"] & states["broadcast"]["started"] & (at > terms["starts_at"])
     length = np.maximum(terms["duration"], 1)  # 0 for a channel that has had no broadcast
     result: Ints = (at - terms["starts_at"]) // length * (begun & ~on_autopilot(states))
     return result
@@ -107,5 +107,6 @@ def refund(state: State, break_number: int, *, banked: bool) -> None:
     """For a break of this broadcast. A round that is over takes nothing back."""
     rounds = state["rounds"]
     rounds["ads_run"] = max(int(rounds["ads_run"]) - 1, 0)
-    if not banked and break_number > rounds["breaks_before_round"] and rounds["round_ads_run"]:
+    counted = not (banked and state["terms"]["repeat"])  # a single round holds the bank's ads too
+    if counted and break_number > rounds["breaks_before_round"] and rounds["round_ads_run"]:
         rounds["round_ads_run"] -= 1

@@ -1,0 +1,53 @@
+import pytest
+
+from tests.support.api import START, offset, ok
+
+HOUR, DAY = 3600, 86400
+STEPS_BACK = [20 * 60, 2 * HOUR, DAY, 50 * 365 * DAY]
+
+
+def tick_at(channel, second):
+    """With the server's clock at `second`, right or not."""
+    channel.api.now = START + second
+    return ok(channel.api.post(f"{channel.path}/ticks", {"viewers": 100}))
+
+
+def test_a_short_jump_over_a_rounds_end_does_not_move_the_plan(news):
+    news.plan(ads=1, duration_seconds=HOUR, repeat=True, starts_at=START)
+    news.stops(range(0, 3001, 600))
+    tick_at(news, 3060 + 1200)
+    assert tick_at(news, 3120)["reason"] != "late"
+    assert offset(news.read("/broadcast")["starts_at"]) == 0
+
+
+@pytest.mark.parametrize("behind", STEPS_BACK)
+def test_a_clock_that_falls_behind_for_a_tick_keeps_the_plan_and_the_gap(news, behind):
+    plan = news.plan_eager(id="show", cpm=25)
+    assert news.stops([0, 600, 1200, 1800, 2100]) == [0, 1200, 2100]
+    ok(news.api.patch(f"{news.path}/broadcast", {"ads": 4}))
+    tick_at(news, 2160 - behind)
+    assert tick_at(news, 2220)["reason"] == "gap"
+    after = news.read("/broadcast")
+    assert (after["id"], after["cpm"], after["ads_remaining"]) == (plan["id"], 25, 1)
+    assert offset(after["starts_at"]) == 0
+    assert news.stops([2940, 3000]) == [3000]
+
+
+@pytest.mark.parametrize("behind", STEPS_BACK)
+def test_a_clock_that_falls_behind_for_a_tick_keeps_a_hold(news, behind):
+    news.plan_eager()
+    news.hold(HOUR)
+    news.stops([0, 1200, 2400])
+    news.hold(600)
+    tick_at(news, 2460 - behind)
+    assert tick_at(news, 2520)["reason"] == "hold"
+    assert offset(news.read()["hold_until"]) == 3000
+
+
+def test_a_channel_last_written_by_a_clock_years_behind_is_not_idle(api, news):
+    news.tick(0)
+    api.sweep()
+    tick_at(news, -50 * 365 * DAY)
+    api.now = START + 120
+    api.sweep()
+    assert api.get(news.path).status_code == 200
