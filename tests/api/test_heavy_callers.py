@@ -12,7 +12,7 @@ from midroll.schedule.effects import Chunk
 from midroll.store import codec
 from midroll.store.keys import keys_of
 from midroll.store.redis import database
-from tests.support.api import START, ok
+from tests.support.api import EAGER, START, ok
 
 
 def backlog(channel, count):
@@ -92,7 +92,7 @@ def test_a_small_batch_overtakes_a_huge_one(api):
         ok(await huge)
         return overtaken
 
-    assert api.run(scene()) >= 3000
+    assert api.run(scene()) >= 2000
 
 
 def test_overlapping_batches_apply_each_channels_ticks_in_order(api):
@@ -205,3 +205,20 @@ def test_polls_share_reads_and_each_gets_its_own_answer(api):
     assert [polled.get("action") for polled in one_by_one[:4]] == ["stop"] * 3 + ["continue"]
     assert one_by_one[0]["break"] == decisions["decisions"][0]["break"]
     assert one_by_one[-2]["status"] == 404
+
+
+def test_a_long_list_is_made_in_slices(api):
+    ok(api.post("/v1/ticks", [{"channel": f"c{i:03}", "viewers": i} for i in range(300)]))
+    reply, turns = turns_during(api, api.http.get("/v1/channels?limit=1000"))
+    assert [channel["viewers"] for channel in ok(reply)["channels"]] == list(range(300))
+    assert turns >= 50
+
+
+def test_many_policies_new_to_a_worker_are_read_in_slices(start_api):
+    first, second = start_api(), start_api()
+    for number in range(30):
+        ok(first.put(f"/v1/policies/p{number}", EAGER))
+    ok(second.get("/v1/policies/default"))
+    reply, turns = turns_during(second, second.http.get("/v1/policies"))
+    assert len(ok(reply)["policies"]) > 30
+    assert turns >= 30

@@ -13,6 +13,7 @@ from midroll.api.problems import problem_of
 from midroll.api.times import format_time
 from midroll.common.cues import cue
 from midroll.model.arrays import Floats, Ints
+from midroll.model.lineup import number_distinct
 from midroll.schedule import advice, staying
 from midroll.schedule.blockers import WORDS
 from midroll.schedule.books import autopilot_summary, summary
@@ -86,9 +87,14 @@ def decisions(decided: Decided) -> list[Answer]:
 
 def _column(values: Ints, show: Callable[[int], object]) -> Iterable[object]:
     """The ticks of a batch often share their time and their policy."""
-    if len(values) > 64 and (values == values[0]).all():
-        return repeat(show(int(values[0])))
-    return map(show, values.tolist())
+    if len(values) <= 64:
+        return map(show, values.tolist())
+    found = number_distinct(values)
+    if len(found.members) == 1:
+        return repeat(show(found.members[0]))
+    shown = np.fromiter(map(show, found.members), object, len(found.members))
+    column: list[object] = shown[found.which].tolist()
+    return column
 
 
 def break_(entry: Break) -> replies.Break:

@@ -10,6 +10,7 @@ from midroll.schedule.state import SECOND
 MAX_AHEAD = 300 * SECOND
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+_SECONDS = [f"{second:02}" for second in range(60)]
 _LATEST = 4_102_444_800 * SECOND  # the year 2100
 _MILLISECONDS_FROM = 1e11  # 1973 as milliseconds, and the year 5138 as seconds
 
@@ -39,10 +40,20 @@ def check_not_ahead(moment: int, now: int, field: str) -> int:
     return moment
 
 
-@lru_cache(maxsize=2**16)
+@lru_cache(maxsize=2**14)
 def format_time(moment: int) -> str | None:
     """None for `NEVER`."""
-    return None if moment < 0 else (_EPOCH + moment * _MICROSECOND).isoformat()[:-6] + "Z"
+    if moment < 0:
+        return None
+    minute, within = divmod(moment, 60 * SECOND)
+    second, fraction = divmod(within, SECOND)
+    whole = _format_minute(minute) + _SECONDS[second]
+    return f"{whole}.{fraction:06}Z" if fraction else f"{whole}Z"
+
+
+@lru_cache(maxsize=2**12)
+def _format_minute(minute: int) -> str:
+    return (_EPOCH + timedelta(minutes=minute)).isoformat()[:17]
 
 
 def _parse(value: object) -> int | None:

@@ -41,7 +41,14 @@ async def slices(items: Sequence[Item], size: int) -> AsyncIterator[Sequence[Ite
         yield items[first : first + size]
 
 
+async def each(items: Sequence[Item], size: int) -> AsyncIterator[Item]:
+    """`items` one by one, giving way after every `size`."""
+    async for some in slices(items, size):
+        for item in some:
+            yield item
+
+
 async def map_in_slices(
     function: Callable[[Item], Result], items: Sequence[Item], size: int
 ) -> list[Result]:
-    return [function(item) async for some in slices(items, size) for item in some]
+    return [function(item) async for item in each(items, size)]

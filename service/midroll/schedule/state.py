@@ -293,11 +293,16 @@ def new_states(count: int) -> States:
 
 def take_rows(states: States, rows: Ints) -> States:
     """`states[rows]`, but by whole rows where numpy would go field by field."""
-    return states.view(_OPAQUE).take(rows).view(STATE)
+    return np.ndarray(len(rows), STATE, _opaque(states).take(rows))
 
 
 def put_rows(states: States, rows: Ints, part: States) -> None:
-    states.view(_OPAQUE)[rows] = part.view(_OPAQUE)
+    _opaque(states)[rows] = _opaque(part)
+
+
+def _opaque(states: States) -> States:
+    """Quicker than `view`, which checks the fields. The rows must be next to one another."""
+    return np.ndarray(len(states), _OPAQUE, states)
 
 
 def broadcast_id(state: State) -> str:

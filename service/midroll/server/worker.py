@@ -5,6 +5,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -34,6 +35,10 @@ def application() -> Front:
             # A batch makes thousands of short-lived objects; by default that sets off full sweeps.
             gc.freeze()
             gc.set_threshold(50_000)
+            # Once glibc has freed a block this large, it keeps a batch's buffers for the next.
+            bytes(16 * 2**20)
+            # The longest that a thread which renders metrics or reads a policy holds up the loop.
+            sys.setswitchinterval(0.0005)
             yield
 
     return create_app(service, settings, lifespan)

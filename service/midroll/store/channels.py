@@ -6,11 +6,13 @@ import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
 from midroll.common.errors import NotFoundError, UnavailableError
+from midroll.common.slicing import each, give_way, map_in_slices, slices
 from midroll.model.arrays import Floats
 from midroll.schedule import advice, lifecycle
 from midroll.schedule.channel import Channel
@@ -32,6 +34,9 @@ MAX_WAITING_CHANGES = 2000
 NAMES_SEARCHED = 2000
 """In each shard, for one page of a search."""
 MOST_BREAKS_AN_HOUR = 1000
+CHANNELS_A_SLICE = 10
+"""For work that takes channels one by one."""
+_NAMES_AT_ONCE = 500
 _EXPIRE = lua("expire")
 
 Result = TypeVar("Result")
@@ -138,7 +143,7 @@ class ChannelStore:
     async def ads_in_last_hour(self, channels: Sequence[StoredChannel]) -> list[int]:
         """Breaks that stand, from the newest entries of each ledger."""
         wanted = []
-        for channel in channels:
+        async for channel in each(channels, 10 * CHANNELS_A_SLICE):
             own = channel.state["breaks"]
             if max(own["own_start"], own["other_start"]) > channel.time - HOUR:
                 # Manual breaks ignore the gap, and failed ones leave entries too.
@@ -178,28 +183,36 @@ class ChannelStore:
         )
         # Past the end of any full reply, names may be missing.
         edge = min((names[-1].decode() for names in replies if len(names) == fetched), default=None)
-        text = (containing or "").casefold()
-        names = sorted(name.decode() for shard in replies for name in shard)
-        names = [
-            name for name in names if (edge is None or name <= edge) and text in name.casefold()
-        ]
+        text, names = (containing or "").casefold(), list[str]()
+        for shard in replies:
+            if len(shard) > _NAMES_AT_ONCE:
+                await give_way()
+            theirs = (name for name in map(bytes.decode, shard) if edge is None or name <= edge)
+            names += islice((name for name in theirs if text in name.casefold()), limit + 1)
+        names.sort()
         resume = names[limit - 1] if len(names) > limit else edge
         return await self.view_many(names[:limit]), resume
 
     async def view_many(self, names: list[str]) -> list[StoredChannel]:
         """Those of these channels that exist, in order of name, without their latest breaks."""
+        channels = []
+        async for some in slices(names, _NAMES_AT_ONCE):
+            channels += await self._view_some(some)
+        return sorted(channels, key=lambda channel: channel.name)
+
+    async def _view_some(self, names: Sequence[str]) -> list[StoredChannel]:
         reading = await self._store.read(names)
         decoded = codec.decode(reading.stored)
         states = decoded.states
         policies = await self._policies.load_for(states, reading.policy_generation)
         policies.replace_lost_policies(states)
-        channels = [
-            StoredChannel(
-                reading.channels[row], states[row : row + 1], None, self._clock(), policies
-            )
-            for row in np.flatnonzero(decoded.exists & ~decoded.too_new).tolist()
-        ]
-        return sorted(channels, key=lambda channel: channel.name)
+
+        def view(row: int) -> StoredChannel:
+            name, own = reading.channels[row], states[row : row + 1]
+            return StoredChannel(name, own, None, self._clock(), policies)
+
+        rows = np.flatnonzero(decoded.exists & ~decoded.too_new).tolist()
+        return await map_in_slices(view, rows, CHANNELS_A_SLICE)
 
     async def _load(
         self, name: str, create: bool, *policy_keys: int

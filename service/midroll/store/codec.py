@@ -6,7 +6,7 @@ hold the format version and a revision, and are what a commit compares.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from midroll.store.migrations import from_format_1
 assert STATE.fields is not None
 _EXTENSION, _BELIEF, _TAIL = (STATE.fields[n][1] for n in ("settings", "belief", "broadcast_id"))
 _NEW = new_states(1).tobytes()[:_EXTENSION]
+_PADDED = np.dtype(f"S{STATE.itemsize}")
 
 
 class Decoded(NamedTuple):
@@ -43,25 +44,27 @@ def newer_format(channel: str) -> ConflictError:
 
 
 def decode(stored: Sequence[bytes | None]) -> Decoded:
-    blobs = [blob or _NEW for blob in stored]
-    width = max(map(len, blobs), default=0) + 7 & ~7
-    packed = np.array(blobs, f"S{max(width, _EXTENSION)}")
-    packed = packed.view(np.uint8).reshape(len(blobs), packed.itemsize)
-    exists = np.fromiter(map(bool, stored), bool, len(stored))
-    heads = packed.view(np.int64)[:, 0] * exists
+    # Each is padded to a whole row. Most then lie as they should, and the others are moved.
+    every = None not in stored
+    blobs = cast(Sequence[bytes], stored) if every else [blob or _NEW for blob in stored]
+    raw = np.fromiter(blobs, _PADDED, len(blobs)).view(np.uint8).reshape(-1, STATE.itemsize)
+    heads = raw.view(np.int64)[:, 0].copy()
+    if not every:
+        heads *= np.fromiter(map(bool, stored), bool, len(stored))
     formats = heads & 0xFFFF
-    other = exists & (formats != FORMAT_VERSION)
-    packed[other] = 0
-    packed[other, :_EXTENSION] = np.frombuffer(_NEW, np.uint8)
-
-    raw = np.zeros((len(blobs), STATE.itemsize), np.uint8)
-    raw[:, :_EXTENSION] = packed[:, :_EXTENSION]
-    states = raw.view(STATE).ravel()
+    other = (heads != 0) & (formats != FORMAT_VERSION)
+    states = np.ndarray(len(raw), STATE, raw)
+    if other.any():
+        put_rows(states, np.flatnonzero(other), new_states(1))
+    width = max(map(len, blobs), default=0)
     for rows, start, end in _layouts(states):
         tail = _EXTENSION + end - start
-        middle = packed[rows, _EXTENSION:tail]
-        raw[rows, start : start + middle.shape[1]] = middle
-        rest = packed[rows, tail : tail + STATE.itemsize - _TAIL]
+        if start == _EXTENSION and width <= tail:
+            continue
+        packed = raw[rows, _EXTENSION : max(width, tail)].copy()
+        raw[rows, _EXTENSION : max(width, tail)] = 0
+        raw[rows, start:end] = packed[:, : end - start]
+        rest = packed[:, end - start : end - start + STATE.itemsize - _TAIL]
         raw[rows, _TAIL : _TAIL + rest.shape[1]] = rest
     if len(old := np.flatnonzero(formats == 1)):
         put_rows(states, old, from_format_1([blobs[row] for row in old.tolist()]))
@@ -70,19 +73,21 @@ def decode(stored: Sequence[bytes | None]) -> Decoded:
 
 def encode(states: States) -> list[bytes]:
     states["extended"] = (states["settings"]["given"] != 0) | states["bank"]["opened"]
-    raw = states.view(np.uint8).reshape(len(states), STATE.itemsize)
+    raw = np.ndarray((len(states), STATE.itemsize), np.uint8, states)
     has_tail = raw[:, _TAIL].any() or states["expired_plan"]["broadcast"]["number"].any()
     has_tail = has_tail or states["step_back"]["from_wall_seconds"].any()
     rest = (STATE.itemsize - _TAIL) * bool(has_tail)
     layouts = list(_layouts(states))
     width = _EXTENSION + max(end - start for _, start, end in layouts) + rest
-    packed = np.zeros((len(states), width), np.uint8)
-    packed[:, :_EXTENSION] = raw[:, :_EXTENSION]
-    for rows, start, end in layouts:
-        tail = _EXTENSION + end - start
-        packed[rows, _EXTENSION:tail] = raw[rows, start:end]
-        packed[rows, tail : tail + rest] = raw[rows, _TAIL : _TAIL + rest]
-    stored: list[bytes] = packed.view(f"S{width}").ravel().tolist()
+    packed = raw[:, :width]
+    if rest or len(layouts) > 1 or layouts[0][1] != _EXTENSION:
+        packed = np.zeros((len(states), width), np.uint8)
+        packed[:, :_EXTENSION] = raw[:, :_EXTENSION]
+        for rows, start, end in layouts:
+            tail = _EXTENSION + end - start
+            packed[rows, _EXTENSION:tail] = raw[rows, start:end]
+            packed[rows, tail : tail + rest] = raw[rows, _TAIL : _TAIL + rest]
+    stored: list[bytes] = packed.view(f"S{width}")[:, 0].tolist()
     return stored
 
 

@@ -14,6 +14,7 @@ from midroll.schedule.group import Group
 from midroll.schedule.state import Phase, in_phase
 from midroll.store import codec
 from midroll.store.channels import unknown_channel
+from midroll.store.gathering import let_company_arrive
 from midroll.store.ledger import read_breaks
 from midroll.store.policies import PolicyStore
 from midroll.store.states import StateStore
@@ -49,6 +50,7 @@ class DecisionReader(Generic[Answer]):
     async def _serve(self) -> None:
         since = time.monotonic()
         while self._asking:
+            await let_company_arrive(self._asking.__len__)
             names = list(islice(self._asking, GROUP_CHANNELS))
             askers = {name: self._asking.pop(name) for name in names}
             arrived, since = since, time.monotonic()

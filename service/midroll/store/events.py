@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from midroll.common.errors import InvalidError, UnavailableError
-from midroll.common.slicing import give_way, slices
+from midroll.common.slicing import each, give_way
 from midroll.schedule.effects import Break
 from midroll.store.keys import SHARD_KEYS, SHARDS, shard_of
 from midroll.store.ledger import decode_break
@@ -101,10 +101,9 @@ class EventFeed:
                 moved = self._moved
                 differing = _differing(position, self._ends, shards)
                 if differing and (events := await self._read(position, differing)):
-                    async for some in slices(events, _PAGE):
-                        for event in some:
-                            if event.entry is None or channel in (None, event.entry.channel):
-                                yield event
+                    async for event in each(events, _PAGE):
+                        if event.entry is None or channel in (None, event.entry.channel):
+                            yield event
                     continue
                 try:
                     await asyncio.wait_for(moved.wait(), QUIET_SECONDS)

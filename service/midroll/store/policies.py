@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from midroll.common.errors import InvalidError, NotFoundError, TooLargeError, UnavailableError
 from midroll.common.files import shipped_policies
+from midroll.common.slicing import give_way, slices
 from midroll.model.policy import Policy, parse_policy
 from midroll.model.policy_files import read_policy
 from midroll.schedule import lifecycle
@@ -28,6 +29,7 @@ from midroll.store.scripts import lua
 AUTOPILOT = "autopilot"
 MAX_POLICIES = 10_000
 CACHED_POLICIES = 2000
+_READ_ON_THE_LOOP = 2**15
 _LOAD = lua("load_policy")
 logger = logging.getLogger("midroll")
 
@@ -35,6 +37,13 @@ logger = logging.getLogger("midroll")
 class Named(NamedTuple):
     name: str
     policy: Policy
+
+    @classmethod
+    def parse(cls, name: str, content: bytes) -> "Named":
+        """Slow for a large policy. That includes its version, which is then at hand."""
+        named = cls(name, parse_policy(content))
+        assert named.policy.version
+        return named
 
     @property
     def key(self) -> int:
@@ -107,9 +116,8 @@ class PolicyStore:
         wanted = {*policy_keys(states), *also, policies.default_key()} - {0}
         wanted |= {self._latest[AUTOPILOT], self._autopilot}
         policies.loaded = await self.versions(wanted)
-        policies.loaded |= await self.versions(
-            {policies.latest_key(key) for key in policies.loaded} - wanted
-        )
+        latest = {self._latest.get(named.name, key) for key, named in policies.loaded.items()}
+        policies.loaded |= await self.versions(latest - wanted)
         return policies
 
     async def names(self) -> dict[str, int]:
@@ -149,7 +157,8 @@ class PolicyStore:
 
     async def _load(self, named: Named, *, from_file: bool) -> None:
         names = (keys.POLICY_NAMES, keys.POLICY_FILES, keys.POLICY_GENERATION)
-        values = (named.name, named.key, named.encode(), uuid.uuid4().hex, int(from_file))
+        content = await asyncio.to_thread(named.encode)
+        values = (named.name, named.key, content, uuid.uuid4().hex, int(from_file))
         versions = (keys.policy_version(named.key), keys.POLICY_RETIRED)
         await self._database.write([("EVAL", _LOAD, 5, *names, *versions, *values)])
 
@@ -178,25 +187,34 @@ class PolicyStore:
         await self._send_files()
 
     async def versions(self, wanted: Collection[int]) -> dict[int, Named]:
-        found = {
-            key: named for key in wanted if (named := self._shipped.get(key, self._cache.get(key)))
-        }
-        if missing := [key for key in wanted if key not in found]:
-            replies = await self._database.run(
-                [("GET", keys.policy_version(key)) for key in missing]
-            )
-            for key, stored in zip(missing, replies, strict=True):
-                if stored is not None:
-                    found[key] = self._cache[key] = _decode(stored)
-            while len(self._cache) > CACHED_POLICIES:
-                self._cache.popitem(last=False)
+        shipped, cache = self._shipped, self._cache
+        found = {key: named for key in wanted if (named := cache.get(key) or shipped.get(key))}
+        if len(found) < len(wanted):
+            async for missing in slices([key for key in wanted if key not in found], 20):
+                found |= await self._fetch(missing)
+        return found
+
+    async def _fetch(self, wanted: Sequence[int]) -> dict[int, Named]:
+        replies = await self._database.run([("GET", keys.policy_version(key)) for key in wanted])
+        found = {}
+        for key, stored in zip(wanted, replies, strict=True):
+            if stored is None:
+                continue
+            # Another caller may have read it meanwhile.
+            if (named := self._cache.get(key)) is None:
+                await give_way()
+                large = len(stored) > _READ_ON_THE_LOOP
+                named = await asyncio.to_thread(_decode, stored) if large else _decode(stored)
+            found[key] = self._cache[key] = named
+        while len(self._cache) > CACHED_POLICIES:
+            self._cache.popitem(last=False)
         return found
 
 
 def _decode(stored: bytes) -> Named:
     name, _, content = stored.partition(b"\n")
     try:
-        return Named(name.decode(), parse_policy(content))
+        return Named.parse(name.decode(), content)
     except InvalidError as error:
         # Only a newer replica can have stored it, and that one can serve the request.
         raise UnavailableError(

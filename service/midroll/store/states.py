@@ -1,7 +1,7 @@
 """Reading many channels' states, and committing them by compare-and-set."""
 
 import random
-from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -12,11 +12,12 @@ import numpy as np
 
 from midroll.model.arrays import Ints, Mask
 from midroll.schedule.effects import Effects
-from midroll.schedule.state import BUFFERED_COUNTS, SECOND
+from midroll.schedule.state import BUFFERED_COUNTS, SECOND, take_rows
 from midroll.store import codec
 from midroll.store.channel_log import ChannelLog
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS, ShardKeys
 from midroll.store.redis.database import Command, Database
+from midroll.store.redis.node import as_bytes
 from midroll.store.scripts import lua
 
 DAY_SECONDS = 86400
@@ -70,23 +71,32 @@ class StateStore:
         self._chunks_kept = b"%d" % max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
 
     async def read(self, channels: Sequence[str]) -> Reading:
-        """The states of some distinct channels."""
+        return (await self.read_for(channels))[0]
+
+    async def read_for(self, channels: Sequence[str]) -> tuple[Reading, Ints]:
+        """The states of some channels, and the row of each. A channel may be named many times."""
+        if len(set(channels)) < len(channels):
+            reading = await self.read(list(dict.fromkeys(channels)))
+            row_of = dict(zip(reading.channels, range(len(channels)), strict=False))
+            return reading, np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
         names = list(map(str.encode, channels))
-        shards = np.fromiter(map(crc32, names), np.int64, len(names)) % SHARDS
-        order = np.argsort(shards, kind="stable")
-        places, shards = order.tolist(), shards[order]
+        shards = (np.fromiter(map(crc32, names), np.int64, len(names)) % SHARDS).astype(np.uint8)
+        order, rows = shards.argsort(kind="stable"), np.empty(len(names), np.int64)
+        rows[order] = np.arange(len(names))
+        places, in_order = order.tolist(), shards[order].astype(np.int64)
         names = [names[place] for place in places]
         commands: list[Command] = [
-            ("HMGET", keys.states, *names[part]) for keys, part in _by_shard(shards)
+            ("HMGET", keys.states, *names[part]) for keys, part in _by_shard(in_order)
         ]
         *replies, generation = await self.database.run([*commands, ("GET", POLICY_GENERATION)])
         stored = list(chain.from_iterable(replies))
-        return Reading([channels[place] for place in places], names, shards, stored, generation)
+        ordered = [channels[place] for place in places]
+        return Reading(ordered, names, in_order, stored, generation), rows
 
     async def commit(self, reading: Reading, change: Change, now: int) -> list[int]:
         """Store each channel's change whole, or not at all. Returns the rows that lost a race."""
         states, heads, too_new = change.decoded
-        rows = np.flatnonzero(change.rows & ~too_new)
+        rows = np.flatnonzero(written := change.rows & ~too_new)
         if not len(rows):
             return []
         expected = heads[rows]
@@ -98,27 +108,27 @@ class StateStore:
         pairs: list[bytes] = [b""] * (2 * len(rows))
         every = len(rows) == len(states)
         pairs[::2] = reading.names if every else [reading.names[row] for row in row_list]
-        pairs[1::2] = codec.encode(states if every else states.take(rows))
+        pairs[1::2] = codec.encode(states if every else take_rows(states, rows))
 
         scripts: list[Command] = []
         parts = list(_by_shard(reading.shards[rows]))
-        eventful = {*change.effects, *change.remember}
+        eventful = np.array(sorted({*change.effects, *change.remember}), np.int64)
+        eventful = eventful[written[eventful]]
+        due = deque(zip(rows.searchsorted(eventful).tolist(), eventful.tolist(), strict=True))
         for shard, part in parts:
             keys = [shard.states, shard.names, shard.totals, shard.events]
             effects: list[Argument] = []
-            for row in sorted(eventful.intersection(row_list[part])):
-                place = bisect_left(row_list, row) - part.start
+            while due and due[0][0] < part.stop:
+                position, row = due.popleft()
+                place, name = position - part.start, reading.names[row]
                 if row in change.effects:
-                    name = reading.names[row]
                     effects += self._effects(place, name, change.effects[row], shard, keys, now)
                 if row in change.remember:
                     idempotency_key, result = change.remember[row]
-                    keys.append(shard.request(reading.names[row], idempotency_key))
+                    keys.append(shard.request(name, idempotency_key))
                     effects += (place, "remember", len(keys) - 1, result, IDEMPOTENCY_SECONDS, "")
-            theirs = pairs[2 * part.start : 2 * part.stop]
-            scripts.append(
-                ("EVAL", _COMMIT, len(keys), *keys, expected[part].tobytes(), *theirs, *effects)
-            )
+            head: Command = ("EVAL", _COMMIT, b"%d" % len(keys), *keys, expected[part].tobytes())
+            scripts.append([*head, *pairs[2 * part.start : 2 * part.stop], *as_bytes(effects)])
         replies = await self.database.write(scripts)
         lost = [
             row_list[part.start + place]

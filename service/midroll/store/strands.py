@@ -9,7 +9,7 @@ import numpy as np
 from midroll.model.arrays import Ints
 from midroll.store.turns import Turn, Turns
 
-SLICE_TICKS = 1000
+SLICE_TICKS = 2000
 SLICE_DEPTH = 4
 """The most ticks of one channel in a slice. They cannot be stepped together, so each is dear."""
 
@@ -30,14 +30,15 @@ class Strand(NamedTuple):
 
 def divide(channels: list[str], turns: Turns) -> list[Strand]:
     """Strands that share no channel. `channels` has an entry for each tick."""
-    distinct = dict.fromkeys(channels)
+    distinct: Collection[str] = set(channels)
     free = turns.are_free(distinct)
     if free and len(distinct) == len(channels):
         count = -(-len(channels) // SLICE_TICKS)
         cuts = [len(channels) * part // count for part in range(count + 1)]
         return [Strand(channels[a:b], np.arange(a, b), [b - a]) for a, b in pairwise(cuts)]
 
-    names = np.array(list(distinct), object)
+    distinct = list(dict.fromkeys(channels))
+    names = np.array(distinct, object)
     row_of = dict(zip(distinct, range(len(names)), strict=True))
     rows = np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
     depth = np.bincount(rows)

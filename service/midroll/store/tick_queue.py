@@ -1,13 +1,13 @@
 """Which ticks are committed together, and when.
 
-Small requests that arrive during one commit form the next, so no timer is needed. Large ones are
-cut into slices, which give way to the small. A channel's ticks always apply in order of arrival.
+Requests that arrive during one commit form the next, so no timer is needed. Large ones go apart
+from the small, in slices that give way to them. A channel's ticks apply in order of arrival.
 """
 
 import asyncio
 import random
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Coroutine, Sequence
 from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import chain, compress
@@ -18,6 +18,7 @@ import numpy as np
 
 from midroll.common.errors import UnavailableError
 from midroll.model.arrays import Ints
+from midroll.store.gathering import let_company_arrive
 from midroll.store.plans import PlanCache
 from midroll.store.redis.database import Database
 from midroll.store.strands import SLICE_TICKS, Strand, divide
@@ -26,7 +27,7 @@ from midroll.store.turns import Turn, Turns
 
 LARGE_TICKS = 200
 """Fewer ticks than this wait for the commit in flight: a commit's fixed cost outweighs them."""
-SLICES_IN_FLIGHT = 4
+SLICES_IN_FLIGHT = 3
 """More than one, so that Python and Redis work at the same time."""
 SLICES_A_GROUP = 2
 """Of those, so that a huge batch leaves room for other senders' batches."""
@@ -112,9 +113,11 @@ class TickQueue(Generic[Answer]):
         self._max_waiting = max_waiting
         self._gathered: list[_Request[Answer]] = []
         self._gathered_ticks = 0
-        self._dispatch_due = False
+        self._gathered_large = self._lingering = False
         self._quick: set[Turn] = set()
         """The small commits in flight, which the next small requests wait for."""
+        self._large: set[Turn] = set()
+        """The large ones. Once two keep Python and Redis busy, the next may as well be full."""
         self._in_flight = asyncio.Semaphore(SLICES_IN_FLIGHT)
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -126,44 +129,49 @@ class TickQueue(Generic[Answer]):
         self.waiting += count
         answers = asyncio.get_running_loop().create_future()
         request = _Request(ticks, explain, time.monotonic(), answers)
-        if count >= LARGE_TICKS or self._gathered_ticks + count > SLICE_TICKS:
-            self._dispatch_gathered()
-        if count >= LARGE_TICKS:
-            self._dispatch([request])
-        else:
-            self._gathered.append(request)
-            self._gathered_ticks += count
-            self._dispatch_soon()
+        large = count >= LARGE_TICKS
+        if large != self._gathered_large or self._gathered_ticks + count > SLICE_TICKS:
+            self._dispatch()
+        self._gathered.append(request)
+        self._gathered_ticks += count
+        self._gathered_large = large
+        self._dispatch_if_due()
         return answers
 
     async def drain(self) -> None:
-        self._dispatch_gathered()
+        self._dispatch()
         while self._tasks:
             await asyncio.wait(self._tasks)
 
-    def _dispatch_soon(self) -> None:
-        """At the loop's next turn, so that the requests read in this one go together."""
-        needed = LARGE_TICKS if self._quick else 1
-        if self._gathered_ticks >= needed and not self._dispatch_due:
-            self._dispatch_due = True
-            asyncio.get_running_loop().call_soon(self._dispatch_gathered)
+    def _dispatch_if_due(self) -> None:
+        ticks = self._gathered_ticks
+        if self._gathered_large:
+            if len(self._large) < 2 or ticks + LARGE_TICKS > SLICE_TICKS:
+                self._dispatch()
+        elif ticks >= (LARGE_TICKS if self._quick else 1) and not self._lingering:
+            self._lingering = True
+            self._start(self._linger())
 
-    def _dispatch_gathered(self) -> None:
-        requests, self._gathered = self._gathered, []
-        self._gathered_ticks, self._dispatch_due = 0, False
-        if requests:
-            self._dispatch(requests)
+    async def _linger(self) -> None:
+        await let_company_arrive(lambda: self._gathered_ticks)
+        self._lingering = False
+        self._dispatch()
 
-    def _dispatch(self, requests: list[_Request[Answer]]) -> None:
-        group = _Group(requests)
-        large = len(requests[0].ticks.channels) >= LARGE_TICKS
+    def _dispatch(self) -> None:
+        if not self._gathered:
+            return
+        group, large = _Group(self._gathered), self._gathered_large
+        self._gathered, self._gathered_ticks = [], 0
         for strand in divide(group.ticks.channels, self._turns):
             turn = self._turns.join(strand.channels, slow=len(strand.ends) > 1)
-            if not (large or turn.slow or turn.ahead):
-                self._quick.add(turn)
-            task = asyncio.create_task(self._serve(group, strand, turn, large or turn.slow))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            if not (turn.slow or turn.ahead):
+                (self._large if large else self._quick).add(turn)
+            self._start(self._serve(group, strand, turn, large or turn.slow))
+
+    def _start(self, work: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def _serve(self, group: _Group[Answer], strand: Strand, turn: Turn, long: bool) -> None:
         try:
@@ -209,9 +217,10 @@ class TickQueue(Generic[Answer]):
                 await asyncio.sleep(random.uniform(0, 0.004))
 
     def _step_aside(self, turn: Turn) -> None:
-        """Let the next small requests go without waiting for this turn."""
+        """Let the gathered requests go without waiting for this turn."""
         self._quick.discard(turn)
-        self._dispatch_soon()
+        self._large.discard(turn)
+        self._dispatch_if_due()
 
     @asynccontextmanager
     async def _room(self, group: _Group[Answer]) -> AsyncIterator[None]:

@@ -91,11 +91,9 @@ class Ticker(Generic[Answer]):
     async def decide(self, ticks: TickTable, *, yielding: bool) -> Attempt[Answer]:
         """Store what can be decided now. If `yielding`, short work goes first."""
         channels, explain = ticks.channels, ticks.explain
-        reading = await self._store.read(list(dict.fromkeys(channels)))
+        reading, rows = await self._store.read_for(channels)
         if yielding:
             await give_way()
-        row_of = dict(zip(reading.channels, range(len(reading.channels)), strict=True))
-        rows = np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
         decoded = codec.decode(reading.stored)
         states = decoded.states
         policies = await self._policies.load_for(states, reading.policy_generation)

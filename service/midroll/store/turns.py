@@ -5,6 +5,7 @@ import time
 from collections.abc import AsyncIterator, Collection, Iterable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from itertools import repeat
 
 from midroll.store.redis.database import Database
 
@@ -56,9 +57,10 @@ class Turns:
 
     def join(self, channels: Collection[str], *, slow: bool = False) -> Turn:
         """Queue for some distinct channels. Every turn must be left."""
-        ahead = [turn for turn in set(map(self._last.get, channels)) if turn]
+        free = self.are_free(channels)
+        ahead = [] if free else [turn for turn in set(map(self._last.get, channels)) if turn]
         turn = Turn(channels, ahead, slow or any(earlier.slow for earlier in ahead))
-        self._last.update(dict.fromkeys(channels, turn))
+        self._last.update(zip(channels, repeat(turn)))
         return turn
 
     def narrow(self, turn: Turn, channels: Collection[str]) -> None:

@@ -18,6 +18,7 @@ from midroll.api.routes.parameters import (
 from midroll.api.service import Service, TheService
 from midroll.api.times import check_not_ahead, parse_time
 from midroll.common.errors import ConflictError, NotFoundError
+from midroll.common.slicing import each
 from midroll.schedule.effects import Break, break_number
 from midroll.store.channels import StoredChannel
 from midroll.store.ledger import read_breaks
@@ -60,7 +61,7 @@ async def list_breaks(
         numbers = range(first, min(end, after or end))[::-1]
     entries = await read_breaks(service.database, [(channel, number) for number in numbers[:limit]])
     return {
-        "breaks": [render.break_(entry) for entry in entries if entry],
+        "breaks": [render.break_(entry) async for entry in each(entries, 100) if entry],
         "next_cursor": write_cursor(numbers[limit - 1] if len(numbers) > limit else None),
     }
 

@@ -14,6 +14,8 @@ from midroll.api.routes.parameters import (
 )
 from midroll.api.service import TheService
 from midroll.common.names import MAX_NAME_LENGTH
+from midroll.common.slicing import each
+from midroll.store.channels import CHANNELS_A_SLICE
 
 router = APIRouter(prefix="/v1/channels", tags=["channels"])
 
@@ -30,7 +32,8 @@ async def list_channels(
     """In order of name. A page of a search may be short or empty and still have a next one."""
     channels, last = await service.channels.page(read_cursor(cursor), limit, q)
     recent = await service.channels.ads_in_last_hour(channels)
-    overviews = list(map(render.overview, channels, recent))
+    pairs = list(zip(channels, recent, strict=True))
+    overviews = [render.overview(*pair) async for pair in each(pairs, CHANNELS_A_SLICE)]
     return {"channels": overviews, "next_cursor": write_cursor(last)}
 
 

@@ -10,7 +10,7 @@ from midroll.api.routes.parameters import Cursor, Limit, read_cursor, write_curs
 from midroll.api.service import TheService
 from midroll.common.errors import TooLargeError
 from midroll.common.names import check_name
-from midroll.model.policy import MAX_POLICY_BYTES, parse_policy
+from midroll.model.policy import MAX_POLICY_BYTES
 from midroll.store.policies import Named
 
 router = APIRouter(prefix="/v1/policies", tags=["policies"])
@@ -55,7 +55,7 @@ async def load_policy(
     """Broadcasts take up the new version at their next renewal, PUT or PATCH."""
     if len(body := await request.body()) > MAX_POLICY_BYTES:
         raise TooLargeError(f"A policy may take {MAX_POLICY_BYTES:,} bytes at most.")
-    named = Named(check_name(name, "name"), await asyncio.to_thread(parse_policy, body))
+    named = await asyncio.to_thread(Named.parse, check_name(name, "name"), body)
     await service.policies.put(named)
     return render.policy_summary(named)
 

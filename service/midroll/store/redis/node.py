@@ -14,7 +14,7 @@ from midroll.store.redis.address import Address, Endpoint
 MAX_CONNECTIONS = 64
 
 Command = Sequence[bytes | str | int | float]
-_HEADS = [b"\r\n$%d\r\n" % size for size in range(2048)]
+_HEADS = [b"\r\n$%d\r\n" % size for size in range(4096)]
 _PARSERS: dict[Any, Any] = dict(Redis(protocol=2).response_callbacks)
 
 
@@ -79,19 +79,32 @@ async def _exchange(connection: AbstractConnection, commands: Sequence[Command])
     return replies
 
 
-def _pack(commands: Sequence[Command]) -> bytes:
+def as_bytes(words: Command) -> list[bytes]:
+    """A long command is packed sooner if all but its name is bytes."""
+    return [
+        word if type(word) is bytes else b"%d" % word if type(word) is int else str(word).encode()
+        for word in words
+    ]
+
+
+def _pack(commands: Sequence[Command]) -> list[bytes]:
     """RESP, with one copy of each argument. hiredis makes three, and takes twice as long."""
-    parts: list[bytes] = []
+    packed = []
     for command in commands:
-        words = [word if type(word) is bytes else str(word).encode() for word in command]
-        framed = words * 2
+        words: list[Any] = list(command)
+        words[:1] = as_bytes(words[:1])
         try:
-            framed[::2] = [_HEADS[len(word)] for word in words]
-        except IndexError:
-            framed[::2] = [b"\r\n$%d\r\n" % len(word) for word in words]
-        framed[1::2] = words
-        parts += (b"*%d" % len(words), *framed, b"\r\n")
-    return b"".join(parts)
+            packed.append(_frame(words, [_HEADS[len(word)] for word in words]))
+        except (TypeError, IndexError):
+            words = as_bytes(words)
+            packed.append(_frame(words, [b"\r\n$%d\r\n" % len(word) for word in words]))
+    return packed
+
+
+def _frame(words: list[bytes], heads: list[bytes]) -> bytes:
+    framed = [b"\r\n"] * (2 * len(words) + 2)
+    framed[0], framed[1:-1:2], framed[2:-1:2] = b"*%d" % len(words), heads, words
+    return b"".join(framed)
 
 
 async def _closed_while_idle(connection: AbstractConnection) -> bool:
