@@ -82,3 +82,12 @@ def test_a_replica_whose_clock_stays_wrong_is_never_believed():
 def test_a_service_that_runs_three_hours_a_day_keeps_up():
     readings = [day * DAY + second for day in range(100) for second in range(0, 3 * HOUR, 300)]
     assert max(lags(readings)) < 16 * DAY
+
+
+def test_a_channel_kept_for_its_settings_still_loses_its_old_history(api, news):
+    ok(api.put(f"{news.path}/settings", {"cpm": 25}))
+    news.stops(range(0, 480, 60))
+    assert len(news.read("/history")["history"]) == 8
+    api.run_until(START + 91 * DAY)
+    assert news.read("/history")["history"] == []
+    assert news.read("/settings")["cpm"] == 25

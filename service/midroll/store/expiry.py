@@ -22,6 +22,7 @@ _VERSIONS_AT_ONCE = 500
 _EXPIRE, _EXPIRE_POLICY, _KEEP_POLICIES, _SET = map(
     lua, ("expire", "expire_policy", "keep_policies", "set_when_full")
 )
+_PERSIST = lua("persist")
 _decode_clock = msgspec.json.Decoder(TrustedClock).decode
 
 
@@ -42,10 +43,13 @@ class ShardExpiry:
         return cls(store, shard, now, stored and _decode_clock(stored))
 
     async def forget_idle(self, reading: Reading, touched: Ints, spared: Mask) -> Mask:
-        """Forget what has outlived its retention. Returns the rows that were idle."""
+        """Forget what has outlived its retention. The `spared` lose only their history.
+
+        Returns the rows that were forgotten whole.
+        """
         self._oldest_touch = int(touched.min(initial=self._oldest_touch))
-        idle_days = np.where(spared, 0, self.trusted - touched) / DAY_SECONDS
-        idle: Mask = idle_days > self._retention.idle_days
+        idle_days = (self.trusted - touched) / DAY_SECONDS
+        idle: Mask = (idle_days > self._retention.idle_days) & ~spared
         keys, commands = self._keys, list[Command]()
         for row in np.flatnonzero(idle | (idle_days > self._retention.history_days)).tolist():
             name, stored = reading.names[row], reading.stored[row] or b""
@@ -54,8 +58,8 @@ class ShardExpiry:
             head = ("EVAL", _EXPIRE, 2 + len(own), keys.states, keys.names)
             commands.append((*head, *own, name, stored[:8], int(idle[row])))
         if self._clock is None:  # the first release gave these a time to live
-            commands += [("PERSIST", keys.history(name)) for name in reading.names]
-            commands += [("PERSIST", keys.broadcasts(name)) for name in reading.names]
+            lists = [key(name) for name in reading.names for key in (keys.history, keys.broadcasts)]
+            commands.append(("EVAL", _PERSIST, b"%d" % len(lists), *lists))
         if commands:
             await self._database.run(commands)
         return idle

@@ -1,6 +1,5 @@
 """Going through every channel: to close and expire the quiet ones, and to count the rest."""
 
-import asyncio
 import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
@@ -9,6 +8,7 @@ import msgspec
 import numpy as np
 
 from midroll.common.errors import UnavailableError
+from midroll.common.slicing import give_way
 from midroll.schedule import lifecycle
 from midroll.schedule.clock import last_touched
 from midroll.schedule.group import Group
@@ -27,7 +27,7 @@ SWEEP_REST = 100
 """A shard rests this many times as long as its sweep took, which caps sweeping's share of time."""
 SMALL_SHARD = 128
 """A shard with no more channels than this is counted afresh for every scrape."""
-_PAGE = 250
+_PAGE = 500
 _LEASE = lua("lease")
 
 _NO_POLICIES = FixedPolicies(())
@@ -62,7 +62,7 @@ class Sweeper:
             )
             # Silence changes no terms, so only its owner can delete a channel that has settings.
             kept = awaited | decoded.too_new | (states["settings"]["given"] != 0)
-            touched = last_touched(states)
+            touched = np.where(decoded.too_new, now // SECOND, last_touched(states))
             idle = await expiry.forget_idle(reading, touched, kept)
             group = Group.of(states, reading.channels, now, _NO_POLICIES)
             closed = lifecycle.close_silent(group) & ~idle
@@ -108,4 +108,4 @@ class Sweeper:
                 yield Reading(channels, names, np.full(len(names), shard), stored)
             if not cursor:
                 return
-            await asyncio.sleep(0)
+            await give_way()
