@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.api import ok
+from tests.support.api import PICKY, ok
 
 
 @pytest.mark.parametrize("autopilot", [False, True])
@@ -21,3 +21,15 @@ def test_an_ad_that_fails_after_autopilot_is_switched_leaves_the_totals_level(ap
     )
     assert ours == pytest.approx(timers)
     assert ours > 0
+
+
+def test_an_open_plan_that_outlasts_its_length_meets_a_timer_over_all_of_it(api):
+    """Reading a plan and sending it back gives it the default length of an hour."""
+    lifts = []
+    for name, length in (("unsaid", {}), ("an-hour", {"duration_seconds": 3600})):
+        channel, start = api.channel(name), len(lifts) * 20_000
+        channel.plan_eager(PICKY, ads=2, **length)
+        channel.stops(range(start, start + 3601, 600), 65)
+        assert len(channel.stops(range(start + 4200, start + 14_401, 600), 120)) == 2
+        lifts.append(ok(api.delete(f"{channel.path}/broadcast"))["comparison"]["lift"])
+    assert lifts[0] == lifts[1] < 0.2

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Mask
-from midroll.schedule.budgets.rounds import round_start
+from midroll.schedule.budgets.rounds import round_end, round_start
 from midroll.schedule.effects import Break, Summary
 from midroll.schedule.group import Group
 from midroll.schedule.state import (
     ACCOUNT,
     NEVER,
+    End,
     Phase,
     States,
     broadcast_id,
@@ -65,7 +66,7 @@ def run_timer(group: Group, viewers: Floats, chance: Mask, banked: Floats) -> No
         return
     share = (group.moment - round_start(states)) * 1.0 * terms["ads"] / terms["duration"]
     due = np.minimum(np.floor(share + 0.5), terms["ads"]) - books["round_timer_ads"]
-    for part, places in group.where(timed & (due > 0) & ~has_no_end(states)):
+    for part, places in group.where(timed & (due > 0) & ~_length_unknown(states)):
         theirs, new = part.states["books"], due[places].astype(np.uint32)
         theirs["round_timer_ads"] += new
         theirs["account"]["timer_ads"] += new
@@ -115,10 +116,11 @@ def post(group: Group, *, level: bool = False) -> None:
 def under_way(states: States) -> Mask:
     """Whether midroll or the timer still has ads to run in this round."""
     run = states["rounds"]["round_ads_run"]
-    fewest = np.where(has_no_end(states), run, np.minimum(run, states["books"]["round_timer_ads"]))
+    timers = np.where(_length_unknown(states), run, states["books"]["round_timer_ads"])
+    unfinished = np.minimum(run, timers) < states["terms"]["ads"]
     phase = states["broadcast"]["phase"]
     may_go_on = (phase <= Phase.LIVE.value) | ~states["broadcast"]["settled"]
-    result: Mask = may_go_on & (fewest < states["terms"]["ads"]) & ~on_autopilot(states)
+    result: Mask = may_go_on & unfinished & ~on_autopilot(states)
     return result
 
 
@@ -132,6 +134,17 @@ def autopilot_summary(channel: States) -> Summary:
     """The same over the channel's whole time on autopilot, which is never final."""
     current = _up_to_date(channel)
     return _summary(current, current["autopilot_account"], under_way=True)
+
+
+def _length_unknown(states: States) -> Mask:
+    """Open plans that gave no length, or have outlasted it. Their policy never heeded one."""
+    terms = states["terms"]
+    is_open: Mask = (terms["end"] == End.OPEN.value) & ~terms["repeat"]
+    if not is_open.any():
+        return is_open
+    outlasted = states["broadcast"]["started"] & (states["feed"]["known_at"] > round_end(states))
+    result: Mask = has_no_end(states) | (is_open & outlasted)
+    return result
 
 
 def _post_change(group: Group, change: Floats) -> None:
@@ -164,7 +177,7 @@ def _up_to_date(channel: States) -> States:
 def _revalue(states: States, *, level: bool) -> Floats:
     """Price the timer's viewers afresh, and return by how much its revenue has changed."""
     account, banked = states["books"]["account"], on_autopilot(states)
-    _average(account, has_no_end(states))
+    _average(account, _length_unknown(states))
     _level(account, ~banked & (level | ~under_way(states)))
     # On autopilot the totals follow the account for all time, not the broadcast's.
     change = _mark_posted(account, states) * ~banked
