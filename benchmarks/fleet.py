@@ -146,6 +146,10 @@ def fleet(kind: str, channels: int = 10_000) -> Iterator[Target]:
     """
     with service(channels) as target:
         fill(target, kind)
+        # The first ticks load the policies and build the plans, which can outlast a short run.
+        first = [{"channel": f"channel-{n}", "viewers": 50, "at": FIRST_TICK} for n in range(KINDS)]
+        target.call("POST", "/v1/ticks", first)
+        target.next_tick += 60
         while target.next_tick < FIRST_TICK + 1800:
             target.load(2, "batch")
         yield target

@@ -14,10 +14,11 @@ from pathlib import Path
 from statistics import median
 
 import httpx
-from speed import CONNECTIONS, HERE, listening
+from fleet import CONNECTIONS, HERE, empty_route, listening
 
 
-def load(url: str, paths: Path, seconds: int) -> float:
+def load(http: httpx.Client, paths: Path, seconds: int) -> float:
+    url = str(http.base_url)
     command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "10s"]
     command += ["-s", str(HERE / "paths.lua"), url, "--", str(paths)]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -27,11 +28,10 @@ def load(url: str, paths: Path, seconds: int) -> float:
     return run["requests"] / run["seconds"]
 
 
-def playlist_paths(url: str, viewers: int) -> list[str]:
-    with httpx.Client(base_url=url, trust_env=False) as http:
-        while not http.get("/demo/index.m3u8").is_success:
-            time.sleep(0.2)
-        return [f"/demo/{http.get('/demo/index.m3u8').text.split()[-1]}" for _ in range(viewers)]
+def playlist_paths(http: httpx.Client, viewers: int) -> list[str]:
+    while not http.get("/demo/index.m3u8").is_success:
+        time.sleep(0.2)
+    return [f"/demo/{http.get('/demo/index.m3u8').text.split()[-1]}" for _ in range(viewers)]
 
 
 def main() -> None:
@@ -44,10 +44,8 @@ def main() -> None:
         sys.exit("This needs wrk.")
     # The demo is the whole product at work: a live origin, a service, and breaks.
     with (
-        listening("midroll", "insert", "--demo") as inserter,
-        listening(
-            "uvicorn", "empty_route:app", "--no-access-log", "--log-level", "warning"
-        ) as empty,
+        listening("midroll", "insert", "--demo") as (inserter, _),
+        empty_route() as empty,
         tempfile.TemporaryDirectory() as folder,
     ):
         ours, theirs = Path(folder) / "playlists", Path(folder) / "empty"
@@ -55,7 +53,7 @@ def main() -> None:
         theirs.write_text("/empty")
         rounds = []
         for _ in range(options.rounds):
-            yardstick = load(empty, theirs, options.seconds)
+            yardstick = load(empty.http, theirs, options.seconds)
             rate = load(inserter, ours, options.seconds)
             rounds.append((rate, yardstick, rate / yardstick))
             print("{:8,.0f} playlists/s  {:8,.0f} empty/s  ratio {:.2f}".format(*rounds[-1]))
