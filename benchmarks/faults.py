@@ -131,7 +131,8 @@ def main() -> None:
             print(f"Round {number}: the same as the calm run.", flush=True)
     print(
         f"{totals['ticks']:,} ticks ({totals['answers']:,} with duplicates) opened "
-        f"{totals['breaks']:,} breaks, none doubled or lost. Requests were sent again "
+        f"{totals['breaks']:,} breaks, {totals['autopilot_breaks']:,} of them on autopilot. None "
+        "was doubled or lost, and every bank adds up. Requests were sent again "
         f"{totals['retries']:,} times; {sum(deployment.replies_lost):,} replies were lost on "
         f"purpose; the event stream had {totals['gaps']} gaps.\n{deployment.struck.total()} faults:"
     )

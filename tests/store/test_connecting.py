@@ -91,7 +91,8 @@ def test_one_server_serves_a_user_with_the_documented_acl(service, flavour, tmp_
             api.run_until(START + 10**9)
             api.run(api.service.sweeper.sweep_due())
             api.sweep()
-            assert ok(api.get("/v1/channels"))["channels"] == []
+            kept = [listed["channel"] for listed in ok(api.get("/v1/channels"))["channels"]]
+            assert kept == workload.on_autopilot  # they have settings
         assert server.do("ACL", "LOG") == []
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from math import isclose
 from typing import Any
 
@@ -19,8 +20,11 @@ from tests.support.api import EAGER
 from tests.support.tools import wait_until
 
 PATIENCE = 180
+TICK_SECONDS = 0.25
+FURTHEST_AHEAD = 298
+ADS_PER_HOUR, BANK_CAP = 1000, 2
 POLICY = {
-    "tick_seconds": 1,
+    "tick_seconds": TICK_SECONDS,
     "transition": [[0.9, 0.1], [0.1, 0.9]],
     "emission": {"kind": "poisson", "means": [100, 88]},
     "reward": [100, 88],
@@ -91,28 +95,37 @@ def plan_eager(caller: Caller, policy: Json = EAGER) -> str:
 
 
 class Workload:
-    """Live broadcasts with a tick a second, all within five minutes of the server's clock."""
+    """Live broadcasts, half of them planned and half on autopilot.
+
+    A break never starts in the past, so a tick that a fault delays would get a later break than in
+    the calm run. The ticks are therefore dated as far ahead of the server's clock as it accepts.
+    """
 
     def __init__(self, seed: int, channels: int = 24, steps: int = 60) -> None:
-        assert steps < 300
         self.steps = steps
-        self.start = int(time.time())
+        self.start = int(time.time() + FURTHEST_AHEAD - steps * TICK_SECONDS)
         prefix, rng = uuid.uuid4().hex[:8], random.Random(seed)
         self.counts = {f"{prefix}-{i}": _audience(rng, steps) for i in range(channels)}
         self.channels = list(self.counts)
+        self.planned, self.on_autopilot = self.channels[::2], self.channels[1::2]
 
     def plan(self, caller: Caller) -> None:
         caller.json("PUT", "/v1/policies/overlapping", POLICY)
+        timing = {"min_gap_seconds": 3 * TICK_SECONDS, "break_seconds": TICK_SECONDS}
+        timing |= {"warmup_seconds": 0}
         plan = {"id": "show", "policy": "overlapping", "end": "firm", "ads": self.steps // 10}
-        plan |= {"starts_at": self.start, "duration_seconds": self.steps, "warmup_seconds": 0}
-        plan |= {"min_gap_seconds": 3, "break_seconds": 1}
-        for channel in self.channels:
-            caller.json("PUT", f"/v1/channels/{channel}/broadcast", plan)
+        plan |= {"starts_at": self.start, "duration_seconds": self.steps * TICK_SECONDS}
+        settings = {"autopilot": True, "ads_per_hour": ADS_PER_HOUR}
+        settings |= {"bank_hours": BANK_CAP / ADS_PER_HOUR}
+        for channel in self.planned:
+            caller.json("PUT", f"/v1/channels/{channel}/broadcast", plan | timing)
+        for channel in self.on_autopilot:
+            caller.json("PUT", f"/v1/channels/{channel}/settings", settings | timing)
 
     def send(self, caller: Caller, step: int, channels: Sequence[str] = ()) -> list[Json]:
         """One step's ticks: for all channels in a batch, or for some singly."""
         ticks = {
-            channel: {"at": self.start + step, "viewers": counts[step]}
+            channel: {"at": self.start + step * TICK_SECONDS, "viewers": counts[step]}
             for channel, counts in self.counts.items()
         }
         if channels:
@@ -121,9 +134,9 @@ class Workload:
         return list(caller.json("POST", "/v1/ticks?explain=true", batch)["decisions"])
 
     def stored(self, caller: Caller) -> dict[str, list[Json]]:
-        parts = ("breaks", "broadcast", "history")
+        parts = ("/breaks", "", "/history")
         return {
-            channel: [caller.json("GET", f"/v1/channels/{channel}/{part}") for part in parts]
+            channel: [caller.json("GET", f"/v1/channels/{channel}{part}") for part in parts]
             for channel in self.channels
         }
 
@@ -182,7 +195,9 @@ class Follower:
             time.sleep(0.05)
 
     def _take(self, event: dict[str, str]) -> None:
-        if event.get("event") == "break":
+        if "event" not in event:  # only advice to come back, while Redis is down
+            return
+        if event["event"] == "break":
             self.breaks.append(json.loads(event["data"])["break"])
         self.gaps += event["event"] == "gap"
         self.position = event["id"]
@@ -195,6 +210,7 @@ class Tally:
     """Counting those to duplicates."""
     retries: int
     breaks: int
+    autopilot_breaks: int
     gaps: int
 
 
@@ -239,16 +255,20 @@ def run_with_faults(
             for sender, _ in senders:
                 sender.gave_up = True
 
-        for channel, stored in workload.stored(caller).items():
-            for part, expected in zip(stored, calm.stored[channel], strict=True):
+        assert time.time() < workload.start, "too slow: the server's clock has overtaken the ticks"
+        stored = workload.stored(caller)
+        for channel, parts in stored.items():
+            for part, expected in zip(parts, calm.stored[channel], strict=True):
                 assert part == expected, (part, expected)
+        banked = sum(_check_bank(workload, c, *stored[c][:2]) for c in workload.on_autopilot)
+        assert 0 < banked < len(calm.breaks)
         _check_answers(heard, calm)
         _check_totals(before, caller.metrics(), calm)
         wait_until(lambda: {entry["id"] for entry in follower.breaks} >= calm.breaks.keys())
     assert {entry["id"]: entry for entry in follower.breaks} == calm.breaks
     assert follower.gaps or len(follower.breaks) == len(calm.breaks)
     retries = sum(sender.retries for sender, _ in senders)
-    return Tally(len(calm.decisions), len(heard), retries, len(calm.breaks), follower.gaps)
+    return Tally(len(calm.decisions), len(heard), retries, len(calm.breaks), banked, follower.gaps)
 
 
 def _check_answers(heard: list[Json], calm: Calm) -> None:
@@ -262,8 +282,23 @@ def _check_answers(heard: list[Json], calm: Calm) -> None:
     assert answered.keys() == calm.decisions.keys()
 
 
+def _check_bank(workload: Workload, channel: str, ledger: Json, overview: Json) -> int:
+    """Airtime paid for each of the ledger's ads, and the bank holds the rest. Returns the ads."""
+    paid = Counter(
+        round((datetime.fromisoformat(e["starts_at"]).timestamp() - workload.start) / TICK_SECONDS)
+        for e in ledger["breaks"]
+    )
+    bank = 0.5
+    for step, viewers in enumerate(workload.counts[channel]):
+        if step and viewers:
+            bank = min(bank + ADS_PER_HOUR * TICK_SECONDS / 3600, BANK_CAP)
+        bank -= paid[step]
+        assert bank > -1e-6, channel
+    assert isclose(overview["autopilot"]["ads_in_bank"], bank, abs_tol=1e-5), channel
+    return paid.total()
+
+
 def _check_totals(before: dict[str, float], after: dict[str, float], calm: Calm) -> None:
-    assert calm.breaks
     revenue = sum(entry["expected_revenue"] for entry in calm.breaks.values())
     for name, expected in (
         ('midroll_breaks_total{clock="live",status="scheduled"}', len(calm.breaks)),
