@@ -39,6 +39,15 @@ def shows(size, count, *, peak=0.5, seed=0, channel="show"):
     return rows
 
 
+def nights(size, count, *, seed=0, channel="nights", every=5):
+    """Rows of a daily show that is big on some nights, with a count `every` so many minutes."""
+    sizes = np.random.default_rng(seed).lognormal(0, 0.5, count)
+    return [
+        (channel, day, at, round(viewers * sizes[int(day.split()[1])]))
+        for _, day, at, viewers in shows(size, count, seed=seed)[::every]
+    ]
+
+
 def save(rows, path):
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)

@@ -116,7 +116,10 @@ def test_the_report_draws_every_broadcast_and_keeps_names_as_text(tmp_path):
     history = audiences.save(audiences.shows(50, 3, channel=name), tmp_path / "history.csv")
     done = run_midroll("backtest", history, "--report", tmp_path / "report.html")
     assert "hindsight" in done.stdout, done.stderr
+    assert "--autopilot" in done.stdout
     page = (tmp_path / "report.html").read_text()
-    assert page.count('src="data:image') == 3
+    summary, _, details = page.partition("<details>")
+    assert [part.count('src="data:image') for part in (summary, details)] == [1, 3]
+    assert "periodic" not in done.stdout + page
     assert "&lt;script&gt;$\\frac{1$&amp;" in page
     assert "<script" not in page

@@ -1,10 +1,13 @@
 """`midroll replay`: send a recording to a running service."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+from midroll.cli.advice import DEFAULT_URL
+from midroll.cli.budget_options import BankHours, MaxGap, refuse, settings_of, testable
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json, progress
 from midroll.cli.tables import plain_table
@@ -13,7 +16,9 @@ from midroll.history import read_history
 from midroll.history.report import plural
 
 if TYPE_CHECKING:
+    from midroll.training.autopilot.backtest import Settings as AutopilotSettings
     from midroll.training.replay import Replay
+    from midroll.training.timelines import Timeline
 
 
 @with_read_options
@@ -22,13 +27,21 @@ def command(
     options: ReadOptions,
     url: Annotated[
         str, typer.Option(help="The service. A key, if it needs one, is read from MIDROLL_API_KEY.")
-    ] = "http://127.0.0.1:8000",
+    ] = DEFAULT_URL,
+    autopilot: Annotated[
+        bool, typer.Option("--autopilot", help="Send each channel whole, on autopilot, unplanned.")
+    ] = False,
     policy: Annotated[
         str | None, typer.Option(help="A policy that the service has loaded. Default: its own.")
     ] = None,
     ads: Annotated[
         int | None, typer.Option(min=0, help="Ads for each broadcast. Default: one an hour.")
     ] = None,
+    ads_per_hour: Annotated[
+        float | None, typer.Option(help="Autopilot's pace, for each hour on air. Default: 1.")
+    ] = None,
+    bank_hours: BankHours = None,
+    max_gap_seconds: MaxGap = None,
     min_gap_seconds: Annotated[
         float, typer.Option(min=0, max=86_400, help="From one break's start to the next.")
     ] = 900,
@@ -41,14 +54,28 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Send a recording to a running service, under fresh channel names, and list its breaks."""
-    from midroll.client import Client
-    from midroll.training.replay import Settings, prepare, send
+    from midroll.client import Client, SettingsChange
+    from midroll.training.replay import Settings, prepare, prepare_autopilot, send
 
     if math.isnan(min_gap_seconds + warmup_seconds):
         raise InvalidError("--min-gap-seconds and --warmup-seconds must be numbers.")
+    if autopilot:
+        refuse("is for plans; give autopilot its pace with --ads-per-hour", ads=ads)
+        pace = 1 if ads_per_hour is None else ads_per_hour
+        rules = settings_of(pace, min_gap_seconds, warmup_seconds, bank_hours, max_gap_seconds)
+    else:
+        refuse("needs --autopilot; give plans their budget with --ads", ads_per_hour=ads_per_hour)
+        refuse("needs --autopilot", bank_hours=bank_hours, max_gap_seconds=max_gap_seconds)
     read = read_history(history, options)
-    replays = prepare(read.recordings, Settings(policy, ads, min_gap_seconds, warmup_seconds, cpm))
-    print_notes([*read.notes, *_plan_notes(replays, len(read.recordings))])
+    print_notes(read.notes)
+    if autopilot:
+        timelines = testable(history, read.recordings, pace)
+        chosen = cast(SettingsChange, asdict(rules) | {"policy": policy, "cpm": cpm})
+        replays = prepare_autopilot(timelines, chosen)
+    else:
+        plan = Settings(policy, ads, min_gap_seconds, warmup_seconds, cpm)
+        replays = prepare(read.recordings, plan)
+        print_notes(_plan_notes(replays, len(read.recordings)))
     with Client(url, timeout=120) as client, progress() as bar:
         task = bar.add_task("Replaying", total=sum(len(each.recording.times) for each in replays))
         try:
@@ -56,11 +83,14 @@ def command(
         except BaseException:
             bar.update(task, visible=False)
             raise
-    result = _summarise(replays)
+    if autopilot:
+        result, summary = _summarise_autopilot(replays, timelines, rules)
+    else:
+        result, summary = _summarise_plans(replays)
     if as_json:
         print_json(result)
     else:
-        _show(result)
+        _show(result["breaks"], summary)
 
 
 def _plan_notes(replays: list["Replay"], recordings: int) -> list[str]:
@@ -75,55 +105,87 @@ def _plan_notes(replays: list["Replay"], recordings: int) -> list[str]:
     return notes
 
 
-def _summarise(replays: list["Replay"]) -> dict[str, Any]:
-    broadcasts: list[dict[str, Any]] = []
-    breaks: list[dict[str, Any]] = []
-    for replay in replays:
-        own: list[dict[str, Any]] = [
-            {
-                "channel": replay.channel,
-                **stop.break_.model_dump(mode="json", include={"id", "starts_at"}),
-                "reason": stop.reason,
-                "viewers": stop.viewers,
-                "expected_revenue": stop.break_.expected_revenue or 0.0,
-            }
-            for stop in replay.stops.values()
-            if stop.break_
-        ]
-        breaks += own
-        broadcasts.append(
-            {
-                "channel": replay.channel,
-                "recorded_channel": replay.recording.channel,
-                "recorded_broadcast": replay.recording.broadcast,
-                "ticks": replay.sent,
-                "ads": replay.plan["ads"],
-                "ads_run": len(own),
-                "expected_revenue": round(sum(each["expected_revenue"] for each in own), 6),
-            }
-        )
+def _breaks(replay: "Replay") -> list[dict[str, Any]]:
+    return [
+        {
+            "channel": replay.channel,
+            **stop.break_.model_dump(mode="json", include={"id", "starts_at"}),
+            "reason": stop.reason,
+            "viewers": stop.viewers,
+            "expected_revenue": stop.break_.expected_revenue or 0.0,
+        }
+        for stop in replay.stops.values()
+        if stop.break_
+    ]
+
+
+def _summarise(replays: list["Replay"], unit: str, extras: list[dict[str, Any]]) -> dict[str, Any]:
+    """`extras` has each replay's `ads`, and whatever else is known of it."""
+    breaks = [_breaks(replay) for replay in replays]
+    rows: list[dict[str, Any]] = [
+        {
+            "channel": replay.channel,
+            "recorded_channel": replay.recording.channel,
+            **extra,
+            "ticks": replay.sent,
+            "ads_run": len(own),
+            "expected_revenue": round(sum(each["expected_revenue"] for each in own), 6),
+        }
+        for replay, extra, own in zip(replays, extras, breaks, strict=True)
+    ]
     totals = {
-        key: round(sum(each[key] for each in broadcasts), 6)
+        key: round(sum(each[key] for each in rows), 6)
         for key in ("ticks", "ads", "ads_run", "expected_revenue")
     }
-    return totals | {"broadcasts": broadcasts, "breaks": breaks}
+    return totals | {f"{unit}s": rows, "breaks": [each for own in breaks for each in own]}
 
 
-def _show(result: dict[str, Any]) -> None:
-    breaks = [
+def _sentence(result: dict[str, Any], unit: str) -> str:
+    return (
+        f"Sent {plural(result['ticks'], 'tick')} in {plural(len(result[f'{unit}s']), unit)}."
+        f" Ran {result['ads_run']:,} of {plural(result['ads'], 'ad')}, for an estimated revenue of"
+        f" {result['expected_revenue']:,.2f}."
+    )
+
+
+def _summarise_plans(replays: list["Replay"]) -> tuple[dict[str, Any], str]:
+    extras = [
+        {"recorded_broadcast": each.recording.broadcast, "ads": each.plan["ads"]}
+        for each in replays
+    ]
+    result = _summarise(replays, "broadcast", extras)
+    return result, _sentence(result, "broadcast")
+
+
+def _summarise_autopilot(
+    replays: list["Replay"], timelines: list["Timeline"], rules: "AutopilotSettings"
+) -> tuple[dict[str, Any], str]:
+    from midroll.schedule.budgets.bank import FIRST_BALANCE
+    from midroll.training.timelines import Played, mean_lift
+
+    played = [
+        Played(timeline, replay.stop_places, rules.ads_per_hour)
+        for timeline, replay in zip(timelines, replays, strict=True)
+    ]
+    extras = [
+        {"ads": int(round(FIRST_BALANCE + each.timer_ads, 6)), "lift": round(each.lift, 4)}
+        for each in played
+    ]
+    result, lift = _summarise(replays, "channel", extras), mean_lift(played)
+    summary = f"{_sentence(result, 'channel')} Against a timer, autopilot earned {lift}."
+    return lift.to_json("lift") | result, summary
+
+
+def _show(breaks: list[dict[str, Any]], summary: str) -> None:
+    rows = [
         [
             *(each["channel"], each["starts_at"][:16].replace("T", " "), each["reason"]),
             *(f"{each['viewers'] or 0:,.0f}", f"{each['expected_revenue']:,.2f}"),
         ]
-        for each in result["breaks"]
+        for each in breaks
     ]
     out = console()
-    if breaks:
-        out.print(plain_table(["Channel", "Start (UTC)", "Reason"], ["Viewers", "Revenue"], breaks))
+    if rows:
+        out.print(plain_table(["Channel", "Start (UTC)", "Reason"], ["Viewers", "Revenue"], rows))
         out.print()
-    out.print(
-        f"Sent {plural(result['ticks'], 'tick')} in"
-        f" {plural(len(result['broadcasts']), 'broadcast')}."
-        f" Ran {result['ads_run']:,} of {plural(result['ads'], 'ad')}, for an estimated revenue of"
-        f" {result['expected_revenue']:,.2f}."
-    )
+    out.print(summary)

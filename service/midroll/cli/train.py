@@ -1,4 +1,4 @@
-"""`midroll train`: the best policy for an audience."""
+"""`midroll train`: the best policy for an audience, and the settings that earn its lift."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,16 +6,26 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from midroll.cli.budget_options import AdsPerHour, MinGap, Warmup, budget
+from midroll.cli.advice import DEFAULT_URL, AdviceUrl, print_steps, target
+from midroll.cli.budget_options import (
+    AdsPerHour,
+    BankHours,
+    MaxGap,
+    MinGap,
+    Warmup,
+    refuse,
+    settings_of,
+)
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, command_line, console, print_json, progress, warn
-from midroll.cli.tables import plain_table
 from midroll.common.errors import InvalidError, MidrollError
 from midroll.common.files import check_writable, shipped_policies
 from midroll.common.names import printable
 
 if TYPE_CHECKING:
     from midroll.training.episodes import Episode
+    from midroll.training.instructions import Instructions
+    from midroll.training.recommendation import Recommendation, Way
     from midroll.training.train import Training
 
 
@@ -24,39 +34,80 @@ def command(
     history: HistoryArgument,
     out: Annotated[Path, typer.Option(metavar="POLICY", help="The policy file to write.")],
     options: ReadOptions,
+    autopilot: Annotated[
+        bool | None,
+        typer.Option(
+            "--autopilot/--plan",
+            help="Which to print the commands for. Default: whichever earns more.",
+            show_default=False,
+        ),
+    ] = None,
     ads_per_hour: AdsPerHour = 1,
     min_gap_seconds: MinGap = 900,
     warmup_seconds: Warmup = 300,
+    bank_hours: BankHours = None,
+    max_gap_seconds: MaxGap = None,
+    url: AdviceUrl = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Learn the best policy for an audience from its history, and say what lift to expect."""
+    """Learn from a history what earns most, and print the commands that put it to work."""
     from midroll.history import read_history
     from midroll.model.policy_files import read_policy, write_model
+    from midroll.training.autopilot.backtest import long_enough
+    from midroll.training.autopilot.train import train_autopilot
     from midroll.training.episodes import cut
+    from midroll.training.instructions import Instructions
+    from midroll.training.recommendation import recommend
+    from midroll.training.timelines import sparseness, timelines_of
     from midroll.training.train import labelled, train
 
-    rules = budget(ads_per_hour, min_gap_seconds, warmup_seconds)
+    wanted: Way | None = None if autopilot is None else "autopilot" if autopilot else "plan"
+    if wanted == "plan":
+        refuse(
+            "is for autopilot, not --plan", bank_hours=bank_hours, max_gap_seconds=max_gap_seconds
+        )
+    elif bank_hours is not None or max_gap_seconds is not None:
+        wanted = "autopilot"  # a plan would not keep these bounds
+    rules = settings_of(ads_per_hour, min_gap_seconds, warmup_seconds, bank_hours, max_gap_seconds)
     check_writable(out)
     if out.resolve() == history.resolve():
         raise InvalidError(f"--out would overwrite the history, {history}; name another file.")
     read = read_history(history, options)
     episodes, left_out = cut(read.recordings)
     print_notes([*read.notes, *left_out])
-    others = _other_channels(history, options, {each.channel for each in read.recordings})
-    default = read_policy(shipped_policies() / "default.json")
+    everyone = timelines_of(read.recordings)
+    others = _other_channels(history, options, {each.channel for each in everyone})
+    default, shipped = (
+        read_policy(shipped_policies() / f"{name}.json") for name in ("default", "autopilot")
+    )
     with progress() as bar:
-        task = bar.add_task("Training", total=1)
-        result = train(episodes, default, rules, others, lambda x: bar.update(task, completed=x))
-        bar.update(task, completed=1)
-    learnt_from = result.episodes if result.shape else []
-    policy = labelled(result.policy, learnt_from, command_line(), result.summary())
+        first = bar.add_task("Plans", total=1)
+        plans = train(episodes, default, rules, others, lambda x: bar.update(first, completed=x))
+        bar.update(first, completed=1)
+        second = bar.add_task("Autopilot", total=1)
+        timelines = long_enough(everyone, ads_per_hour)[0]
+        fit = train_autopilot(timelines, shipped, rules, lambda x: bar.update(second, completed=x))
+        result = recommend(fit, plans, rules, wanted)
+        bar.update(second, completed=1)
+
+    description = f"Autopilot: {fit.summary()} Plans: {plans.summary()}"
+    policy = labelled(
+        plans.policy, plans.episodes if plans.shape else [], command_line(), description
+    )
+    policy = fit.added_to(policy, episodes)
     write_model(out, policy)
-    for warning in result.warnings:
+    warnings = [*plans.warnings, *sparseness(everyone, ads_per_hour), *result.warnings()]
+    for warning in warnings:
         warn(warning)
+    where = target(url, (each.channel for each in everyone), out)
+    ways = {"autopilot": Instructions.for_autopilot(where, rules)}
+    if result.plan:
+        ways["plan"] = Instructions.for_plan(where, result.plan)
     if as_json:
-        print_json({"out": str(out), "policy_version": policy.version} | _as_json(result))
+        labels = {"out": str(out), "policy_version": policy.version, "warnings": warnings}
+        print_json(labels | _plans_as_json(plans) | _advice_as_json(result, ways))
     else:
-        _show(result, out)
+        _show(result, plans, ways, out)
 
 
 def _other_channels(history: Path, options: ReadOptions, own: set[str]) -> list["Episode"]:
@@ -73,7 +124,7 @@ def _other_channels(history: Path, options: ReadOptions, own: set[str]) -> list[
     return cut([each for each in everyone if each.channel not in own])[0]
 
 
-def _as_json(result: "Training") -> dict[str, Any]:
+def _plans_as_json(result: "Training") -> dict[str, Any]:
     candidates = {
         name: {end: each.to_json("lift") for end, each in lifts.items()}
         for name, lifts in result.candidates.items()
@@ -85,22 +136,35 @@ def _as_json(result: "Training") -> dict[str, Any]:
         "summary": result.summary(),
         "expected": candidates.get(result.chosen),
         "candidates": candidates,
-        "warnings": result.warnings,
     }
 
 
-def _show(result: "Training", out: Path) -> None:
-    screen = console()
-    screen.print(result.summary(), soft_wrap=False)
-    if result.candidates:
-        ends = [f"{end.capitalize()} end" for end in result.candidates[result.chosen]]
-        rows = [
-            [name, *(f"{each.value:+.1%}" for each in lifts.values())]
-            for name, lifts in result.candidates.items()
-        ]
-        screen.print()
-        screen.print(plain_table(["Candidate"], ends, rows))
-    screen.print(
-        printable(f"Wrote {out}. Serve it with `midroll serve --policies {out.parent}`,"),
-        printable(f'and plan broadcasts with "policy": "{out.stem}".'),
-    )
+def _advice_as_json(result: "Recommendation", ways: dict[str, "Instructions"]) -> dict[str, Any]:
+    advice: dict[str, Any] = {"use": result.best, "autopilot": None, "plan": None}
+    for way, lift in result.lifts.items():
+        advice[way] = lift.to_json("lift") | ways[way].to_json()
+    if advice["autopilot"]:
+        fit = result.autopilot
+        advice["autopilot"] |= {"fitted": fit.fitted, "held_out": fit.held_out}
+        advice["autopilot"] |= fit.lead.to_json("lead") if fit.lead else {}
+    return advice
+
+
+def _show(
+    result: "Recommendation", plans: "Training", ways: dict[str, "Instructions"], out: Path
+) -> None:
+    from midroll.training.instructions import Instructions
+
+    def say(text: str) -> None:
+        console().print(text, soft_wrap=False)
+
+    say(printable(f"Wrote {out}."))
+    say(f"For autopilot: {result.autopilot.summary()}")
+    say(f"For plans: {plans.choice()}\n")
+    say(result.verdict())
+    if result.best:
+        print_steps(ways[result.best])
+    elif result.wanted != "plan" and not result.judges_autopilot:
+        say("Autopilot needs no training: it learns each channel from live counts.")
+        untrained = replace(ways["autopilot"].target, policy=None)
+        print_steps(Instructions.for_autopilot(untrained, result.settings))

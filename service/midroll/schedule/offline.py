@@ -73,7 +73,7 @@ def run(
 
 
 def run_autopilot(
-    policy: Policy,
+    policy: Policy | Sequence[Policy],
     chosen: Sequence[Values],
     times: Sequence[Floats],
     viewers: Sequence[Floats],
@@ -82,9 +82,11 @@ def run_autopilot(
     """Like `run`, for whole channels that are new to autopilot.
 
     `chosen` has each channel's settings by the API's names, such as `{"ads_per_hour": 2}`. Channels
-    are stepped side by side, so many cost little more than the longest alone.
+    are stepped side by side, so many cost little more than the longest alone. Given several
+    policies, a channel's `policy` is a place among them.
     """
-    source, states = FixedPolicies([policy]), new_states(len(chosen))
+    policies = [policy] if isinstance(policy, Policy) else policy
+    source, states = FixedPolicies(policies), new_states(len(chosen))
     for row, values in enumerate(chosen):
         settings.write(states[row], {**values, "autopilot": True, "clock": "replay"})
     lifecycle.follow_settings(Group.of(states, [""] * len(chosen), 0, source))

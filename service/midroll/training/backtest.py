@@ -9,20 +9,31 @@ from midroll.model.arrays import Floats
 from midroll.model.policy import Policy
 from midroll.training import baselines
 from midroll.training.episodes import Episode, describe, folds, recognised
-from midroll.training.train import Progress, trained_on
+from midroll.training.train import trained_on
 from midroll.training.trials import (
     Budget,
     End,
     Lift,
+    Progress,
     Schedule,
     Trial,
     earnings,
     lift,
     plan_trials,
     run_policy,
+    shares,
 )
 
+TRY_AUTOPILOT = (
+    "This tests plans, whose ads end with each broadcast or day. Autopilot saves them for big "
+    "nights, and usually earns more. Add --autopilot to the command to test it."
+)
 _RANDOM_DRAWS = 20
+
+
+def shown(scheduler: str) -> str:
+    """The timer is `periodic` only in JSON."""
+    return "timer" if scheduler == "periodic" else scheduler
 
 
 @dataclass(frozen=True)
@@ -72,7 +83,7 @@ class Backtest:
         header = ["Scheduler", "Lift", "95% interval", "Policy's lead", "Aired", "Revenue"]
         rows = [
             [
-                name,
+                shown(name),
                 f"{self.lift(name).value:+.1%}",
                 "" if name == "periodic" else self.lift(name).range,
                 "" if name == "policy" else self.lead(name).range,
@@ -92,13 +103,8 @@ def backtest(
     progress: Progress = lambda share: None,
 ) -> Backtest:
     trials = plan_trials(episodes, budget, end)
-    ticks, done = sum(len(trial.episode.seen) for trial in trials), 0
-
-    def advanced(more: int) -> None:
-        nonlocal done
-        done += more
-        progress(0.9 * done / ticks)
-
+    ticks = sum(len(trial.episode.seen) for trial in trials)
+    advanced = shares(lambda share: progress(0.9 * share), ticks)
     random = np.random.default_rng(0)
     draws = {
         "policy": [run_policy(policy, trials, advanced)],

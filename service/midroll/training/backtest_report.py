@@ -1,38 +1,86 @@
-"""The backtest as a page: each episode's audience, with each scheduler's breaks on it."""
+"""A plan's backtest as a page: the summary first, and each broadcast folded away."""
 
-from datetime import UTC, datetime
+from datetime import datetime, tzinfo
 
 import numpy as np
 
 from midroll.common import report
-from midroll.training.backtest import Backtest
-from midroll.training.episodes import sample
+from midroll.training.backtest import TRY_AUTOPILOT, Backtest, shown
+from midroll.training.day_chart import AUDIENCE, OURS, TIMER, Moments, day_chart
+from midroll.training.episodes import Episode, sample
+from midroll.training.instructions import Instructions
 from midroll.training.trials import GUESSES
 
 MAX_DRAWN = 100
 
 # Told apart by shape as well as by colour.
 _MARKS = {
-    "policy": ("#d55e00", "o"),
-    "periodic": ("#555555", "s"),
+    "policy": (OURS, "o"),
+    "periodic": (TIMER, "s"),
     "random": ("#cc79a7", "X"),
     "timetable": ("#0072b2", "D"),
     "hindsight": ("#009e73", "^"),
 }
 _METHOD = (
-    "Lift is revenue over the timer's (periodic), with each broadcast or day weighted alike "
-    "whatever its size. Policy's lead is the 95% interval of the policy's lift less that "
-    "scheduler's, on the same broadcasts. Revenue is the viewers in the minute after each "
-    "decision, at {cpm:g} a thousand, and assumes that nobody leaves over an ad. The timetable "
-    "follows the average curve of the other broadcasts. Hindsight knows the future."
+    "Lift is revenue over the timer's, with each broadcast or day weighted alike whatever its "
+    "size. Policy's lead is the 95% interval of the policy's lift less that scheduler's, on the "
+    "same broadcasts. Revenue is the viewers in the minute after each decision, at {cpm:g} a "
+    "thousand, and assumes that nobody leaves over an ad. The timetable follows the average curve "
+    "of the other broadcasts. Hindsight knows the future."
+)
+_OWN_LENGTH = (
+    "Each broadcast was planned with its own length. This is the plan for one of average length: "
+    "change duration_seconds for each, and ads to match, at {pace:g} an hour."
 )
 
 
-def render(result: Backtest, policy_name: str, cpm: float) -> str:
+def render(result: Backtest, instructions: Instructions, cpm: float, zone: tzinfo) -> str:
+    header, rows = result.table(cpm)
+
+    def columns(*places: int) -> str:
+        return report.table(
+            [header[at] for at in places], [[row[at] for at in places] for row in rows]
+        )
+
+    note = "" if instructions.body["repeat"] else _OWN_LENGTH
     parts = [report.paragraph(each, warning=True) for each in result.warnings]
-    parts += [report.paragraph(result.summary()), report.table(*result.table(cpm))]
-    parts += [report.paragraph(_METHOD.format(cpm=cpm)), report.heading("Where the breaks fell")]
-    drawn = set(sample(result.episodes, MAX_DRAWN))
+    parts += [
+        report.paragraph(result.summary()),
+        _summary_chart(result, zone),
+        columns(0, 1, 4, 5),
+        report.paragraph(TRY_AUTOPILOT),
+        *instructions.html(
+            earns=result.lift("policy").value > 0, note=note.format(pace=result.budget.ads_per_hour)
+        ),
+        report.folded("Where the ads fell", *_drawings(result, zone)),
+        report.folded(
+            "How this is measured", report.paragraph(_METHOD.format(cpm=cpm)), columns(0, 2, 3)
+        ),
+    ]
+    return report.page(f"Backtest of {instructions.target.policy}", parts)
+
+
+def _summary_chart(result: Backtest, zone: tzinfo) -> str:
+    share = len(result.episodes) / len(result.trials)
+
+    def ads(name: str) -> list[Moments]:
+        pairs = zip(result.trials, result.results[name].schedules, strict=True)
+        times = (trial.episode.minutes[at[at < trial.episode.length]] for trial, at in pairs)
+        return [Moments(each, np.full(len(each), share)) for each in times]
+
+    by_channel: dict[str, list[Episode]] = {}
+    for episode in result.episodes:
+        by_channel.setdefault(episode.channel, []).append(episode)
+    audiences = []
+    for episodes in by_channel.values():
+        minutes = np.concatenate([each.minutes for each in episodes])
+        viewers = np.concatenate([each.viewers for each in episodes])
+        audiences.append((Moments(minutes, np.ones(len(minutes))), viewers))
+    return day_chart(audiences, "policy", ads("policy"), ads("periodic"), zone)
+
+
+def _drawings(result: Backtest, zone: tzinfo) -> list[str]:
+    parts, drawings, drawn = [], [], set(sample(result.episodes, MAX_DRAWN))
     if len(drawn) < len(result.episodes):
         parts.append(report.paragraph(f"A random {len(drawn)} of {len(result.episodes):,}."))
     guesses = len(result.trials) // len(result.episodes)
@@ -41,37 +89,42 @@ def render(result: Backtest, policy_name: str, cpm: float) -> str:
         parts.append(report.paragraph(note))
     for number, episode in enumerate(result.episodes):
         if episode in drawn:
-            start = datetime.fromtimestamp(episode.start * 60, UTC)
-            title = f"{episode.channel}, {episode.broadcast}, from {start:%Y-%m-%d %H:%M} UTC"
+            start = datetime.fromtimestamp(episode.start * 60, zone)
+            title = f"{episode.channel}, {episode.broadcast}, from {start:%Y-%m-%d %H:%M %Z}"
             place = number * guesses + number % guesses
-            parts += [report.heading(title, 3), _chart(result, place, title)]
-    return report.page(f"Backtest of {policy_name}", parts)
+            drawings.append(report.heading(title, 3) + _drawing(result, place, title, zone))
+    return [*parts, report.grid(drawings)]
 
 
-def _chart(result: Backtest, place: int, title: str) -> str:
+def _drawing(result: Backtest, place: int, title: str, zone: tzinfo) -> str:
     trial = result.trials[place]
     episode = trial.episode
-    figure = report.new_figure(height=3.3)
-    curve, lanes = figure.subplots(2, sharex=True, height_ratios=[5, 2.4])
-    curve.plot(np.arange(episode.length + 1) / 60, episode.viewers, color="#8a94a6", linewidth=1)
+    figure = report.new_figure(4.4, 2.9)
+    curve, lanes = figure.subplots(2, sharex=True, height_ratios=[5, 3])
+    curve.plot(episode.viewers, color=AUDIENCE, linewidth=1)
     timer = trial.earns(result.results["periodic"].schedules[place])
     labels = []
     for lane, (name, each) in enumerate(result.results.items()):
         schedule = each.schedules[place]
-        hours = (schedule[schedule < episode.length] + 1) / 60
+        minutes = schedule[schedule < episode.length] + 1
         colour, marker = _MARKS[name]
-        size, layer = (30, 4) if name == "policy" else (12, 3)
-        curve.scatter(hours, trial.audiences(schedule), size, colour, marker=marker, zorder=layer)
-        lanes.scatter(hours, np.full(len(hours), lane), 16, colour, marker=marker)
+        if name == "policy":
+            curve.scatter(minutes, trial.audiences(schedule), 18, colour, zorder=3)
+        lanes.scatter(minutes, np.full(len(minutes), lane), 12, colour, marker=marker)
         compared = timer and name != "periodic"
-        labels.append(f"{name} {trial.earns(schedule) / timer - 1:+.0%}" if compared else name)
+        labels.append(
+            f"{name} {trial.earns(schedule) / timer - 1:+.0%}" if compared else shown(name)
+        )
     if result.end == "estimated":
-        curve.axvline(trial.planned / 60, color="#555555", linestyle=":", label="planned end")
+        curve.axvline(trial.planned, color=TIMER, linestyle=":", label="planned end")
         curve.legend(loc="lower right", fontsize=8)
     curve.set_ylim(0, 1.1 * episode.viewers.max())
     curve.set_ylabel("viewers")
     curve.yaxis.set_major_formatter("{x:,.10g}")
-    lanes.set_yticks(range(len(labels)), labels, fontsize=8)
+    lanes.set_yticks(range(len(labels)), labels, fontsize=9)
     lanes.set_ylim(len(labels) - 0.4, -0.6)
-    lanes.set_xlabel("hours from the start")
+    step = 30 if episode.length <= 120 else 60 * -(-episode.length // 240)
+    marked = np.arange(-episode.start % min(step, 60), episode.length + 1, step)
+    times = [f"{datetime.fromtimestamp(at, zone):%H:%M}" for at in episode.minutes[marked]]
+    lanes.set_xticks(marked, times, fontsize=9)
     return report.image(figure, f"Viewers and breaks of {title}: {', '.join(labels)}")

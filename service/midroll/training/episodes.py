@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ MAX_SILENCE_MINUTES = 120
 FOLDS = 5
 
 _PROBE_MINUTES = 20
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +107,10 @@ def describe(episodes: Sequence[Episode]) -> str:
     return " and ".join(counted(*part) for part in parts if part[0]) or "no usable broadcasts"
 
 
-def sample(episodes: Sequence[Episode], most: int) -> list[Episode]:
+def sample(items: Sequence[_Item], most: int) -> list[_Item]:
     """At most that many, in their order, and the same ones every time."""
-    chosen = np.random.default_rng(0).permutation(len(episodes))[:most]
-    return [episodes[place] for place in np.sort(chosen)]
+    chosen = np.random.default_rng(0).permutation(len(items))[:most]
+    return [items[place] for place in np.sort(chosen)]
 
 
 def folds(episodes: Sequence[Episode]) -> Iterator[tuple[list[Episode], list[Episode]]]:

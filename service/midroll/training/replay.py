@@ -9,17 +9,29 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from midroll.client import ApiError, Client, Decision, MidrollError, Plan, Tick, UnreachableError
+from midroll.client import (
+    ApiError,
+    Client,
+    Decision,
+    MidrollError,
+    Plan,
+    SettingsChange,
+    Tick,
+    UnreachableError,
+)
 from midroll.common.errors import InvalidError
 from midroll.common.names import MAX_NAME_LENGTH
 from midroll.history import Recording
+from midroll.model.arrays import Ints
 from midroll.model.policy import MAX_ADS
 from midroll.schedule.terms import MAX_DURATION_SECONDS, Terms
+from midroll.training.timelines import Timeline
 
 BATCH_TICKS = 1000
 # Enough to fill a batch in few turns, and few enough that none waits long for its next tick.
 OPEN_AT_ONCE = 100
 _FUTURE_SECONDS = 300
+_ROUNDING = 0.001
 
 
 @dataclass(frozen=True)
@@ -35,29 +47,52 @@ class Settings:
 
 @dataclass
 class Replay:
-    """One broadcast on its way through the service, under the fresh name `channel`."""
+    """A planned broadcast, or a whole channel on autopilot, under the fresh name `channel`."""
 
     recording: Recording
     channel: str
     plan: Plan
     ads_wanted: int
+    settings: SettingsChange | None = None
+    """For autopilot, in place of the plan."""
     sent: int = 0
     stops: dict[str, Decision] = field(default_factory=dict)  # by break id
+
+    @property
+    def stop_places(self) -> Ints:
+        """The readings that were answered with a stop."""
+        times = [stop.at.timestamp() - _ROUNDING for stop in self.stops.values() if stop.at]
+        return np.searchsorted(self.recording.times, times)
 
 
 def prepare(recordings: Sequence[Recording], settings: Settings) -> list[Replay]:
     """Plan each recording firmly over its real length, with as many of its ads as fit."""
+    parts = [part for recording in recordings for part in _within_longest_plan(recording)]
+    return [_plan(part, channel, settings) for part, channel in _named(parts)]
+
+
+def prepare_autopilot(timelines: Sequence[Timeline], settings: SettingsChange) -> list[Replay]:
+    """Send each channel whole, so that its bank carries over from one broadcast to the next."""
+    # Whatever bears on the choice of breaks is given, since the service's defaults may differ.
+    settings = settings | SettingsChange(
+        autopilot=True,
+        break_seconds=Terms.break_seconds,
+        lead_seconds=Terms.lead_seconds,
+        clock="replay",
+    )
+    whole = [Recording(each.channel, "", each.times, each.viewers) for each in timelines]
+    return [Replay(each, channel, Plan(), 0, settings) for each, channel in _named(whole)]
+
+
+def _named(recordings: Sequence[Recording]) -> Iterator[tuple[Recording, str]]:
     if max(recording.times[-1] for recording in recordings) > time.time() + _FUTURE_SECONDS:
         raise InvalidError(
             "The history has times in the future, which the service refuses. See how they were"
             " read with `midroll inspect`, and check --timezone and --date-order."
         )
     run = secrets.token_hex(4)
-    parts = [part for recording in recordings for part in _within_longest_plan(recording)]
-    return [
-        _plan(part, _fresh_name(f"replay-{run}-{number}", part.channel), settings)
-        for number, part in enumerate(parts, start=1)
-    ]
+    for number, recording in enumerate(recordings, start=1):
+        yield recording, _fresh_name(f"replay-{run}-{number}", recording.channel)
 
 
 def _within_longest_plan(recording: Recording) -> Iterator[Recording]:
@@ -108,7 +143,7 @@ def send(client: Client, replays: Sequence[Replay], advanced: Callable[[int], ob
         while waiting or live:
             while waiting and len(live) < OPEN_AT_ONCE:
                 live.append(waiting.popleft())
-                client.plan_broadcast(live[-1].channel, **live[-1].plan)
+                _begin(client, live[-1])
             advanced(_send_batch(client, live))
             for replay in [each for each in live if each.sent == len(each.recording.times)]:
                 _end(client, replay)
@@ -120,6 +155,13 @@ def send(client: Client, replays: Sequence[Replay], advanced: Callable[[int], ob
             for replay in live:
                 _end(client, replay)
         raise
+
+
+def _begin(client: Client, replay: Replay) -> None:
+    if replay.settings:
+        client.replace_settings(replay.channel, **replay.settings)
+    else:
+        client.plan_broadcast(replay.channel, **replay.plan)
 
 
 def _send_batch(client: Client, live: list[Replay]) -> int:

@@ -1,6 +1,6 @@
 """Choosing a policy for an audience, by cross-validation over whole broadcasts or days."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -25,8 +25,10 @@ from midroll.training.trials import (
     Budget,
     End,
     Lift,
+    Progress,
     Schedule,
     Trial,
+    beats,
     earnings,
     lift,
     plan_trials,
@@ -47,8 +49,6 @@ HORIZON_MINUTES = {
 PROGRESS = Curve("progress", bend=10)
 
 _Name = TypeVar("_Name")
-Progress = Callable[[float], object]
-"""Told the share of the work that is done."""
 
 
 class Recipe(NamedTuple):
@@ -69,15 +69,20 @@ class Training:
     candidates: dict[str, dict[End, Lift]] = field(default_factory=dict)
     """Each one's lift over a timer on episodes that it did not learn from, by kind of end."""
     warnings: list[str] = field(default_factory=list)
+    held_out: Sequence[tuple[Policy, Sequence[Episode]]] = ()
+    """Each stretch of the episodes, with the chosen candidate as it is without them."""
 
-    def summary(self) -> str:
-        """What was chosen and what to expect, in plain words."""
+    def choice(self) -> str:
         choice = DEFAULT
         if self.chosen == TIMETABLE:
             choice = f"a timetable by {self.shape}, since following live counts earned less"
         elif self.shape:
             choice = f"the usual shape by {self.shape}, adjusted by {self.chosen}"
-        text = f"From {describe(self.episodes)}, chose {choice}."
+        return f"From {describe(self.episodes)}, chose {choice}."
+
+    def summary(self) -> str:
+        """What was chosen, and what it earns when each plan has its own broadcast's length."""
+        text = self.choice()
         if lifts := self.candidates.get(self.chosen):
             expected = ", and ".join(f"{each} with {end} ends" for end, each in lifts.items())
             text += f" Against a timer, on history that it had not seen, it earned {expected}."
@@ -94,8 +99,8 @@ def train(
     """The best policy for these episodes. The shape of `others` may steady theirs."""
     if len(episodes) < MIN_EPISODES:
         warning = (
-            f"The history has {describe(episodes)}, which is too little to learn from, so this is "
-            f"the default policy. Training needs {MIN_EPISODES} broadcasts or days, and does "
+            f"The history has {describe(episodes)}, which is too little to learn from, so plans "
+            f"get the default policy. Training needs {MIN_EPISODES} broadcasts or days, and does "
             f"better with {ENOUGH_EPISODES} or more."
         )
         return Training(default, DEFAULT, episodes, warnings=[warning])
@@ -108,11 +113,14 @@ def train(
     recipe = _choose_recipe(episodes, others, budget, lambda share: progress(0.2 * share))
     pooled = others if recipe.pooled else []
     earned: dict[str, list[Floats]] = {name: [] for name in HORIZON_MINUTES}
+    fits: dict[str, list[tuple[Policy, Sequence[Episode]]]] = {DEFAULT: [(default, episodes)]}
     splits = list(folds(episodes))
     for number, (learn_from, held_out) in enumerate(splits):
         departures = measure(learn_from, fit_shape(learn_from, recipe.curves, pooled))
         for place, (name, horizon) in enumerate(HORIZON_MINUTES.items(), 1):
-            earned[name].append(_earned(fit_policy(departures, horizon), held_out, budget, ends))
+            fit = fit_policy(departures, horizon)
+            fits.setdefault(name, []).append((fit, held_out))
+            earned[name].append(_earned(fit, held_out, budget, ends))
             progress(0.2 + 0.7 * (number + place / len(earned)) / len(splits))
     scores = {name: np.concatenate(parts, axis=1) for name, parts in earned.items()}
     # The default would have an unfair start on the recordings that made it.
@@ -122,12 +130,13 @@ def train(
     thin = len(episodes) < ENOUGH_EPISODES
     if thin:
         warnings.append(
-            f"The history has only {describe(episodes)}, so the figures are rough, and the default "
-            f"policy stays unless it is clearly beaten. Train again with {ENOUGH_EPISODES} or more."
+            f"The history has only {describe(episodes)}, so the figures are rough, and plans keep "
+            f"the default policy unless it is clearly beaten. Train again with "
+            f"{ENOUGH_EPISODES} or more."
         )
     totals = {name: score.sum(axis=0) for name, score in scores.items()}
     chosen = _first_unbeaten({name: totals[name] for name in HORIZON_MINUTES})
-    if DEFAULT in totals and not _beats(totals[chosen], totals[DEFAULT], errors=1 if thin else 0):
+    if DEFAULT in totals and not beats(totals[chosen], totals[DEFAULT], errors=1 if thin else 0):
         chosen = DEFAULT
     policy = default
     if chosen != DEFAULT:
@@ -139,7 +148,7 @@ def train(
         for name, score in scores.items()
     }
     shape = None if chosen == DEFAULT else recipe.name
-    return Training(policy, chosen, episodes, shape, candidates, warnings)
+    return Training(policy, chosen, episodes, shape, candidates, warnings, fits[chosen])
 
 
 def fit_default(broadcasts: Sequence[Episode]) -> Policy:
@@ -225,12 +234,6 @@ def _first_unbeaten(earned: dict[_Name, Floats]) -> _Name:
     """The best, except that a lead within the noise does not unseat an earlier candidate."""
     chosen, *challengers = earned
     for challenger in challengers:
-        if _beats(earned[challenger], earned[chosen], errors=1):
+        if beats(earned[challenger], earned[chosen], errors=1):
             chosen = challenger
     return chosen
-
-
-def _beats(earned: Floats, other: Floats, errors: float) -> bool:
-    """Whether the mean lead is more than that many standard errors."""
-    lead = earned - other
-    return bool(lead.mean() > errors * lead.std(ddof=1) / np.sqrt(len(lead)))

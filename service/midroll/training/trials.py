@@ -18,11 +18,13 @@ from midroll.training.episodes import Episode
 End = Literal["firm", "estimated"]
 Schedule = Ints
 """The minutes of an episode in which a scheduler says stop."""
+Progress = Callable[[float], object]
+"""Told the share of the work that is done."""
 
 GUESSES = 4
 """How many differently wrong plans each broadcast gets when its end is estimated."""
+RESAMPLES = 2000
 _TRIALS_AT_ONCE = 400
-_RESAMPLES = 2000
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,18 @@ def _stretches(episode: Episode) -> Floats:
     return np.exp([errors.inv_cdf((guess + offset) / GUESSES) for guess in range(GUESSES)])
 
 
+def shares(progress: Progress, ticks: int) -> offline.Progress:
+    """Turns word of more ticks played into the share of all that are done."""
+    done = 0
+
+    def advanced(more: int) -> None:
+        nonlocal done
+        done += more
+        progress(done / ticks)
+
+    return advanced
+
+
 def run_policy(
     policy: Policy, trials: Sequence[Trial], advanced: Callable[[int], object] = lambda ticks: None
 ) -> list[Schedule]:
@@ -121,6 +135,10 @@ class Lift(NamedTuple):
     def range(self) -> str:
         return "{:+.1%} to {:+.1%}".format(*self.interval) if self.interval else "n/a"
 
+    def plus(self, lead: float) -> "Lift":
+        interval = self.interval and (self.interval[0] + lead, self.interval[1] + lead)
+        return Lift(self.value + lead, interval)
+
     def to_json(self, name: str) -> dict[str, float | list[float] | None]:
         interval = [round(edge, 4) for edge in self.interval] if self.interval else None
         return {name: round(self.value, 4), f"{name}_95": interval}
@@ -134,9 +152,15 @@ def lift(earned: Floats, periodic: Floats, over: Floats | None = None) -> Lift:
     if count < 3:
         return Lift(value, None)
     random = np.random.default_rng(0)
-    draws = (random.integers(count, size=count) for _ in range(_RESAMPLES))
+    draws = (random.integers(count, size=count) for _ in range(RESAMPLES))
     leads = [lead[draw].sum() / (periodic[draw].sum() or 1) for draw in draws]
     # A bootstrap of a few episodes is too sure of itself; widen it as Student's t would.
     widen = stdtrit(count - 1, 0.975) / 1.96 * np.sqrt(count / (count - 1))
     low, high = value + widen * (np.percentile(leads, [2.5, 97.5]) - value)
     return Lift(value, (float(low), float(high)))
+
+
+def beats(earned: Floats, other: Floats, errors: float) -> bool:
+    """Whether the mean lead is more than that many standard errors."""
+    lead = earned - other
+    return bool(lead.mean() > errors * lead.std(ddof=1) / np.sqrt(len(lead)))

@@ -1,0 +1,84 @@
+"""Autopilot or a plan: which earns more on a history, measured alike."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from midroll.schedule.terms import Terms
+from midroll.training.autopilot.backtest import Settings
+from midroll.training.autopilot.train import AutopilotTraining
+from midroll.training.train import Training
+from midroll.training.trials import Lift
+from midroll.training.usual_plan import plan_lift, usual_plan
+
+Way = Literal["autopilot", "plan"]
+PLAN_LEAD = 0.01
+"""A plan must be kept up to date, and autopilot need not be, so a near tie goes to autopilot."""
+LEAST_LIFT = 0.0005
+"""Less would be shown as no lift at all."""
+_NAMES = {"autopilot": "autopilot", "plan": "a plan"}
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    settings: Settings
+    autopilot: AutopilotTraining
+    plan: Terms | None
+    plan_lift: Lift | None
+    """None if there is too little history to judge a plan."""
+    wanted: Way | None = None
+    """The owner's own choice."""
+
+    @property
+    def lifts(self) -> dict[Way, Lift]:
+        ways: dict[Way, Lift | None] = {
+            "autopilot": self.autopilot.expected,
+            "plan": self.plan_lift,
+        }
+        return {way: lift for way, lift in ways.items() if lift}
+
+    @property
+    def best(self) -> Way | None:
+        """None if nothing beats a timer."""
+        scores = {
+            way: lift.value - PLAN_LEAD * (way == "plan")
+            for way, lift in self.lifts.items()
+            if self.wanted in (None, way) and lift.value >= LEAST_LIFT
+        }
+        return max(scores, key=lambda way: scores[way], default=None)
+
+    @property
+    def judges_autopilot(self) -> bool:
+        """In less time than fills the bank, a loss says little."""
+        shipped = self.autopilot.shipped
+        return bool(shipped and shipped.hours / len(shipped.channels) >= self.settings.bank_hours)
+
+    def verdict(self) -> str:
+        if (best := self.best) is None:
+            return "This history shows no lift over a timer, so do not load that file."
+        text = f"Use {_NAMES[best]}. On this history it earns {self.lifts[best]} against a timer."
+        for way, lift in self.lifts.items():
+            if way != best:
+                text += f" With {_NAMES[way]} that is {lift.value:+.1%}"
+                text += f", and --{way} prints how." if lift.value >= LEAST_LIFT else "."
+        return text
+
+    def warnings(self) -> list[str]:
+        judged = {way: lift for way, lift in self.lifts.items() if self.wanted in (None, way)}
+        if self.best or not judged:
+            return []
+        verdicts = (
+            f"{_NAMES[way]} {'loses to' if lift.value <= -LEAST_LIFT else 'only ties'} a timer "
+            f"({lift.value:+.1%})"
+            for way, lift in judged.items()
+        )
+        return [f"On this history, {', and '.join(verdicts)}."]
+
+
+def recommend(
+    autopilot: AutopilotTraining, plans: Training, settings: Settings, wanted: Way | None
+) -> Recommendation:
+    if not plans.held_out:
+        return Recommendation(settings, autopilot, None, None, wanted)
+    plan = usual_plan(plans.episodes, settings)
+    lift = plan_lift(plan, settings.ads_per_hour, plans.held_out)
+    return Recommendation(settings, autopilot, plan, lift, wanted)
