@@ -19,8 +19,8 @@ from midroll.model.autopilot.inputs import HOUR, SILENCE
 from midroll.model.policy import Policy
 from midroll.model.policy_files import read_policy
 from midroll.schedule.offline import run_autopilot
-from midroll.training.fit_autopilot import by_channel, fit_shipped
-from midroll.training.fit_autopilot.runs import Counts, audience_after, sightings_of
+from midroll.training.autopilot.fit import by_channel, fit_shipped
+from midroll.training.autopilot.fit.runs import Counts, audience_after, sightings_of
 
 SHIPPED = read_policy(Path("autopilot"))
 FOLDS, BANK_HOURS, WARMUP_MINUTES = 4, 24, 5

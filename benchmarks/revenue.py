@@ -18,9 +18,9 @@ import numpy as np
 from midroll.history import read_history
 from midroll.model.arrays import Floats
 from midroll.model.policy_files import read_policy
-from midroll.training import baselines
 from midroll.training.episodes import Episode, cut, describe, folds, mostly_days
-from midroll.training.train import fit_default, train
+from midroll.training.plans import baselines
+from midroll.training.plans.train import fit_default, train
 from midroll.training.trials import Budget, End, earnings, lift, plan_trials, run_policy
 
 SHIPPED = read_policy(Path("default"))

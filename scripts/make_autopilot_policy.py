@@ -12,7 +12,7 @@ from pathlib import Path
 
 from midroll.history import read_history
 from midroll.model.policy_files import read_policy, write_model
-from midroll.training.fit_autopilot import by_channel, fit_shipped
+from midroll.training.autopilot.fit import by_channel, fit_shipped
 
 POLICIES = Path(__file__).parents[1] / "policies"
 

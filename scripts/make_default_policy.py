@@ -12,7 +12,7 @@ from pathlib import Path
 from midroll.history import read_history
 from midroll.model.policy_files import write_model
 from midroll.training.episodes import cut, describe
-from midroll.training.train import fit_default, labelled
+from midroll.training.plans.train import fit_default, labelled
 
 
 def main() -> None:

@@ -28,7 +28,7 @@ from midroll.common.names import printable
 if TYPE_CHECKING:
     from midroll.history import Recording
     from midroll.training.autopilot.backtest import AutopilotBacktest, Settings
-    from midroll.training.backtest import Backtest
+    from midroll.training.plans.backtest import Backtest
     from midroll.training.trials import End
 
 
@@ -153,12 +153,12 @@ def _show_autopilot(result: "AutopilotBacktest", cpm: float) -> None:
 
 def _test_plans(job: _Job, recordings: list["Recording"], policy: Path, end: "End") -> None:
     from midroll.model.policy_files import read_policy
-    from midroll.training.backtest import backtest
-    from midroll.training.backtest_report import render
     from midroll.training.episodes import cut
     from midroll.training.instructions import Instructions
+    from midroll.training.plans.backtest import backtest
+    from midroll.training.plans.report import render
+    from midroll.training.plans.usual_plan import usual_plan
     from midroll.training.timelines import sparseness, timelines_of
-    from midroll.training.usual_plan import usual_plan
 
     loaded = read_policy(policy)
     episodes, left_out = cut(recordings)
@@ -200,7 +200,7 @@ def _plans_as_json(result: "Backtest", cpm: float) -> dict[str, Any]:
 
 
 def _show_plans(result: "Backtest", cpm: float) -> None:
-    from midroll.training.backtest import TRY_AUTOPILOT
+    from midroll.training.plans.backtest import TRY_AUTOPILOT
 
     screen = console()
     screen.print(result.summary() + "\n", soft_wrap=False)

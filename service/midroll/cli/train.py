@@ -25,8 +25,8 @@ from midroll.common.names import printable
 if TYPE_CHECKING:
     from midroll.training.episodes import Episode
     from midroll.training.instructions import Instructions
+    from midroll.training.plans.train import Training
     from midroll.training.recommendation import Recommendation, Way
-    from midroll.training.train import Training
 
 
 @with_read_options
@@ -57,9 +57,9 @@ def command(
     from midroll.training.autopilot.train import train_autopilot
     from midroll.training.episodes import cut
     from midroll.training.instructions import Instructions
+    from midroll.training.plans.train import labelled, train
     from midroll.training.recommendation import recommend
     from midroll.training.timelines import sparseness, timelines_of
-    from midroll.training.train import labelled, train
 
     wanted: Way | None = None if autopilot is None else "autopilot" if autopilot else "plan"
     if wanted == "plan":

@@ -1,1 +1,5 @@
-"""From recordings to policies: train, backtest, replay and their reports."""
+"""From histories to advice: `train`, `backtest`, `replay` and their reports.
+
+`autopilot` and `plans` each have a `backtest`, a `report` and a `train`, for one of the two ways to
+run a channel. The modules here are what both use, and `recommendation` chooses between them.
+"""

@@ -6,9 +6,9 @@ from typing import Literal
 from midroll.schedule.terms import Terms
 from midroll.training.autopilot.backtest import Settings
 from midroll.training.autopilot.train import AutopilotTraining
-from midroll.training.train import Training
+from midroll.training.plans.train import Training
+from midroll.training.plans.usual_plan import plan_lift, usual_plan
 from midroll.training.trials import Lift
-from midroll.training.usual_plan import plan_lift, usual_plan
 
 Way = Literal["autopilot", "plan"]
 PLAN_LEAD = 0.01

@@ -11,7 +11,7 @@ from midroll.history.broadcasts import usual_spacing
 from midroll.model.arrays import Floats, Ints
 from midroll.schedule.feed import LONGEST_INTERVAL
 from midroll.schedule.state import SECOND
-from midroll.training.fit_autopilot import by_channel
+from midroll.training.autopilot.fit import by_channel
 from midroll.training.trials import RESAMPLES, Lift, lift
 
 HOUR, DAY = 3600, 86400

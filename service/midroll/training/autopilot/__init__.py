@@ -1,1 +1,1 @@
-"""Judging autopilot on whole channels: its backtest, its report, and whether a fit is worth it."""
+"""Autopilot on whole channels. `fit` learns a policy, and `train` keeps it if it earns more."""

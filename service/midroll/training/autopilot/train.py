@@ -10,8 +10,8 @@ from midroll.history import Recording
 from midroll.model.autopilot import Autopilot
 from midroll.model.policy import Policy
 from midroll.training.autopilot.backtest import Outcome, Settings, play
+from midroll.training.autopilot.fit import fit_autopilot
 from midroll.training.episodes import Episode, counted, cut, fingerprints, recognised, sample
-from midroll.training.fit_autopilot import fit_autopilot
 from midroll.training.timelines import Timeline
 from midroll.training.trials import Lift, Progress, beats, lift
 

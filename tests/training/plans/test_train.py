@@ -4,11 +4,11 @@ import pytest
 
 from midroll.history import read_history
 from midroll.model.policy_files import read_policy
-from midroll.training import train as training
-from midroll.training.backtest import backtest
 from midroll.training.episodes import cut, folds
-from midroll.training.fit_shape import Curve, fit_shape
-from midroll.training.train import DEFAULT, TIMETABLE, train
+from midroll.training.plans import train as training
+from midroll.training.plans.backtest import backtest
+from midroll.training.plans.fit_shape import Curve, fit_shape
+from midroll.training.plans.train import DEFAULT, TIMETABLE, train
 from midroll.training.trials import Budget
 from tests.support import audiences
 from tests.support.tools import run_midroll

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from midroll.model.policy_files import write_model
-from midroll.training import baselines
-from midroll.training.backtest import backtest
-from midroll.training.train import labelled
+from midroll.training.plans import baselines
+from midroll.training.plans.backtest import backtest
+from midroll.training.plans.train import labelled
 from midroll.training.trials import Budget, lift, plan_trials, run_policy
 from tests.support import audiences
 from tests.support.tools import run_midroll

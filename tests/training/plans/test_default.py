@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from midroll.training.backtest import backtest
+from midroll.training.plans.backtest import backtest
 from midroll.training.trials import Budget, plan_trials, run_policy
 from tests.support import audiences
 

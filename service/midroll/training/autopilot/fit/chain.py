@@ -7,7 +7,7 @@ from midroll.model.autopilot import Autopilot
 from midroll.model.autopilot.inputs import HOUR
 from midroll.model.autopilot.profile import LEVELS, TYPICAL_SPREAD
 from midroll.model.autopilot.thresholds import DUTIES, FILLS, ROOMS
-from midroll.training.fit_autopilot.runs import Seen
+from midroll.training.autopilot.fit.runs import Seen
 
 PATIENCE_HOURS = 80
 """The discount: an ad this many hours on air from now is worth 1 / e of one now."""

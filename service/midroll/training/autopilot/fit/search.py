@@ -16,7 +16,7 @@ from midroll.model.autopilot import Autopilot, Bank
 from midroll.model.autopilot.inputs import HOUR
 from midroll.model.autopilot.thresholds import Shifts, cues, duty_of, fill_of, look_up, room_of
 from midroll.paper.compiled import compiled
-from midroll.training.fit_autopilot.runs import Seen
+from midroll.training.autopilot.fit.runs import Seen
 
 USUAL_TERMS = (1, 900, 24)
 """Ads an hour, the gap in seconds, and the bank in hours. Every run is played on these..."""

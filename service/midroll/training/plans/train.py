@@ -9,7 +9,6 @@ import numpy as np
 from midroll.model.arrays import Floats
 from midroll.model.policy import Policy
 from midroll.model.shape import Shape
-from midroll.training import baselines
 from midroll.training.episodes import (
     Episode,
     describe,
@@ -19,8 +18,9 @@ from midroll.training.episodes import (
     recognised,
     sample,
 )
-from midroll.training.fit_shape import Curve, fit_shape
-from midroll.training.fit_states import fit_policy, measure
+from midroll.training.plans import baselines
+from midroll.training.plans.fit_shape import Curve, fit_shape
+from midroll.training.plans.fit_states import fit_policy, measure
 from midroll.training.trials import (
     Budget,
     End,

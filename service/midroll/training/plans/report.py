@@ -5,10 +5,10 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from midroll.common import report
-from midroll.training.backtest import TRY_AUTOPILOT, Backtest, shown
 from midroll.training.day_chart import AUDIENCE, OURS, TIMER, Moments, day_chart
 from midroll.training.episodes import Episode, sample
 from midroll.training.instructions import Instructions
+from midroll.training.plans.backtest import TRY_AUTOPILOT, Backtest, shown
 from midroll.training.trials import GUESSES
 
 MAX_DRAWN = 100

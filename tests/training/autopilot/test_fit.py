@@ -7,9 +7,9 @@ from midroll.common.errors import InvalidError
 from midroll.history import Recording
 from midroll.model.autopilot.profile import LEVELS
 from midroll.model.autopilot.thresholds import DUTIES, ROOMS
-from midroll.training.fit_autopilot import by_channel, fit_autopilot
-from midroll.training.fit_autopilot.chain import solve_thresholds
-from midroll.training.fit_autopilot.search import _revenue
+from midroll.training.autopilot.fit import by_channel, fit_autopilot
+from midroll.training.autopilot.fit.chain import solve_thresholds
+from midroll.training.autopilot.fit.search import _revenue
 from tests.support.autopilot import nights, play, shipped, times, varied
 
 

@@ -12,10 +12,10 @@ from midroll.common.errors import InvalidError
 from midroll.history import Recording
 from midroll.model.autopilot import Autopilot
 from midroll.model.autopilot.thresholds import SHAPE
-from midroll.training.fit_autopilot.chain import count_transitions, solve_thresholds
-from midroll.training.fit_autopilot.runs import MIN_HOURS, Counts, cut_runs, watch
-from midroll.training.fit_autopilot.search import search_shifts
-from midroll.training.fit_autopilot.stations import simulated_stations
+from midroll.training.autopilot.fit.chain import count_transitions, solve_thresholds
+from midroll.training.autopilot.fit.runs import MIN_HOURS, Counts, cut_runs, watch
+from midroll.training.autopilot.fit.search import search_shifts
+from midroll.training.autopilot.fit.stations import simulated_stations
 
 __all__ = ["by_channel", "fit_autopilot", "fit_shipped"]
 

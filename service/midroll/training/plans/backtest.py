@@ -7,9 +7,9 @@ import numpy as np
 
 from midroll.model.arrays import Floats
 from midroll.model.policy import Policy
-from midroll.training import baselines
 from midroll.training.episodes import Episode, describe, folds, recognised
-from midroll.training.train import trained_on
+from midroll.training.plans import baselines
+from midroll.training.plans.train import trained_on
 from midroll.training.trials import (
     Budget,
     End,

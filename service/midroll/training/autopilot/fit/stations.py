@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 from midroll.model.arrays import Floats
 from midroll.model.autopilot.inputs import DAY, HOUR
-from midroll.training.fit_autopilot.runs import Counts
+from midroll.training.autopilot.fit.runs import Counts
 
 _SPACING = 300
 

@@ -4,7 +4,7 @@ from midroll.common.files import shipped_policies
 from midroll.history import read_history
 from midroll.model.policy_files import read_policy
 from midroll.training.episodes import cut
-from midroll.training.train import train
+from midroll.training.plans.train import train
 from midroll.training.trials import Budget
 from tests.support import audiences
 

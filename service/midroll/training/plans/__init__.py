@@ -1,0 +1,1 @@
+"""Planned broadcasts, each with its own ads: learning their policy, and testing it."""
