@@ -134,7 +134,7 @@ def _test_autopilot(job: _Job, recordings: list["Recording"], policy: Path | Non
         print_json(result.to_json(job.cpm) | steps.to_json() | labels)
         return
     _show_autopilot(result, job.cpm)
-    if result.chosen.lift.value > 0:
+    if result.chosen.earns:
         print_steps(steps)
 
 

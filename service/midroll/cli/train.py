@@ -165,6 +165,6 @@ def _show(
     if result.best:
         print_steps(ways[result.best])
     elif result.wanted != "plan" and not result.judges_autopilot:
-        say("Autopilot needs no training: it learns each channel from live counts.")
+        say("Autopilot needs no training. Send it a live count every 5 minutes or less.")
         untrained = replace(ways["autopilot"].target, policy=None)
         print_steps(Instructions.for_autopilot(untrained, result.settings))

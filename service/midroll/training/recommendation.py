@@ -8,13 +8,11 @@ from midroll.training.autopilot.backtest import Settings
 from midroll.training.autopilot.train import AutopilotTraining
 from midroll.training.plans.train import Training
 from midroll.training.plans.usual_plan import plan_lift, usual_plan
-from midroll.training.trials import Lift
+from midroll.training.trials import LEAST_LIFT, Lift
 
 Way = Literal["autopilot", "plan"]
 PLAN_LEAD = 0.01
 """A plan must be kept up to date, and autopilot need not be, so a near tie goes to autopilot."""
-LEAST_LIFT = 0.0005
-"""Less would be shown as no lift at all."""
 _NAMES = {"autopilot": "autopilot", "plan": "a plan"}
 
 
@@ -42,9 +40,12 @@ class Recommendation:
         scores = {
             way: lift.value - PLAN_LEAD * (way == "plan")
             for way, lift in self.lifts.items()
-            if self.wanted in (None, way) and lift.value >= LEAST_LIFT
+            if self.wanted in (None, way) and self._earns(way)
         }
         return max(scores, key=lambda way: scores[way], default=None)
+
+    def _earns(self, way: Way) -> bool:
+        return self.autopilot.earns if way == "autopilot" else self.lifts[way].value >= LEAST_LIFT
 
     @property
     def judges_autopilot(self) -> bool:
@@ -59,7 +60,7 @@ class Recommendation:
         for way, lift in self.lifts.items():
             if way != best:
                 text += f" With {_NAMES[way]} that is {lift.value:+.1%}"
-                text += f", and --{way} prints how." if lift.value >= LEAST_LIFT else "."
+                text += f", and --{way} prints how." if self._earns(way) else "."
         return text
 
     def warnings(self) -> list[str]:

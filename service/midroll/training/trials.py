@@ -24,6 +24,8 @@ Progress = Callable[[float], object]
 GUESSES = 4
 """How many differently wrong plans each broadcast gets when its end is estimated."""
 RESAMPLES = 2000
+LEAST_LIFT = 0.0005
+"""Less would be shown as no lift at all."""
 _TRIALS_AT_ONCE = 400
 
 

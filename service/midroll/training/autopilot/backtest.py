@@ -15,7 +15,7 @@ from midroll.schedule import offline
 from midroll.schedule.settings import Defaults
 from midroll.training.episodes import counted
 from midroll.training.timelines import HOUR, Played, Timeline, mean_lift
-from midroll.training.trials import Budget, Lift, Progress, shares
+from midroll.training.trials import LEAST_LIFT, Budget, Lift, Progress, shares
 
 GAPS_SECONDS = (300, 600, 900, 1800)
 BANKS_HOURS = (3, 6, 12, 24, 48)
@@ -44,6 +44,15 @@ class Outcome:
     @property
     def lift_per_ad(self) -> float:
         return float(np.mean([each.lift_per_ad for each in self.channels if len(each.stops)] or 0))
+
+    @property
+    def timing_lift(self) -> float:
+        """The lift, less what comes only of rounding up to a whole number of ads."""
+        return min(self.lift.value, self.lift_per_ad)
+
+    @property
+    def earns(self) -> bool:
+        return self.timing_lift >= LEAST_LIFT
 
     @property
     def ads(self) -> int:
@@ -97,8 +106,10 @@ class Outcome:
         }
 
     def warnings(self) -> list[str]:
-        if self.lift.value >= 0:
+        if self.earns:
             return []
+        if self.lift.value > -LEAST_LIFT:
+            return ["Autopilot only ties a timer on this history: its ads meet no more viewers."]
         warning = f"Autopilot loses to a timer on this history: {self.lift.value:+.1%}."
         if self.ads_aired < _MOST_AIRED or self.lift_per_ad >= 0:
             warning += (

@@ -35,7 +35,7 @@ def render(
         _summary_chart(chosen.channels, zone),
         report.table(["", "Autopilot", "Timer"], wording.facts(chosen, cpm)),
         report.paragraph(wording.MEANING),
-        *instructions.html(earns=chosen.lift.value > 0, note=wording.in_words(chosen.settings)),
+        *instructions.html(earns=chosen.earns, note=wording.in_words(chosen.settings)),
         report.folded(
             "With another gap or bank",
             report.paragraph(_TRADE_OFFS),

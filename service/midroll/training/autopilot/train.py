@@ -13,7 +13,7 @@ from midroll.training.autopilot.backtest import Outcome, Settings, play
 from midroll.training.autopilot.fit import fit_autopilot
 from midroll.training.episodes import Episode, counted, cut, fingerprints, recognised, sample
 from midroll.training.timelines import Timeline
-from midroll.training.trials import Lift, Progress, beats, lift
+from midroll.training.trials import LEAST_LIFT, Lift, Progress, beats, lift
 
 FOLDS = 4
 MIN_HOURS = 100
@@ -40,7 +40,15 @@ class AutopilotTraining:
         """The fit's own lift on the history that made it would flatter it."""
         if self.shipped is None:
             return None
-        return self.shipped.lift.plus(self.lead.value if self.lead and self.fitted else 0)
+        return self.shipped.lift.plus(self._gain)
+
+    @property
+    def earns(self) -> bool:
+        return self.shipped is not None and self.shipped.timing_lift + self._gain >= LEAST_LIFT
+
+    @property
+    def _gain(self) -> float:
+        return self.lead.value if self.lead and self.fitted else 0
 
     def added_to(self, policy: Policy, episodes: Sequence[Episode]) -> Policy:
         """The policy with this section, and with fingerprints of what that learnt from."""
