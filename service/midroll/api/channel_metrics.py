@@ -18,7 +18,7 @@ _GAUGES = {
     "revenue": ("Revenue in the channel's live ledger.", "kind"),
     "compared_revenue": ("Estimated revenue of the broadcast, or of all autopilot.", "scheduler"),
     "lift_per_ad": ("Estimated lift over a timer, once it is not too early to tell.",),
-    "ads_last_hour": ("Breaks of the last hour that did not fail and were not cancelled.",),
+    "ads_last_hour": ("Breaks decided in the last hour, less those failed or cancelled.",),
     "share_staying": ("Viewers five minutes after recent breaks, over viewers at them.",),
     "blocked": ("1 while something keeps the channel from its ads.", "cause"),
     "bank_ads": ("Ads in autopilot's bank.",),
@@ -39,7 +39,9 @@ def channel_metrics(
         name: GaugeMetricFamily(f"midroll_channel_{name}", meaning, labels=[*common, *labels])
         for name, (meaning, *labels) in _GAUGES.items()
     }
-    breaks = CounterMetricFamily("midroll_channel_breaks", "Breaks opened.", labels=common)
+    breaks = CounterMetricFamily(
+        "midroll_channel_breaks", "Breaks decided or recorded.", labels=common
+    )
     for channel, recent in zip(channels, ads_last_hour, strict=True):
         labels = [channel.name, "replay" if channel.state["terms"]["replay"] else "live"]
         breaks.add_metric(labels, channel.state["breaks"]["count"])

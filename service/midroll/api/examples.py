@@ -107,6 +107,15 @@ SETTINGS: Example = {
     "own": ["autopilot", "ads_per_hour"],
     "warnings": [],
 }
+RELAY_REPORT: Example = {
+    "state": "failing",
+    "source": "twitch",
+    "sink": "twitch",
+    "last_error": "Only Twitch affiliates and partners can run ads.",
+    "last_error_at": _AT,
+    "applied": {"settings": {"autopilot": True}},
+}
+RELAY: Example = RELAY_REPORT | {"channel": "news", "reported_at": _AT, "silent": False}
 CHANNEL: Example = {
     "channel": "news",
     "status": "live",
@@ -128,6 +137,7 @@ CHANNEL: Example = {
     "silent": False,
     "ads_last_hour": 1,
     "share_staying": 0.97,
+    "relay": RELAY,
     "warnings": [],
 }
 POLICY: Example = {

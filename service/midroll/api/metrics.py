@@ -21,6 +21,7 @@ from midroll.schedule.blockers import WORDS
 from midroll.schedule.effects import Status
 from midroll.schedule.settings import ClockName
 from midroll.schedule.state import Reason
+from midroll.store.census import Census
 from midroll.store.channels import StoredChannel
 from midroll.store.ticker import Decided
 
@@ -35,7 +36,7 @@ class Traffic:
         self._registry = registry = CollectorRegistry()
         self._ticks = Counter("midroll_ticks", "Ticks answered.", registry=registry)
         self.refused_ticks = Counter(
-            "midroll_bad_ticks", "Ticks refused as invalid.", registry=registry
+            "midroll_bad_ticks", "Ticks, or whole batches, refused as invalid.", registry=registry
         )
         self.redis_errors = Counter(
             "midroll_redis_errors", "Failed calls to Redis.", registry=registry
@@ -86,7 +87,8 @@ class Stored:
     """What Redis held at one scrape."""
 
     totals: dict[str, float]
-    census: dict[str, int]
+    census: Census
+    troubled_relays: dict[str, int]
     channels: list[StoredChannel]
     ads_last_hour: list[int]
 
@@ -102,18 +104,41 @@ class Stored:
                 "Live rounds where midroll or the timer has ads left.",
             ),
             ("ads_planned", "ads_planned", "The budgets of all live rounds."),
-            ("ads_run", "ads_run", "Ads spent from the budgets of all live rounds."),
+            ("ads_run", "ads_run", "Ads decided from the budgets of all live rounds."),
             ("autopilot_channels", "autopilot", "Live channels for which autopilot decides."),
             ("ads_in_bank", "ads_banked", "Whole ads in the banks of all channels on autopilot."),
         ):
-            yield GaugeMetricFamily(f"midroll_{name}", meaning, self.census.get(count, 0))
+            yield GaugeMetricFamily(f"midroll_{name}", meaning, self.census.counts.get(count, 0))
         blocked = GaugeMetricFamily(
             "midroll_blocked_channels", "Channels on air whose ads cannot run.", labels=["cause"]
         )
         for cause in (blocker.name.lower() for blocker in WORDS):
-            blocked.add_metric([cause], self.census.get(f"blocked/{cause}", 0))
+            blocked.add_metric([cause], self.census.counts.get(f"blocked/{cause}", 0))
         yield blocked
+        relays = GaugeMetricFamily(
+            "midroll_troubled_relays", "Channels whose relay is in trouble.", labels=["state"]
+        )
+        for state, channels in self.troubled_relays.items():
+            relays.add_metric([state], channels)
+        yield relays
+        yield from self._ad_for_ad()
         yield from channel_metrics(self.channels, self.ads_last_hour)
+
+    def _ad_for_ad(self) -> Iterator[Metric]:
+        ads = GaugeMetricFamily(
+            "midroll_matched_ads", "Decided ads that are matched with a timer's.", labels=["budget"]
+        )
+        revenue = GaugeMetricFamily(
+            "midroll_matched_revenue",
+            "Estimated revenue of those ads, and of as many of the timer's.",
+            labels=["budget", "scheduler"],
+        )
+        for budget in ("autopilot", "plan"):
+            ads.add_metric([budget], self.census.sums.get(f"{budget}/ads", 0))
+            for scheduler in ("midroll", "timer"):
+                amount = self.census.sums.get(f"{budget}/{scheduler}", 0)
+                revenue.add_metric([budget, scheduler], round(amount, 9))
+        yield from (ads, revenue)
 
     def _totals(self) -> Iterator[Metric]:
         def total(name: str) -> float:

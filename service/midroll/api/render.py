@@ -36,6 +36,7 @@ from midroll.schedule.terms import Terms
 from midroll.store.census import is_silent
 from midroll.store.channels import StoredChannel
 from midroll.store.policies import Named
+from midroll.store.relays import RelayRecord
 from midroll.store.ticker import Decided
 
 # `replies.Decision` as a struct, which takes half the time of a dictionary to make and encode.
@@ -194,7 +195,9 @@ def hold(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Hold:
     }
 
 
-def overview(channel: StoredChannel, ads_last_hour: int) -> replies.Channel:
+def overview(
+    channel: StoredChannel, ads_last_hour: int, relayed: RelayRecord | None = None
+) -> replies.Channel:
     state = channel.state
     last = None if in_phase(channel.states, Phase.NONE)[0] else broadcast(channel)
     viewers = float(state["feed"]["last_viewers"])
@@ -212,6 +215,7 @@ def overview(channel: StoredChannel, ads_last_hour: int) -> replies.Channel:
         "silent": bool(is_silent(channel.states, channel.now)[0]),
         "ads_last_hour": ads_last_hour,
         "share_staying": None if (share := staying.share(state)) is None else round(share, 4),
+        "relay": relay(channel.name, relayed, channel.now) if relayed else None,
         "warnings": advice.blocked(channel),
     }
 
@@ -229,6 +233,21 @@ def autopilot(channel: StoredChannel) -> replies.AutopilotStatus | None:
         "usual_viewers": None if math.isnan(usual) else round(usual, 1),
         "rank": None if math.isnan(rank) else round(rank, 4),
         "comparison": comparison(autopilot_summary(states)),
+    }
+
+
+def relay(channel: str, record: RelayRecord, now: int) -> replies.Relay:
+    report, error_at = record.report, record.report.last_error_at
+    return {
+        "channel": channel,
+        "state": report.state,
+        "source": report.source,
+        "sink": report.sink,
+        "last_error": report.last_error,
+        "last_error_at": None if error_at is None else format_time(error_at),
+        "reported_at": format_time(report.reported_at),
+        "silent": now > report.silent_after,
+        "applied": record.applied,
     }
 
 

@@ -1,6 +1,6 @@
 """The bodies that the API returns. Times are RFC 3339 in UTC."""
 
-from typing import Literal, NotRequired
+from typing import Any, Literal, NotRequired
 
 from pydantic import with_config
 from typing_extensions import TypedDict
@@ -11,6 +11,7 @@ from midroll.api.problems import Problem
 from midroll.schedule.effects import Cause, Status
 from midroll.schedule.settings import ClockName
 from midroll.schedule.terms import EndName
+from midroll.store.relays import RelayState
 
 Number = int | float
 ReasonName = Literal[
@@ -173,6 +174,19 @@ class AutopilotStatus(TypedDict):
     comparison: Comparison
 
 
+@with_config(shown(examples.RELAY))
+class Relay(TypedDict):
+    channel: str
+    state: RelayState
+    source: str | None
+    sink: str | None
+    last_error: str | None
+    last_error_at: str | None
+    reported_at: str | None
+    silent: bool
+    applied: dict[str, Any] | None
+
+
 @with_config(shown(examples.CHANNEL))
 class Channel(TypedDict):
     """Revenue is from all of the channel's live breaks. `broadcast` is its current or last one."""
@@ -190,6 +204,7 @@ class Channel(TypedDict):
     silent: bool
     ads_last_hour: int
     share_staying: float | None
+    relay: Relay | None
     warnings: list[str]
 
 

@@ -136,6 +136,22 @@ def autopilot_summary(channel: States) -> Summary:
     return _summary(current, current["autopilot_account"], under_way=True)
 
 
+def ad_for_ad(states: States) -> dict[str, tuple[Floats, Floats, Floats]]:
+    """Ads, their revenue, and the timer's from as many, in a form that adds up over channels.
+
+    Autopilot's are for all time, and a plan's or a pace's for the current or last broadcast.
+    """
+    current, sums = _up_to_date(states), {}
+    for budget, accounts, chosen in (
+        ("autopilot", current["autopilot_account"], current["bank"]["opened"]),
+        ("plan", current["books"]["account"], ~on_autopilot(current)),
+    ):
+        ads = accounts["ads"] * (chosen & (accounts["timer_ads"] > 0))
+        timers = ads * _ratio(accounts["posted"], accounts["timer_ads"], 0)
+        sums[budget] = ads, accounts["revenue"] * (ads > 0), timers
+    return sums
+
+
 def _length_unknown(states: States) -> Mask:
     """Open plans that gave no length, or have outlasted it. Their policy never heeded one."""
     terms = states["terms"]

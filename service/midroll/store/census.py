@@ -28,9 +28,12 @@ class Census(msgspec.Struct):
     counts: dict[str, int] = {}
     top: list[Rank] = []
     """Live broadcasts first, then by revenue, then by viewers."""
+    sums: dict[str, float] = {}
+    """The two sides of the lift for each ad."""
 
     def add(self, other: "Census", keep: int) -> None:
         self.counts = dict(Counter(self.counts) + Counter(other.counts))
+        self.sums = dict(Counter(self.sums) + Counter(other.sums))
         self.top = sorted(self.top + other.top, reverse=True)[:keep]
 
 
@@ -57,6 +60,11 @@ def count(channels: Sequence[str], states: States, now: int, keep: int) -> Censu
         "autopilot": live & banked,
         "ads_banked": (banked & ~replay) * bank.ads_remaining(states),
     } | {f"blocked/{cause.name.lower()}": blocked == cause for cause in blockers.WORDS}
+    sums = {
+        f"{budget}/{name}": float(values[~replay].sum())
+        for budget, figures in books.ad_for_ad(states).items()
+        for name, values in zip(("ads", "midroll", "timer"), figures, strict=True)
+    }
     standing = np.where(replay, 0, 1 + live)
     revenue = states["books"]["estimated_revenue"] + states["books"]["reported_revenue"]
     viewers = np.nan_to_num(states["feed"]["last_viewers"])
@@ -66,4 +74,4 @@ def count(channels: Sequence[str], states: States, now: int, keep: int) -> Censu
         (int(standing[row]), float(revenue[row]), float(viewers[row]), channels[row])
         for row in best.tolist()
     ]
-    return Census({name: int(values.sum()) for name, values in counts.items()}, top)
+    return Census({name: int(values.sum()) for name, values in counts.items()}, top, sums)

@@ -25,6 +25,7 @@ from midroll.store.keys import SHARD_KEYS, keys_of
 from midroll.store.ledger import read_breaks
 from midroll.store.policies import LoadedPolicies, PolicyStore
 from midroll.store.redis.database import Command
+from midroll.store.relays import stop_counting_relay
 from midroll.store.scripts import lua
 from midroll.store.states import Change, Reading, StateStore
 from midroll.store.ticker import CONTENTION_SECONDS, Clock
@@ -114,7 +115,7 @@ class ChannelStore:
             channel = await self.change(name, close_books)
             head = channel.states.tobytes()[:8]
             if (await self._database.write([(*script, head, 1)]))[0]:
-                return
+                return await stop_counting_relay(self._database, name)
         raise UnavailableError("Other workers keep changing this channel. Send this again.")
 
     async def learn_history(self, channel: StoredChannel) -> None:

@@ -18,6 +18,8 @@ class ShardKeys:
         self.census = prefix + b"census"
         self.lease = prefix + b"lease"
         self.clock = prefix + b"clock"
+        self.running_relays = prefix + b"relays"
+        self.failing_relays = prefix + b"failing-relays"
         self.probe = prefix + b"probe"
 
     def ledger(self, channel: bytes) -> bytes:

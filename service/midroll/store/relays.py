@@ -1,15 +1,18 @@
 """What the relay last said of each channel. It is kept apart from the channel, and makes none."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import msgspec
 
-from midroll.store.keys import keys_of
-from midroll.store.redis.database import Database
+from midroll.store.keys import SHARD_KEYS, keys_of
+from midroll.store.redis.database import Command, Database
 from midroll.store.scripts import lua
 
 RelayState = Literal["starting", "ready", "offline", "live", "failing", "stopped"]
+SILENCE_COUNTED = 86400 * 1_000_000
+"""After a day, a relay that never said that it had stopped is taken to be retired."""
 _REPORT = lua("report_relay")
 
 
@@ -42,16 +45,38 @@ async def write_relay(
     fields = [b"report", msgspec.json.encode(report)]
     if applied is not None:
         fields += [b"applied", msgspec.json.encode(applied)]
-    keys = _key(channel), keys_of(channel.encode()).states
-    (kept,) = await database.write([("EVAL", _REPORT, 2, *keys, channel, keep_seconds, *fields)])
+    shard, oldest = keys_of(channel.encode()), report.reported_at - SILENCE_COUNTED
+    keys = _key(channel), shard.states, shard.running_relays, shard.failing_relays
+    values = channel, keep_seconds, report.state, report.silent_after, oldest, *fields
+    (kept,) = await database.write([("EVAL", _REPORT, len(keys), *keys, *values)])
     return RelayRecord(report, _decoded(kept))
 
 
-async def read_relay(database: Database, channel: str) -> RelayRecord | None:
-    report, applied = await database.one("HMGET", _key(channel), "report", "applied")
-    if report is None:
-        return None
-    return RelayRecord(msgspec.json.decode(report, type=Report), _decoded(applied))
+async def read_relays(database: Database, channels: Sequence[str]) -> list[RelayRecord | None]:
+    if not channels:
+        return []
+    replies = await database.run([("HMGET", _key(name), "report", "applied") for name in channels])
+    return [
+        report and RelayRecord(msgspec.json.decode(report, type=Report), _decoded(applied))
+        for report, applied in replies
+    ]
+
+
+async def count_troubled_relays(database: Database, now: int) -> dict[str, int]:
+    """Channels whose relay says that it is failing, and those whose relay has gone quiet."""
+    commands: list[Command] = []
+    for keys in SHARD_KEYS:
+        commands.append(("ZCOUNT", keys.failing_relays, now, "+inf"))
+        commands.append(("ZCOUNT", keys.running_relays, now - SILENCE_COUNTED, f"({now}"))
+    counts = await database.run(commands)
+    return {"failing": sum(counts[::2]), "silent": sum(counts[1::2])}
+
+
+async def stop_counting_relay(database: Database, channel: str) -> None:
+    keys = keys_of(channel.encode())
+    await database.write(
+        [("ZREM", relays, channel) for relays in (keys.running_relays, keys.failing_relays)]
+    )
 
 
 def _key(channel: str) -> bytes:

@@ -12,12 +12,20 @@ from midroll.api.routes.parameters import (
     read_cursor,
     write_cursor,
 )
-from midroll.api.service import TheService
+from midroll.api.service import Service, TheService
 from midroll.common.names import MAX_NAME_LENGTH
 from midroll.common.slicing import each
-from midroll.store.channels import CHANNELS_A_SLICE
+from midroll.store.channels import CHANNELS_A_SLICE, StoredChannel
+from midroll.store.relays import read_relays
 
 router = APIRouter(prefix="/v1/channels", tags=["channels"])
+
+
+async def _overviews(service: Service, channels: list[StoredChannel]) -> list[replies.Channel]:
+    recent = await service.channels.ads_in_last_hour(channels)
+    relays = await read_relays(service.database, [channel.name for channel in channels])
+    parts = list(zip(channels, recent, relays, strict=True))
+    return [render.overview(*part) async for part in each(parts, CHANNELS_A_SLICE)]
 
 
 @router.get("")
@@ -31,16 +39,12 @@ async def list_channels(
 ) -> replies.Channels:
     """In order of name. A page of a search may be short or empty and still have a next one."""
     channels, last = await service.channels.page(read_cursor(cursor), limit, q)
-    recent = await service.channels.ads_in_last_hour(channels)
-    pairs = list(zip(channels, recent, strict=True))
-    overviews = [render.overview(*pair) async for pair in each(pairs, CHANNELS_A_SLICE)]
-    return {"channels": overviews, "next_cursor": write_cursor(last)}
+    return {"channels": await _overviews(service, channels), "next_cursor": write_cursor(last)}
 
 
 @router.get("/{channel}")
 async def read_channel(channel: ChannelName, service: TheService) -> replies.Channel:
-    stored = await service.channels.view(channel)
-    return render.overview(stored, *await service.channels.ads_in_last_hour([stored]))
+    return (await _overviews(service, [await service.channels.view(channel)]))[0]
 
 
 @router.delete("/{channel}")

@@ -9,6 +9,7 @@ from midroll.api import replies
 from midroll.api.metrics import Stored, exposition
 from midroll.api.service import TheService
 from midroll.common.errors import UnavailableError
+from midroll.store.relays import count_troubled_relays
 from midroll.store.scripts import probe
 
 router = APIRouter(tags=["operations"])
@@ -37,7 +38,8 @@ async def metrics(service: TheService) -> PlainTextResponse:
         census = await service.sweeper.census()
         channels = await service.channels.view_many([name for *_, name in census.top])
         recent = await service.channels.ads_in_last_hour(channels)
-        stored = Stored(await service.states.totals(), census.counts, channels, recent)
+        relays = await count_troubled_relays(service.database, service.clock())
+        stored = Stored(await service.states.totals(), census, relays, channels, recent)
     except UnavailableError:
         stored = None
     text = await asyncio.to_thread(exposition, service.traffic, stored)

@@ -1,39 +1,31 @@
 """What a relay needs beyond the other routes: a place for its state, a trial, and the clock."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter
 from pydantic import Field, with_config
 from typing_extensions import TypedDict
 
-from midroll.api import render, replies
+from midroll.api import examples, render, replies
 from midroll.api.bodies import Body, Plan, SettingsChange, Time
 from midroll.api.examples import shown
 from midroll.api.routes.parameters import ChannelName
 from midroll.api.service import TheService
 from midroll.api.times import format_time, parse_time
 from midroll.common.errors import NotFoundError
-from midroll.store.relays import RelayRecord, RelayState, Report, read_relay, write_relay
+from midroll.store.relays import RelayState, Report, read_relays, write_relay
 
 MISSED_REPORTS = 3
 """A relay is silent once it has missed this many reports."""
 _MICROSECONDS = 1_000_000
 _AT = "2026-03-01T20:15:00Z"
-_EXAMPLE = {
-    "state": "failing",
-    "source": "twitch",
-    "sink": "twitch",
-    "last_error": "Only Twitch affiliates and partners can run ads.",
-    "last_error_at": _AT,
-    "applied": {"settings": {"autopilot": True}},
-}
 
 router = APIRouter(prefix="/v1", tags=["relay"])
 _Word = Annotated[str, Field(max_length=200)]
 
 
 class RelayReport(Body):
-    model_config = shown(_EXAMPLE)
+    model_config = shown(examples.RELAY_REPORT)
 
     state: RelayState = Field(
         description="`offline` and `live` describe the stream. `ready` is a relay that reads no "
@@ -49,19 +41,6 @@ class RelayReport(Body):
     )
 
 
-@with_config(shown(_EXAMPLE | {"channel": "news", "reported_at": _AT, "silent": False}))
-class Relay(TypedDict):
-    channel: str
-    state: RelayState
-    source: str | None
-    sink: str | None
-    last_error: str | None
-    last_error_at: str | None
-    reported_at: str | None
-    silent: bool
-    applied: dict[str, Any] | None
-
-
 class Trial(Body):
     model_config = shown({"settings": {"autopilot": True}})
 
@@ -75,7 +54,9 @@ class Now(TypedDict):
 
 
 @router.put("/channels/{channel}/relay")
-async def report_relay(channel: ChannelName, body: RelayReport, service: TheService) -> Relay:
+async def report_relay(
+    channel: ChannelName, body: RelayReport, service: TheService
+) -> replies.Relay:
     """A relay says how it is doing. This does not create the channel."""
     now, error_at = service.clock(), None
     if body.last_error_at is not None:
@@ -88,16 +69,16 @@ async def report_relay(channel: ChannelName, body: RelayReport, service: TheServ
     )
     keep_seconds = round(service.states.retention.idle_days * 86400)
     record = await write_relay(service.database, channel, report, body.applied, keep_seconds)
-    return _rendered(channel, record, now)
+    return render.relay(channel, record, now)
 
 
 @router.get("/channels/{channel}/relay")
-async def read_relay_state(channel: ChannelName, service: TheService) -> Relay:
+async def read_relay_state(channel: ChannelName, service: TheService) -> replies.Relay:
     """The relay's last report. `silent` is true once it has stopped reporting."""
-    record = await read_relay(service.database, channel)
+    (record,) = await read_relays(service.database, [channel])
     if record is None:
         raise NotFoundError(f"No relay has reported on {channel!r}.", field="channel")
-    return _rendered(channel, record, service.clock())
+    return render.relay(channel, record, service.clock())
 
 
 @router.post("/relay/check")
@@ -120,18 +101,3 @@ async def check_terms(body: Trial, service: TheService) -> replies.TrialResult:
 async def read_time(service: TheService) -> Now:
     """The service's clock, by which breaks start."""
     return {"now": format_time(service.clock())}
-
-
-def _rendered(channel: str, record: RelayRecord, now: int) -> Relay:
-    report, error_at = record.report, record.report.last_error_at
-    return {
-        "channel": channel,
-        "state": report.state,
-        "source": report.source,
-        "sink": report.sink,
-        "last_error": report.last_error,
-        "last_error_at": None if error_at is None else format_time(error_at),
-        "reported_at": format_time(report.reported_at),
-        "silent": now > report.silent_after,
-        "applied": record.applied,
-    }

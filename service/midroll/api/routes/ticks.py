@@ -9,7 +9,7 @@ from midroll.api import replies
 from midroll.api.routes.parameters import ChannelName
 from midroll.api.service import Service, TheService
 from midroll.api.tick_parsing import parse_batch, parse_tick
-from midroll.common.errors import InvalidError
+from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.names import check_name
 from midroll.common.slicing import slices
 from midroll.store.codec import newer_format
@@ -36,7 +36,11 @@ async def answer_tick(service: Service, channel: str, body: bytes) -> bytes:
 
 
 async def answer_batch(service: Service, body: bytes, *, explain: bool) -> bytes:
-    ticks, errors = await parse_batch(body, service.clock())
+    try:
+        ticks, errors = await parse_batch(body, service.clock())
+    except (InvalidError, TooLargeError):
+        service.traffic.refused_ticks.inc()  # how many it held is not known
+        raise
     answers = await service.ticks.submit(ticks, explain=explain) if ticks.channels else []
     if errors:
         service.note_bad_ticks(len(errors), next(iter(errors.values()))["detail"])
