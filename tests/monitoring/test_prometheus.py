@@ -12,7 +12,7 @@ import httpx
 import pytest
 import yaml
 
-from midroll.server.demo import SHOWS
+from midroll.server.demo_shows import SHOWS
 from tests.monitoring.files import DASHBOARD, PROMETHEUS, panels, read_yaml
 from tests.support.service import running_service
 from tests.support.tools import free_port, system_tool, wait_until

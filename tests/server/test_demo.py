@@ -1,98 +1,85 @@
 """The demo. tests/monitoring/test_prometheus.py also runs it with two workers and a restart."""
 
-import time
-from itertools import islice
+import logging
 
-import numpy as np
+import httpx
 import pytest
 
-from midroll.server.demo import REPLAN_SECONDS, SHOWS, Demo, audience
+from midroll.server.demo import SET_UP_SECONDS, Demo
+from midroll.server.demo_shows import SHOWS
+from tests.support.api import offset, ok
 from tests.support.service import running_service
 from tests.support.tools import wait_until
 
-MUSIC = "/v1/channels/demo-music"
+ON_AUTOPILOT = [show.channel for show in SHOWS if not show.planned]
 
 
-@pytest.fixture(scope="module")
-def http(tmp_path_factory):
-    with running_service(tmp_path_factory.mktemp("demo")) as service:
-        yield service.http
+@pytest.fixture
+def play(api):
+    """Plays the demo for some seconds of the test's clock."""
+
+    def answer(request):
+        reply = api.request(request.method, request.url.path, content=request.content)
+        return httpx.Response(reply.status_code, content=reply.content)
+
+    http = httpx.Client(base_url="http://localhost", transport=httpx.MockTransport(answer))
+    demo = Demo(http, seed=0)
+
+    def play(seconds):
+        for _ in range(seconds):
+            demo.tick(api.now)
+            api.now += 1
+
+    return play
 
 
-def replay(http, name, show, counts):
-    """Send `counts` a second apart, to a channel with the show's policy and plan."""
-    http.put(f"/v1/policies/{show.channel}", content=show.policy().to_json()).raise_for_status()
-    plan = show.plan(0) | {"clock": "replay"}
-    http.put(f"/v1/channels/{name}/broadcast", json=plan).raise_for_status()
-    ticks = [{"channel": name, "viewers": n, "at": 1.7e9 + i} for i, n in enumerate(counts)]
-    return http.post("/v1/ticks", json={"ticks": ticks}).json()["decisions"]
+def test_a_break_comes_within_15_seconds_even_if_no_moment_is_good(api, news):
+    (show,) = (show for show in SHOWS if show.planned)
+    ok(api.put(f"/v1/policies/{show.plan()['policy']}", content=show.plan_policy().to_json()))
+    news.plan(**show.plan())
+    assert news.stops(range(16), min(show.plan_policy().reward))
 
 
-def test_a_break_comes_within_15_seconds_even_if_no_moment_is_good(http):
-    show = min(SHOWS, key=lambda show: show.round_seconds)
-    decisions = replay(http, "gloomy", show, [min(show.policy().reward)] * 16)
-    assert "stop" in [decision["action"] for decision in decisions]
+def test_autopilot_knows_its_channels_at_once_and_gains_with_no_warning(api, play, caplog):
+    play(1)
+    for show in SHOWS[:3]:
+        autopilot = api.channel(show.channel).read()["autopilot"]
+        assert autopilot["usual_viewers"] == pytest.approx(show.usual_viewers, rel=0.35)
+        assert autopilot["comparison"]["ads_run"] == 0
+    play(420)
+    channels = ok(api.get("/v1/channels"))["channels"]
+    assert [row["broadcast"]["decided_by"] for row in channels] == ["autopilot"] * 3 + ["plan"]
+    for row in channels:
+        settings = api.channel(row["channel"]).read("/settings")
+        assert row["warnings"] + row["broadcast"]["warnings"] + settings["warnings"] == []
+        assert row["share_staying"]
+    assert channels[-1]["model_fit"] > 0.8
+    assert sum(row["autopilot"]["comparison"]["lift_per_ad"] for row in channels[:3]) > 0
+    assert min(offset(api.channel(name).ledger()[0]["starts_at"]) for name in ON_AUTOPILOT) <= 20
+    assert [record for record in caplog.records if record.levelno >= logging.WARNING] == []
 
 
-@pytest.mark.parametrize("show", SHOWS, ids=lambda show: show.channel)
-def test_each_audience_fits_its_model_and_every_ad_airs_and_is_compared(http, show):
-    name = f"replayed-{show.channel}"
-    rounds = 4 if show.repeat else 1
-    counts = np.fromiter(audience(show, np.random.default_rng(0)), int, rounds * show.round_seconds)
-    stops = [decision["action"] == "stop" for decision in replay(http, name, show, counts.tolist())]
-    period = show.round_seconds / show.ads
-    timers = np.ceil(np.arange(period / 2, len(counts), period)).astype(int)
-    broadcast = http.get(f"/v1/channels/{name}/broadcast").json()
-    comparison = broadcast["comparison"]
-    assert broadcast["model_fit"] > 0.9
-    assert broadcast["ads_run"] == comparison["timer_ads_run"] == show.ads * rounds
-    assert comparison["revenue"] == pytest.approx(counts[stops].sum() / 100)
-    assert comparison["timer_revenue"] == pytest.approx(counts[timers].sum() / 100)
-    assert not comparison["under_way"]
+def test_it_plays_a_viewers_break_and_keeps_their_changes(api, play):
+    music = api.channel("demo-music")
+    play(1)
+    ok(api.patch(f"{music.path}/settings", {"cpm": 25}))
+    held = music.hold(600)["hold_until"]
+    ok(api.post(f"{music.path}/breaks", {}))
+    play(1)
+    assert music.ledger()[0]["status"] == "claimed"
+    play(2 * SET_UP_SECONDS)
+    assert music.ledger()[0]["status"] == "aired"
+    assert (music.read("/settings")["cpm"], music.read()["hold_until"]) == (25, held)
 
 
-def test_the_channel_that_the_console_opens_on_gains_on_the_timer(http):
-    show, lifts = SHOWS[0], []
-    for seed in range(10):
-        counts = islice(audience(show, np.random.default_rng(seed)), show.round_seconds)
-        replay(http, f"seed-{seed}", show, counts)
-        lifts.append(http.get(f"/v1/channels/seed-{seed}/broadcast").json()["comparison"]["lift"])
-    assert np.median(lifts) > 0
-
-
-def test_it_plays_a_viewers_break_keeps_their_changes_and_outlives_an_ended_broadcast(http):
-    demo, now = Demo(http), time.time()
-    demo.tick(now)
-    first = http.patch(f"{MUSIC}/broadcast", json={"ads": 1}).json()["id"]
-    held = http.put(f"{MUSIC}/hold", json={"seconds": 600}).json()["hold_until"]
-    manual = http.post(f"{MUSIC}/breaks", json={}).json()["id"]
-
-    demo.tick(now + 1)
-    assert http.get(f"{MUSIC}/breaks/{manual}").json()["status"] == "scheduled"
-    demo.tick(now + 2 * REPLAN_SECONDS)
-    assert http.get(f"{MUSIC}/breaks/{manual}").json()["status"] == "aired"
-    broadcast = http.get(f"{MUSIC}/broadcast").json()
-    assert (broadcast["id"], broadcast["ads"], broadcast["hold_until"]) == (first, 1, held)
-
-    http.delete(f"{MUSIC}/broadcast")
-    demo.tick(now + 4 * REPLAN_SECONDS)
-    broadcast = http.get(f"{MUSIC}/broadcast").json()
-    assert (broadcast["status"], broadcast["policy"]) == ("live", "demo-music")
-    assert broadcast["id"] != first
-
-
-def test_a_planned_broadcast_is_followed_by_the_next_once_its_time_and_ads_are_spent(http):
-    demo, now, path = Demo(http), time.time(), "/v1/channels/demo-football/broadcast"
-    demo.tick(now)
-    first = http.get(path).json()["id"]
-    demo.tick(now + 1000)
-    assert http.patch(path, json={"ads": 0, "duration_seconds": 2000}).json()["id"] == first
-    demo.tick(now + 1500)
-    assert http.get(path).json()["id"] == first
-    demo.tick(now + 3000)
-    broadcast = http.get(path).json()
-    assert (broadcast["status"], broadcast["ads"]) == ("live", 6)
-    assert broadcast["id"] != first
+def test_it_outlives_an_ended_plan_and_a_deleted_channel(api, play):
+    news, chess = api.channel("demo-news"), api.channel("demo-chess")
+    play(1)
+    first = ok(api.delete(f"{news.path}/broadcast"))["id"]
+    ok(api.delete(chess.path))
+    play(2 * SET_UP_SECONDS)
+    assert news.read("/broadcast")["id"] != first
+    assert [it.read("/broadcast")["decided_by"] for it in (news, chess)] == ["plan", "autopilot"]
 
 
 def test_it_runs_behind_keys_and_leaves_nothing_on_disk(tmp_path):
@@ -104,6 +91,8 @@ def test_it_runs_behind_keys_and_leaves_nothing_on_disk(tmp_path):
         assert service.http.get("/v1/channels").status_code == 401
         reply = service.http.get("/v1/channels", headers={"Authorization": "Bearer look"})
         assert [row["status"] for row in reply.json()["channels"]] == ["live"] * len(SHOWS)
+        assert "Pass --autopilot" not in service.log()
+        assert "WARNING" not in service.log()
         assert list(scratch.iterdir())
     assert not home.exists()
     assert not list(scratch.iterdir())

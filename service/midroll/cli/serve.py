@@ -138,6 +138,7 @@ def command(
         if demo and not (redis_url or data_dir):
             folder = tempfile.TemporaryDirectory(prefix="midroll-demo-")
             data_dir = Path(stack.enter_context(folder))
+            autopilot = True  # only here: a store that lasts may hold real channels
         if not redis_url:
             redis_url = stack.enter_context(
                 embedded_redis(data_dir or default_data_dir(), fsync=fsync)

@@ -1,10 +1,6 @@
-"""`serve --demo`: simulated channels that use the HTTP API as any pipeline would.
-
-Each audience is drawn afresh from its policy's own model, and knows nothing of ads or timers.
-"""
+"""`serve --demo`: simulated channels that use the HTTP API as any pipeline would."""
 
 import logging
-import math
 import random
 import threading
 import time
@@ -17,88 +13,33 @@ from typing import Any
 import httpx
 import numpy as np
 
-from midroll.model.emissions import Poisson
-from midroll.model.policy import Policy, Threshold
-
-TICK_SECONDS = 1
-REPLAN_SECONDS = 5
-"""How often to look for a channel whose broadcast is over, and give it a new one."""
-STATES = 7
-STATE_SPACING = 2.5
-"""In standard deviations of a count: near enough that one count leaves some doubt."""
-CHANCE_OF_MOVING = 0.4
-OPEN_ADS = 10
-logger = logging.getLogger("midroll")
-
-
-@dataclass(frozen=True)
-class Show:
-    channel: str
-    typical_viewers: int
-    ads: int
-    round_seconds: int
-    repeat: bool = False
-    reports_revenue: bool = False
-
-    def plan(self, now: float) -> dict[str, Any]:
-        return {
-            "id": f"simulated-{now:.0f}",  # the console marks a channel by this prefix
-            "policy": self.channel,
-            "ads": self.ads,
-            "duration_seconds": self.round_seconds,
-            "end": "firm",
-            "repeat": self.repeat,
-            "min_gap_seconds": 6,
-            "warmup_seconds": 3,
-            "break_seconds": 3,
-            "lead_seconds": 0,
-            "cpm": 10,
-            "clock": "live",
-        }
-
-    def policy(self) -> Policy:
-        """An audience that wanders a state at a time, and is drawn back towards the middle."""
-        spacing = STATE_SPACING * math.sqrt(self.typical_viewers)
-        means = (self.typical_viewers + spacing * (STATES // 2 - np.arange(STATES))).round()
-        rises = CHANCE_OF_MOVING * np.linspace(0.3, 0.7, STATES - 1)
-        transition = np.diag(rises, -1) + np.diag(rises[::-1], 1)
-        transition += np.diag(1 - transition.sum(axis=1))
-        # Only an open-ended plan uses these: the more ads remain, the smaller an audience will do.
-        enough = np.linspace(means[1], self.typical_viewers, OPEN_ADS).round().tolist()
-        return Policy(
-            made_by="midroll serve --demo",
-            description=f"A simulated audience of about {self.typical_viewers:,} viewers.",
-            tick_seconds=TICK_SECONDS,
-            transition=transition.round(6).tolist(),
-            emission=Poisson(means=means.tolist()),
-            reward=means.tolist(),
-            initial=[1 / STATES] * STATES,
-            thresholds=[Threshold(weights=means.tolist(), offset=offset) for offset in enough],
-        )
-
-
-SHOWS = (
-    Show("demo-chess", 420, ads=6, round_seconds=120, reports_revenue=True),
-    Show("demo-football", 2600, ads=6, round_seconds=180),
-    Show("demo-music", 1100, ads=2, round_seconds=90, repeat=True),
-    # So full a round forces its first ad within 15 seconds, whatever the audience does.
-    Show("demo-news", 750, ads=3, round_seconds=30, repeat=True, reports_revenue=True),
+from midroll.server.demo_shows import (
+    AUTOPILOT_POLICY,
+    PLAN_POLICY,
+    SHOWS,
+    TICK_SECONDS,
+    Audience,
+    Show,
 )
 
-
-def audience(show: Show, generator: np.random.Generator) -> Iterator[int]:
-    """One count for each tick, without end."""
-    policy = show.policy()
-    state = generator.choice(STATES, p=policy.initial_belief)
-    while True:
-        yield int(generator.poisson(policy.reward[state]))
-        state = generator.choice(STATES, p=policy.transition_matrix[state])
+SET_UP_SECONDS = 5
+"""How often to look for a channel that has lost its settings or its plan."""
+PAST_HOURS, PAST_TICK_SECONDS = 40, 900
+PAST_SETTINGS = {
+    "clock": "replay",
+    "ads_per_hour": 0.01,
+    "bank_hours": 200,
+    "max_gap_seconds": None,
+    "only_at_opportunities": False,
+}
+"""A past is replayed, so that it is not stale, at a pace too slow to earn an ad."""
+logger = logging.getLogger("midroll")
 
 
 @dataclass
 class _Stream:
     show: Show
-    counts: Iterator[int]
+    audience: Audience
     last_break_id: str | None = None
     playing: list[dict[str, Any]] = field(default_factory=list)
 
@@ -106,49 +47,87 @@ class _Stream:
     def path(self) -> str:
         return f"/v1/channels/{self.show.channel}"
 
-
-def _is_over(broadcast: dict[str, Any], now: float) -> bool:
-    """Past its planned end, with every ad run."""
-    if broadcast["repeat"] or broadcast["ads_remaining"] or not broadcast["round_ends_at"]:
-        return False
-    return now >= datetime.fromisoformat(broadcast["round_ends_at"]).timestamp()
+    def tick(self, now: float) -> dict[str, Any]:
+        song = self.show.song_seconds
+        return {
+            "channel": self.show.channel,
+            "viewers": self.audience.next_count(),
+            "opportunity": bool(song and int(now) % song == 0),
+        }
 
 
 class Demo:
-    """Sends counts and plays breaks. It leaves holds, and a broadcast's edits, as it finds them."""
+    """Sends counts and plays breaks. It leaves holds and edits as it finds them."""
 
-    def __init__(self, http: httpx.Client) -> None:
+    def __init__(self, http: httpx.Client, seed: int | None = None) -> None:
         self._http = http
-        self._streams = [_Stream(show, audience(show, np.random.default_rng())) for show in SHOWS]
-        self._replan_at = 0.0
+        generator = np.random.default_rng(seed)
+        self._streams = [_Stream(show, Audience(show.usual_viewers, generator)) for show in SHOWS]
+        self._set_up_at = 0.0
 
     def tick(self, now: float) -> None:
-        if now >= self._replan_at:
-            for stream in self._streams:
-                self._plan_if_over(stream, now)
-            self._replan_at = now + REPLAN_SECONDS
-        ticks = [{"channel": s.show.channel, "viewers": next(s.counts)} for s in self._streams]
-        reply = self._http.post("/v1/ticks", json={"ticks": ticks}).raise_for_status()
-        for stream, decision in zip(self._streams, reply.json()["decisions"], strict=True):
-            self._notice_break(stream, decision.get("last_break_id"))
+        if now >= self._set_up_at:
+            self._set_up(now)
+            self._set_up_at = now + SET_UP_SECONDS
+        ticks = [stream.tick(now) for stream in self._streams]
+        decisions = self._send("POST", "/v1/ticks", {"ticks": ticks})["decisions"]
+        for stream, decision in zip(self._streams, decisions, strict=True):
+            self._claim_break(stream, decision.get("last_break_id"))
             self._report_finished(stream, now)
 
-    def _plan_if_over(self, stream: _Stream, now: float) -> None:
-        current = self._http.get(f"{stream.path}/broadcast")
-        if current.status_code != 404 and not _is_over(current.raise_for_status().json(), now):
-            return
-        show = stream.show
-        policy = show.policy().to_json()
-        self._http.put(f"/v1/policies/{show.channel}", content=policy).raise_for_status()
-        self._http.put(f"{stream.path}/broadcast", json=show.plan(now)).raise_for_status()
+    def _send(self, method: str, path: str, body: object = None) -> Any:
+        return self._http.request(method, path, json=body).raise_for_status().json()
 
-    def _notice_break(self, stream: _Stream, break_id: str | None) -> None:
+    def _set_up(self, now: float) -> None:
+        unset = []
+        for stream in self._streams:
+            if stream.show.planned:
+                self._plan_if_none(stream)
+            elif not self._send("GET", f"{stream.path}/settings")["own"]:
+                unset.append(stream)
+        if not unset:
+            return
+        # The shipped policy, but for its interval: the history keeps one count in each.
+        policy = self._send("GET", "/v1/policies/autopilot") | {"tick_seconds": TICK_SECONDS}
+        del policy["name"], policy["version"]
+        self._send("PUT", f"/v1/policies/{AUTOPILOT_POLICY}", policy)
+        self._give_a_past([it for it in unset if self._http.get(it.path).status_code == 404], now)
+        for stream in unset:
+            self._send("PUT", f"{stream.path}/settings", stream.show.settings())
+
+    def _give_a_past(self, streams: list[_Stream], now: float) -> None:
+        """Autopilot needs hours of airtime to learn a channel, and to dare to save its ads."""
+        times = np.arange(-PAST_HOURS * 3600, 0, PAST_TICK_SECONDS, dtype=np.float64) + now - 3600
+        ticks = []
+        for stream in streams:
+            self._send("PUT", f"{stream.path}/settings", stream.show.settings() | PAST_SETTINGS)
+            ticks += [
+                {"channel": stream.show.channel, "at": at, "viewers": viewers}
+                for at, viewers in zip(times.tolist(), stream.audience.past(times), strict=True)
+            ]
+        if ticks:
+            self._send("POST", "/v1/ticks", {"ticks": ticks})
+
+    def _plan_if_none(self, stream: _Stream) -> None:
+        path = f"{stream.path}/broadcast"
+        current = self._http.get(path)
+        if current.status_code == 404 or current.raise_for_status().json()["decided_by"] != "plan":
+            policy = stream.show.plan_policy().to_json()
+            self._http.put(f"/v1/policies/{PLAN_POLICY}", content=policy).raise_for_status()
+            self._send("PUT", path, stream.show.plan())
+
+    def _claim_break(self, stream: _Stream, break_id: str | None) -> None:
         """By its id, not by a stop, so that breaks run from the console are played too."""
         if break_id and break_id != stream.last_break_id:
-            entry = self._http.get(f"{stream.path}/breaks/{break_id}").raise_for_status().json()
+            entry = self._report(stream, break_id, {"status": "claimed"})
             stream.last_break_id = break_id
-            if entry["status"] == "scheduled":
+            if entry:
                 stream.playing.append(entry)
+
+    def _report(self, stream: _Stream, break_id: str, report: dict[str, Any]) -> Any:
+        """The break, or None if it is gone, cancelled or played already."""
+        reply = self._http.patch(f"{stream.path}/breaks/{break_id}", json=report)
+        return None if reply.status_code in (404, 409) else reply.raise_for_status().json()
 
     def _report_finished(self, stream: _Stream, now: float) -> None:
         for entry in stream.playing.copy():
@@ -160,9 +139,7 @@ class Demo:
                 filled = random.uniform(0.8, 1)  # an ad server sells fewer than all impressions
                 report["impressions"] = round(filled * (entry["viewers"] or 0))
                 report["revenue"] = round(filled * entry["expected_revenue"], 2)
-            reply = self._http.patch(f"{stream.path}/breaks/{entry['id']}", json=report)
-            if reply.status_code not in (404, 409):  # gone, or cancelled by a hold
-                reply.raise_for_status()
+            self._report(stream, entry["id"], report)
             stream.playing.remove(entry)
 
 
