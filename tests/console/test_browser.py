@@ -2,17 +2,13 @@
 
 import re
 import time
-from pathlib import Path
-from typing import get_args
 from urllib.parse import quote, urlencode
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from midroll import console
-from midroll.api.replies import ReasonName
+from tests.console.using import press
 from tests.support.service import running_service
-from tests.support.tools import free_port, system_tool
+from tests.support.tools import free_port
 
 PHONE = {"width": 340, "height": 700}
 POLICY = {
@@ -24,27 +20,6 @@ POLICY = {
     "thresholds": [{"weights": [1, 0], "offset": 0.75}] * 3,
 }
 PLAN = {"policy": "two-moods", "ads": 3, "end": "open", "warmup_seconds": 0}
-expect.set_options(timeout=20_000)
-
-
-# Not for the whole session: while Playwright is open, no other test can run an event loop.
-@pytest.fixture(scope="module")
-def browser():
-    path = system_tool("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def page(browser):
-    """A page that must throw no error, and break no rule of its security policy."""
-    page = browser.new_page(locale="en-GB")
-    faults = []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda it: "Failed to load resource" in it.text or faults.append(it.text))
-    yield page
-    page.close()
-    assert faults == []
 
 
 class Channel:
@@ -64,49 +39,33 @@ class Channel:
         return self.http.get(f"{self.path}/{part}").json()
 
 
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
 def test_watching_a_break_arrive_and_be_reported(page, service):
     channel = Channel(service, "console-watch")
     page.goto(channel.url)
     expect(page.locator("#headline")).to_have_text("Waiting for a better moment")
+    assert not re.search("belief|threshold", page.locator("body").inner_text(), re.IGNORECASE)
+    page.get_by_text("How midroll decides").click()
+    expect(page.get_by_role("heading", name="Belief")).to_be_visible()
     expect(page.locator("#margin")).to_have_text("0.75")
     expect(page.locator("#margin-side")).to_have_text("short of it")
     expect(page.locator("#belief li")).to_have_text(["100%", ""])
     expect(page.get_by_text("No ad has run yet.")).to_be_visible()
 
     path = f"{channel.path}/breaks/{channel.tick(1000)['break']['id']}"
-    expect(page.locator("#headline")).to_have_text("An ad is running")
-    expect(page.locator("#breaks tr")).to_contain_text(["Scheduled1,00010.00 estimated"])
+    expect(page.locator("#headline")).to_have_text("An ad is due now")
+    expect(page.locator("#breaks tr")).to_contain_text(["Decided1,000not yet10.00 estimated"])
+    expect(page.locator("#last-hour-note")).to_have_text("0 confirmed as aired.")
     expect(page.locator("#belief li")).to_have_text(["", "100%"])
     expect(page.locator("#budget")).to_contain_text("2 of 3 ads left")
     expect(page.get_by_role("img", name="with 1 break")).to_be_visible()
-    expect(page.get_by_text("Round under way")).to_be_visible()
+    expect(page.locator("#lift")).to_have_text("Too early to tell")
 
     service.http.patch(path, json={"status": "aired", "revenue": 8.5})
-    expect(page.locator("#breaks tr")).to_contain_text(["Aired1,0008.50 reported"])
+    expect(page.locator("#breaks tr")).to_contain_text(["Aired1,000not yet8.50 reported"])
+    expect(page.locator("#last-hour-note")).to_have_text("1 confirmed as aired.")
     expect(page.locator(".totals dd")).to_have_text(["8.50", "0.00"])
     expect(page.locator("#our-revenue")).to_have_text("10.00")  # estimate against estimate
     expect(page.locator("#headline")).to_have_text("An ad is running")
-
-
-def test_a_finished_broadcast_is_compared_with_the_timer(page, service):
-    start = time.time() - 100
-    channel = Channel(service, "console-timer", ads=1, starts_at=start, duration_seconds=100)
-    channel.tick(1000)
-    service.http.delete(f"{channel.path}/broadcast")
-    page.goto(channel.url)
-    expect(page.locator("#headline")).to_have_text("The broadcast has ended")
-    expect(page.locator(".race b")).to_have_text(["10.00", "6.00"])
-    expect(page.locator("#lift")).to_have_text("+66.7%")
-    expect(page.get_by_text("Round under way")).to_be_hidden()
-
-    press(page, "Plan a broadcast")
-    press(page, "Save plan")
-    expect(page.locator("#status")).to_have_text("Planned")
-    expect(page.locator("#broadcasts tr")).to_contain_text(["10.006.00+66.7%"])
 
 
 def test_holding_ads_by_keyboard_alone(page, service):
@@ -292,9 +251,3 @@ def test_the_api_page_sends_a_tick_and_loads_nothing_from_outside(page, service)
     expect(operation.locator(".live-responses-table .response")).to_contain_text('"action"')
     assert service.http.get("/v1/channels/console-docs").is_success
     assert outside == []
-
-
-def test_every_reason_has_its_words():
-    words = (Path(console.__file__).parent / "static" / "words.js").read_text()
-    explained = set(re.findall(r"^  (\w+): ", words, re.MULTILINE))
-    assert set(get_args(ReasonName)) - explained == {"late"}  # said only of a tick, to its sender

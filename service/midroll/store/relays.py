@@ -47,8 +47,8 @@ async def write_relay(
         fields += [b"applied", msgspec.json.encode(applied)]
     shard, oldest = keys_of(channel.encode()), report.reported_at - SILENCE_COUNTED
     keys = _key(channel), shard.states, shard.running_relays, shard.failing_relays
-    values = channel, keep_seconds, report.state, report.silent_after, oldest, *fields
-    (kept,) = await database.write([("EVAL", _REPORT, len(keys), *keys, *values)])
+    values = channel, keep_seconds, report.state, report.silent_after, oldest
+    (kept,) = await database.write([("EVAL", _REPORT, len(keys), *keys, *values, *fields)])
     return RelayRecord(report, _decoded(kept))
 
 

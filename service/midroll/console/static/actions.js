@@ -1,140 +1,118 @@
-// Holding ads, running one, and editing the plan.
+// What the buttons do.
 
-import { ApiError, channelPath, get, send } from "./api.js";
-import { $, element, write, writeAll } from "./dom.js";
+import { ApiError, channelPath, download, get, send } from "./api.js";
+import { ask } from "./dialog.js";
+import { $, write, writeAll } from "./dom.js";
+import { Form } from "./fields.js";
 import { duration } from "./format.js";
-import { isOpen } from "./words.js";
+import { linkTo } from "./list.js";
+import { decider, hasPlan, inPlainWords } from "./words.js";
 
-const UNITS = { hours: 3600, minutes: 60, seconds: 1 };
-const planForm = $("plan-dialog").querySelector("form");
-const planFields = [...planForm.querySelectorAll("[name]")];
-const unitOf = new Map();
+const settingsForm = new Form($("settings-dialog"));
+const planForm = new Form($("plan-dialog"));
 
-for (const field of planFields.filter(({ name }) => name.endsWith("_seconds"))) {
-  const unit = element("select", "", ...Object.entries(UNITS).map((it) => new Option(...it)));
-  field.ariaLabel = labelOf(field);
-  unit.ariaLabel = `Unit of ${labelOf(field).toLowerCase()}`;
-  field.after(unit);
-  unitOf.set(field, unit);
-}
+const randomId = () => crypto.getRandomValues(new Uint32Array(2)).join("-");
 
-/** `current()` gives the channel on show, and `onChange()` is called once it has been changed. */
+/** `current()` gives the feed on show, and `onChange(reply)` is called after each action. */
 export function connectActions(current, onChange) {
-  const actions = { hold: (it) => (it.hold_until ? liftHold(it) : hold(it)), run, edit };
-  for (const [id, action] of Object.entries(actions)) {
-    $(id).addEventListener("click", async () => {
+  const actions = { settings, hold, run, edit, end, export: exportHistory, delete: forget, add };
+  for (const button of document.querySelectorAll("[data-action]")) {
+    button.addEventListener("click", async () => {
       write($("action-error"), "");
+      let reply = null;
       try {
-        await action(current());
+        reply = await actions[button.dataset.action](current());
       } catch (error) {
         if (!(error instanceof ApiError)) throw error;
-        write($("action-error"), error.message);
+        write($("action-error"), inPlainWords(error.message));
       }
-      onChange();
+      onChange(reply);
     });
   }
 }
 
-const liftHold = ({ channel }) => send("DELETE", channelPath(channel, "/hold"));
-
-const hold = ({ channel }) =>
-  ask($("hold-dialog"), (fields) =>
-    send("PUT", channelPath(channel, "/hold"), { seconds: Number(fields.seconds.value) }),
-  );
-
-function run({ channel, broadcast }) {
-  const { break_seconds, lead_seconds, ads_remaining } = broadcast;
-  const start = lead_seconds ? `in ${duration(lead_seconds)}` : "at once";
-  const cost = ads_remaining ? "uses one of the ads left" : "comes on top of the budget";
-  write($("run-detail"), `A break of ${duration(break_seconds)} starts ${start}, and ${cost}.`);
-  // One key for as long as the dialog is open, so that trying again cannot run a second ad.
-  const headers = { "Idempotency-Key": crypto.getRandomValues(new Uint32Array(4)).join("-") };
-  return ask($("run-dialog"), () => send("POST", channelPath(channel, "/breaks"), {}, headers));
+function hold({ name, channel }) {
+  const path = channelPath(name, "/hold");
+  if (channel.hold_until) return send("DELETE", path);
+  return ask($("hold-dialog"), (fields) => send("PUT", path, { seconds: Number(fields.seconds.value) }));
 }
 
-async function edit(overview) {
-  const { channel, broadcast } = overview;
-  const { policies } = await get("policies", { limit: 1000 });
-  const names = new Set([broadcast?.policy ?? "", ...policies.map(({ name }) => name)]);
-  const options = [...names].map((name) => new Option(name || "The service’s default", name));
-  planForm.elements.policy.replaceChildren(...options);
-  for (const field of planFields) setField(field, broadcast?.[field.name]);
-  const editing = isOpen(overview);
+function run({ name, channel }) {
+  const { break_seconds, lead_seconds, ads_remaining } = channel.broadcast;
+  const start = lead_seconds ? `in ${duration(lead_seconds)}` : "at once";
+  let cost = ads_remaining ? "uses one of the ads left" : "comes on top of the budget";
+  if (decider(channel) === "autopilot") {
+    cost = ads_remaining ? "is paid from the bank" : "overdraws the bank, so the next comes later";
+  }
+  write($("run-detail"), `A break of ${duration(break_seconds)} starts ${start}, and ${cost}.`);
+  // One key for as long as the dialog is open, so that trying again cannot run a second ad.
+  const headers = { "Idempotency-Key": randomId() };
+  return ask($("run-dialog"), () => send("POST", channelPath(name, "/breaks"), {}, headers));
+}
+
+async function add() {
+  $("add-dialog").querySelector("form").reset();
+  const found = await ask($("add-dialog"), ({ channel }) => get(channelPath(channel.value.trim(), "/settings")));
+  if (!found) return null;
+  const saved = await settings({ name: found.channel, channel: null, settings: found });
+  if (saved) location.hash = linkTo(saved.channel);
+  return saved;
+}
+
+async function settings({ name, channel, settings: known }) {
+  const path = channelPath(name, "/settings");
+  const values = known ?? (await get(path));
+  await offerPolicies(settingsForm, values.own.includes("policy") ? values.policy : "");
+  settingsForm.show({ ...values, policy: values.own.includes("policy") ? values.policy : "" });
+  if (!channel && !values.own.length) settingsForm.input("autopilot").checked = true;
+  write($("settings-title"), `Settings of ${name}`);
+  return ask($("settings-dialog"), () => {
+    // A channel with settings of its own is never forgotten, so a new one gets at least this.
+    const chosen = channel ? {} : { autopilot: settingsForm.values().autopilot };
+    return send("PATCH", path, { ...chosen, ...settingsForm.changes() });
+  });
+}
+
+async function edit({ name, channel, settings: defaults }) {
+  const { broadcast } = channel;
+  const [path, editing] = [channelPath(name, "/broadcast"), hasPlan(channel)];
+  const last = broadcast?.decided_by === "plan" ? broadcast : null;
+  await offerPolicies(planForm, last?.policy ?? "");
+  planForm.show(last ?? { ...defaults, policy: "" });
+  planForm.input("afresh").closest(".field").hidden = !editing;
+  for (const field of ["ads", "duration_seconds"]) {
+    Object.assign(planForm.input(field), { required: true, placeholder: "" });
+  }
   writeAll({
     "plan-dialog-title": editing ? "Edit plan" : "Plan a broadcast",
     "plan-detail": editing
       ? "Changes apply at once. Ads already run stay counted."
-      : "It starts with the next viewer count.",
+      : "A plan fixes the ads of one broadcast, from the next viewer count. Autopilot waits meanwhile.",
   });
-  const before = new Map(planFields.map((field) => [field, readField(field)]));
-  await ask($("plan-dialog"), () => {
-    // An edit sends only what was changed here, so it undoes nobody else's.
-    const sent = planFields.filter((it) => !editing || readField(it) !== before.get(it));
-    const plan = Object.fromEntries(sent.map((field) => [field.name, readField(field)]));
-    return send(editing ? "PATCH" : "PUT", channelPath(channel, "/broadcast"), plan);
+  const id = `plan-${randomId()}`;
+  return ask($("plan-dialog"), () => {
+    const [{ afresh, ...all }, changes] = [planForm.values(), planForm.changes()];
+    delete changes.afresh;
+    if (editing) return send("PATCH", path, afresh ? { ...changes, id } : changes);
+    return send("PUT", path, { ...(last ? all : changes), end: all.end, repeat: all.repeat, id });
   });
 }
 
-function setField(field, value) {
-  const unit = unitOf.get(field);
-  if (field.type === "checkbox") {
-    field.checked = value ?? true;
-  } else if (unit) {
-    const fitting = Object.values(UNITS).find((size) => value && value % size === 0);
-    unit.value = fitting ?? (value == null ? UNITS.minutes : UNITS.seconds);
-    field.value = value == null ? "" : value / unit.value;
-  } else {
-    field.value = value ?? field.options?.[0].value ?? "";
-  }
-  field.required = value != null && field.type === "number";
-  field.placeholder = value == null ? "Default" : "";
+async function offerPolicies(form, chosen) {
+  const { policies } = await get("policies", { limit: 1000 });
+  const names = new Set(["", chosen, ...policies.map(({ name }) => name)]);
+  form.input("policy").replaceChildren(...[...names].map((name) => new Option(name || "The usual one", name)));
 }
 
-/** The API takes null for a field that is left out. */
-function readField(field) {
-  if (field.type === "checkbox") return field.checked;
-  if (field.value === "") return null;
-  return field.type === "number" ? field.value * (unitOf.get(field)?.value ?? 1) : field.value;
+function end({ name, channel }) {
+  const kept = channel.autopilot ? "The settings and the bank stay." : "The settings stay.";
+  write($("end-detail"), hasPlan(channel) ? `Its plan ends too, with any ads left. ${kept}` : kept);
+  return ask($("end-dialog"), () => send("DELETE", channelPath(name, "/broadcast")));
 }
 
-function labelOf(field) {
-  return field.closest("label").querySelector("span").textContent;
-}
+const exportHistory = ({ name }) => download(channelPath(name, "/history?format=csv"), `${name}.csv`);
 
-/** Shows a dialog until it is dismissed or `submit` succeeds. */
-function ask(dialog, submit) {
-  const form = dialog.querySelector("form");
-  let busy = false;
-  showRefusal(form, null);
-  form.querySelector(".cancel").onclick = () => dialog.close();
-  form.onsubmit = async (event) => {
-    event.preventDefault();
-    if (busy) return;
-    busy = true;
-    try {
-      await submit(form.elements);
-      dialog.close();
-    } catch (error) {
-      if (!(error instanceof ApiError)) throw error;
-      showRefusal(form, error);
-    } finally {
-      busy = false;
-    }
-  };
-  dialog.showModal();
-  return new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
-}
-
-function showRefusal(form, error) {
-  let text = error?.message ?? "";
-  if (form === planForm) {
-    for (const field of planFields) {
-      field.ariaInvalid = field.name === error?.field ? "true" : null;
-      if (field.ariaInvalid) field.focus();
-      // The service names fields as the API does; here they go by their labels.
-      text = text.replace(new RegExp(`^${field.name}:`), `${labelOf(field)}:`);
-      if (unitOf.has(field)) text = text.replaceAll(field.name, labelOf(field).toLowerCase());
-    }
-  }
-  write(form.querySelector(".error"), text);
+async function forget({ name }) {
+  write($("delete-title"), `Delete ${name}?`);
+  return ask($("delete-dialog"), () => send("DELETE", channelPath(name)));
 }

@@ -2,6 +2,7 @@
 
 const KEY_ITEM = "midroll.key";
 const TIMEOUT_MS = 5000;
+const DOWNLOAD_MS = 120_000;
 
 /** `status` is 0 when there was no answer from midroll itself. */
 export class ApiError extends Error {
@@ -28,17 +29,26 @@ export const channelPath = (name, rest = "") => `channels/${encodeURIComponent(n
 
 export const get = (path, query = {}) => send("GET", `${path}?${new URLSearchParams(query)}`);
 
-export async function send(method, path, body, headers = {}) {
+export const send = (method, path, body, headers = {}) =>
+  request(path, { method, headers, body: body && JSON.stringify(body) }, "json", TIMEOUT_MS);
+
+/** Saves a reply as a file. A plain link could not carry the key. */
+export async function download(path, name) {
+  const href = URL.createObjectURL(await request(path, {}, "blob", DOWNLOAD_MS));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_MS);
+}
+
+async function request(path, { headers = {}, ...options }, readAs, patience) {
   let response, reply;
   try {
     response = await fetch(`v1/${path}`, {
-      method,
+      ...options,
       headers: key ? { ...headers, Authorization: `Bearer ${asHeader(key)}` } : headers,
-      body: body && JSON.stringify(body),
       cache: "no-store",
-      signal: AbortSignal.timeout(TIMEOUT_MS),
+      signal: AbortSignal.timeout(patience),
     });
-    reply = await response.json();
+    reply = await response[response.ok ? readAs : "json"]();
   } catch {
     throw new ApiError(0, "The service did not answer.");
   }

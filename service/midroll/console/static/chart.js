@@ -14,6 +14,7 @@ export class AudienceChart {
   #tip = element("div", "tip");
   #breaks = [];
   #range = [0, 1];
+  #usual = null;
 
   constructor(box) {
     const axis = {
@@ -27,7 +28,13 @@ export class AudienceChart {
       padding: [10, 10, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, points: { size: 7, fill: () => colour("accent") } },
-      scales: { x: { range: () => this.#range } },
+      scales: {
+        x: { range: () => this.#range },
+        y: {
+          range: (plot, low, high) =>
+            uPlot.rangeNum(Math.min(low, this.#usual ?? low), Math.max(high, this.#usual ?? high), 0.1, true),
+        },
+      },
       series: [
         {},
         {
@@ -55,7 +62,7 @@ export class AudienceChart {
         },
       ],
       hooks: {
-        drawAxes: [() => this.#eachBreak(drawBand)],
+        drawAxes: [() => this.#eachBreak(drawBand), (plot) => drawUsual(plot, this.#usual)],
         draw: [() => this.#eachBreak(drawDot)],
         setCursor: [(plot) => this.#showTip(plot)],
       },
@@ -68,7 +75,7 @@ export class AudienceChart {
   }
 
   /** `counts` are {at, viewers, broadcast}, oldest first; `breaks` are {at, length, viewers}. */
-  show(counts, breaks, from, to) {
+  show(counts, breaks, from, to, usual) {
     const data = [[], []];
     const longest = longestJoin(counts);
     counts.forEach(({ at, viewers, broadcast }, place) => {
@@ -80,7 +87,7 @@ export class AudienceChart {
       data[0].push(at);
       data[1].push(viewers);
     });
-    [this.#breaks, this.#range] = [breaks, [from, to]];
+    [this.#breaks, this.#range, this.#usual] = [breaks, [from, to], usual];
     this.#plot.setData(data);
   }
 
@@ -126,6 +133,20 @@ function longestJoin(counts) {
 function loneCounts({ data: [, values] }) {
   const known = (place) => values[place] != null;
   return [...values.keys()].filter((place) => known(place) && !known(place - 1) && !known(place + 1));
+}
+
+function drawUsual(plot, viewers) {
+  if (viewers == null) return;
+  const { ctx, bbox } = plot;
+  const y = plot.valToPos(viewers, "y", true);
+  ctx.save();
+  Object.assign(ctx, { strokeStyle: colour("muted"), lineWidth: devicePixelRatio });
+  ctx.setLineDash([4 * devicePixelRatio, 4 * devicePixelRatio]);
+  ctx.beginPath();
+  ctx.moveTo(bbox.left, y);
+  ctx.lineTo(bbox.left + bbox.width, y);
+  ctx.stroke();
+  ctx.restore();
 }
 
 function drawBand(ctx, bbox, left, right) {

@@ -12,9 +12,15 @@ export class Feed {
   /** The API's replies. Lists are newest first, and `channel` is null until all have loaded. */
   channel = null;
   decision = null;
+  settings = null;
   history = [];
   breaks = [];
   earlier = [];
+  breaksListed = RECENT;
+  /** The reply to the last action, for its warnings. */
+  answer = null;
+  /** A relay's report on a channel that does not exist yet. It may say why not. */
+  loneRelay = null;
   #loadedAt = null;
 
   constructor(name) {
@@ -31,18 +37,23 @@ export class Feed {
     if (this.name === "." || this.name === "..") {
       throw new ApiError(422, "A browser cannot put a name of one or two dots in an address.");
     }
-    const [channel, decision, breaks] = await Promise.all([
+    const [channel, decision, settings, breaks] = await Promise.all([
       get(channelPath(this.name)),
       get(channelPath(this.name, "/decision")),
+      get(channelPath(this.name, "/settings")),
       this.#topUp("breaks", "id", MOST_BREAKS),
-    ]);
+    ]).catch(async (error) => {
+      if (error.status === 404) this.loneRelay = await get(channelPath(this.name, "/relay")).catch(() => null);
+      throw error;
+    });
     if (channel.last_tick_at !== this.channel?.last_tick_at) {
       this.history = await this.#topUp("history", "at", MOST_COUNTS);
     }
     if (channel.broadcast?.id !== this.channel?.broadcast?.id) {
       this.earlier = (await this.#newest("broadcasts", EARLIER_BROADCASTS + 1)).slice(1);
     }
-    Object.assign(this, { channel, decision, breaks });
+    if (channel.status !== this.channel?.status && this.channel) this.answer = null;
+    Object.assign(this, { channel, decision, settings, breaks });
     this.#loadedAt = serviceTime();
   }
 

@@ -7,7 +7,9 @@ const formatter = (options) => {
   return (number) => (number == null ? NOTHING : format(number).replace("-", "−"));
 };
 
-export const count = formatter({ maximumFractionDigits: 0 });
+const upTo = [0, 1, 2].map((maximumFractionDigits) => formatter({ maximumFractionDigits }));
+export const count = (number, decimals = 0) => upTo[decimals](number);
+export const tenths = formatter({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
 const abbreviated = formatter({ notation: "compact", maximumSignificantDigits: 4 });
 export const compact = (number) => (number < 100_000 ? count : abbreviated)(number);
 export const money = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });

@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { $, element, fill, write } from "./dom.js";
 import { compact, plural } from "./format.js";
-import { STATUS, origin } from "./words.js";
+import { DECIDED_BY, decider, origin, relayStatus, relaySummary, statusOf, warningsOf } from "./words.js";
 
 const PAGE = 50;
 const TYPING_MS = 200;
@@ -89,13 +89,24 @@ function newLink(name) {
 }
 
 function describe(channel) {
-  const notes = [STATUS[channel.status], origin(channel.broadcast), channel.hold_until && "On hold"];
+  const [kind, status] = statusOf(channel);
+  const [relayInTrouble, relay] = channel.relay ? relayStatus(channel.relay) : [];
+  const notes = [
+    status,
+    DECIDED_BY[decider(channel)],
+    origin(channel.broadcast),
+    channel.hold_until && "On hold",
+    !relayInTrouble && relay,
+  ];
+  const troubles = warningsOf(channel, channel.broadcast);
+  if (relayInTrouble) troubles.unshift(relaySummary(channel.relay));
   const parts = [
-    element("i", `dot ${channel.status}`),
+    element("i", `dot ${kind}`),
     element("bdi", "name", channel.channel),
     element("span", "note", notes.filter(Boolean).join(" · ")),
+    ...troubles.map((title) => Object.assign(element("span", "trouble", title), { title })),
   ];
-  if (channel.status === "live") {
+  if (kind === "live") {
     const viewers = element("span", "viewers", compact(channel.viewers));
     viewers.title = plural(channel.viewers, "viewer");
     parts.push(viewers);

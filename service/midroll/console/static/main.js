@@ -7,9 +7,11 @@ import { $, write, writeAll } from "./dom.js";
 import { Feed } from "./feed.js";
 import { moment } from "./format.js";
 import { ChannelList, linkTo } from "./list.js";
+import { inPlainWords, relaySummary } from "./words.js";
 
 const CHANNEL_MS = 1000;
 const LIST_MS = 3000;
+const MORE_BREAKS = 40;
 const sideBySide = matchMedia("(min-width: 860px)"); // as in base.css
 
 const list = new ChannelList(() => listPoll.now());
@@ -69,10 +71,10 @@ function lock(message) {
 function followAddress() {
   const name = new URLSearchParams(location.hash.slice(1)).get("channel");
   if (name !== (feed?.name ?? null)) {
+    if (feed) document.querySelector("dialog[open]")?.close();
     feed = name ? new Feed(name) : null;
     failures.channel = null;
     write($("action-error"), "");
-    document.querySelector("dialog[open]")?.close();
   }
   channelPoll.now();
 }
@@ -88,17 +90,24 @@ function show() {
   showLost(failures.list ?? (missing ? null : failures.channel));
   $("forget-key").hidden = !hasKey() || !listed;
   $("key-view").hidden = !locked && (listed || !$("key").value);
-  $("empty-view").hidden = !(listed && list.isEmpty);
-  $("channels-view").hidden = !listed || list.isEmpty;
+  const empty = list.isEmpty && !feed?.loneRelay;
+  $("empty-view").hidden = !(listed && empty);
+  $("channels-view").hidden = !listed || empty;
   $("channels-view").classList.toggle("chosen", feed !== null);
   $("missing").hidden = !missing;
+  $("set-up").hidden = missing?.status !== 404;
   $("channel").hidden = $("skip").hidden = !listed || !feed?.channel || missing !== null;
   document.title = listed && feed ? `${feed.name} · midroll` : "midroll";
   if (!listed) return;
   $("key").value = "";
   write($("first-tick"), firstTick());
   list.show(feed?.name, feed?.channel);
-  if (missing) write($("missing-detail"), missing.message);
+  if (missing) {
+    writeAll({
+      "missing-detail": inPlainWords(missing.message),
+      "missing-relay": feed.loneRelay ? relaySummary(feed.loneRelay) : "",
+    });
+  }
   if ($("channel").hidden) return;
   showChannel(feed);
   if (wantsFocus) $("name").focus();
@@ -114,7 +123,7 @@ function firstTick() {
 function showLost(failure) {
   $("lost").hidden = !failure;
   document.body.classList.toggle("stale", failure !== null);
-  for (const id of ["edit", "hold", "run"]) $(id).disabled = failure !== null;
+  for (const button of document.querySelectorAll("[data-action]")) button.disabled = failure !== null;
   if (!failure) return;
   const shown = list.channels ? ` What you see is from ${moment(lastHeard)}.` : "";
   writeAll({
@@ -142,7 +151,22 @@ addEventListener("hashchange", () => {
   show();
 });
 document.addEventListener("visibilitychange", refresh);
-connectActions(() => feed.channel, refresh);
+$("more-breaks").addEventListener("click", () => {
+  feed.breaksListed += MORE_BREAKS;
+  show();
+});
+connectActions(
+  () => feed,
+  (reply) => {
+    if (reply?.deleted) {
+      list.channels = list.channels.filter(({ channel }) => channel !== reply.channel);
+      location.hash = "";
+    } else if (feed && reply?.channel === feed.name) {
+      feed.answer = reply;
+    }
+    refresh();
+  },
+);
 
 followAddress();
 listPoll.now().then(channelPoll.now);

@@ -1,114 +1,87 @@
-// What the API's codes mean, in plain words.
+// What the API's codes and warnings mean, in plain words.
 
-import { duration, moment, plural, seconds } from "./format.js";
+import { FIELDS } from "./fields.js";
+import { seconds } from "./format.js";
 
-export const STATUS = { live: "Live", planned: "Planned", ended: "Ended", idle: "Idle" };
+const STATUS = { live: "Live", planned: "Planned", ended: "Ended", idle: "Not on air yet" };
+export const DECIDED_BY = { autopilot: "Autopilot", plan: "Plan", pace: "Fixed pace" };
 export const BREAK_STATUS = {
-  scheduled: "Scheduled",
+  scheduled: "Decided",
   claimed: "Claimed",
   aired: "Aired",
   failed: "Failed",
   cancelled: "Cancelled",
 };
 export const CAUSE = {
-  threshold: "Threshold met",
-  deadline: "Deadline",
+  threshold: "Good moment",
+  deadline: "Could not wait",
   manual: "On request",
   external: "Run elsewhere",
 };
-const WHY_IT_RUNS = {
-  threshold: "This moment is worth more than waiting for a better one.",
-  deadline: "Waiting any longer would have left ads unaired.",
-  manual: "Someone asked for this break.",
-  external: "This break was started outside midroll.",
+const RELAY = {
+  starting: "Relay starting",
+  ready: "Relay ready",
+  offline: "Relay waiting for the stream",
+  live: "Relay working",
+  failing: "Relay failing",
+  stopped: "Relay stopped",
 };
-
-/** "Simulated" or "Replay" for a broadcast that has no real audience now. */
-export function origin(broadcast) {
-  if (broadcast?.id.startsWith("simulated-")) return "Simulated";
-  return broadcast?.clock === "replay" ? "Replay" : "";
-}
+// The service advises in requests; here the same things are buttons.
+const BY_BUTTON = {
+  "PUT a plan with a new id": "Edit the plan to start a new budget",
+  "Give a new id to start": "Edit the plan to start",
+  "Check starts_at": "Check its start",
+  "PUT a new one": "Plan a new broadcast",
+  "DELETE the broadcast": "End the broadcast",
+  "PUT a plan or send a tick": "it opens with the next viewer count",
+  "send it a tick or PUT its broadcast first": "check the name, or set it up",
+};
 
 export const isOpen = (channel) => ["live", "planned"].includes(channel.status);
 export const stands = (entry) => !["failed", "cancelled"].includes(entry.status);
 export const startOf = (entry) => seconds(entry.started_at ?? entry.starts_at);
+export const hasPlan = (channel) =>
+  channel.broadcast?.decided_by === "plan" && (isOpen(channel) || channel.broadcast.resumes);
 
-/** Why an ad is or is not running, as [tone, headline, explanation]. */
-export function explain({ channel, decision, breaks, now }) {
-  // First, since the decision says "stop" to the end of a break that outlasts its broadcast.
-  if (channel.status === "ended") return REASONS.ended();
-  // Once a break is claimed the decision stops mentioning it, so the ledger is asked first.
-  const playing = breaks.find((it) => stands(it) && now < startOf(it) + it.duration_seconds);
-  if (playing && isOpen(channel)) return explainBreak(playing, now);
-  const reason = REASONS[decision.reason] ?? REASONS.below_threshold;
-  const until = (time) => duration(Math.max(seconds(time) - now, 1));
-  return reason({ ...channel, decision, now, until });
+/** What decides now, or will at the next count: a key of `DECIDED_BY`. */
+export function decider(channel) {
+  if (hasPlan(channel)) return "plan";
+  return channel.autopilot ? "autopilot" : "pace";
 }
 
-function explainBreak(entry, now) {
-  const wait = startOf(entry) - now;
-  const why = WHY_IT_RUNS[entry.reason];
-  if (wait > 0.5) return ["ad", "An ad is about to run", `${why} It starts in ${duration(wait)}.`];
-  const left = duration(Math.min(wait, 0) + entry.duration_seconds);
-  return ["ad", "An ad is running", `${why} It ends in ${left}.`];
+/** As [class, words]. A channel whose counts have stopped is not called live. */
+export function statusOf(channel) {
+  if (channel.silent) return ["silent", "Silent"];
+  if (channel.broadcast?.resumes) return ["planned", "Paused"];
+  if (channel.status === "planned" && !hasPlan(channel)) return ["idle", STATUS.idle];
+  return [channel.status, STATUS[channel.status]];
 }
 
-const nextAd = ({ decision, until }) =>
-  decision.next_eligible_at ? ` The next ad can run in ${until(decision.next_eligible_at)}.` : "";
+/** As [whether it is in trouble, words]. */
+export function relayStatus({ state, silent }) {
+  if (silent && state !== "stopped") return [true, "Relay not heard from"];
+  return [["failing", "stopped"].includes(state), RELAY[state]];
+}
 
-const REASONS = {
-  not_started: ({ broadcast, now }) => [
-    "off",
-    "Not started",
-    seconds(broadcast?.starts_at) > now
-      ? `The broadcast is planned for ${moment(seconds(broadcast.starts_at))}.`
-      : "The broadcast starts with its first viewer count.",
-  ],
-  ended: () => ["off", "The broadcast has ended", "No ads run until the next one starts."],
-  stale: ({ last_tick_at, now }) => [
-    "trouble",
-    "Viewer counts have stopped",
-    `The last is ${duration(now - seconds(last_tick_at))} old, too old to run an ad on. ` +
-      "Check whatever sends them.",
-  ],
-  no_ads_left: (it) => [
-    "wait",
-    "No ads left",
-    it.broadcast.ads
-      ? `Every ad of this ${it.broadcast.repeat ? "round" : "broadcast"} has run.${nextAd(it)}`
-      : "The plan has no ads. Edit it to add some.",
-  ],
-  hold: ({ hold_until, until }) => [
-    "hold",
-    "Ads are on hold",
-    hold_until ? `None will start by itself for another ${until(hold_until)}.` : "The hold is ending.",
-  ],
-  warmup: (it) => [
-    "wait",
-    "Warming up",
-    `No ads run in the first ${duration(it.broadcast.warmup_seconds)}.${nextAd(it)}`,
-  ],
-  gap: (it) => [
-    "wait",
-    "Too soon after the last ad",
-    `Breaks start at least ${duration(it.broadcast.min_gap_seconds)} apart.${nextAd(it)}`,
-  ],
-  unknown_count: () => [
-    "trouble",
-    "The viewer count is unknown",
-    "No ad starts until a real count arrives.",
-  ],
-  audience_drop: ({ viewers }) => [
-    "trouble",
-    "The audience has dropped suddenly",
-    `A fall to ${plural(viewers, "viewer")} may be a glitch, so ads wait until it passes or settles.`,
-  ],
-  below_threshold: ({ decision }) =>
-    decision.margin != null && decision.margin >= 0
-      ? ["wait", "Ready for an ad", "The moment looks good. The next viewer count decides."]
-      : [
-          "wait",
-          "Waiting for a better moment",
-          "A later moment should bring a larger audience, or keep the ads better spread.",
-        ],
-};
+/** The state, and the last error if there was one. */
+export const relaySummary = (relay) => [relayStatus(relay)[1], relay.last_error].filter(Boolean).join(": ");
+
+/** "Simulated" or "Replay" for a broadcast that has no real audience now. */
+export function origin(broadcast) {
+  if (broadcast?.policy.startsWith("simulated-")) return "Simulated";
+  return broadcast?.clock === "replay" ? "Replay" : "";
+}
+
+/** The distinct warnings of some replies. */
+export const warningsOf = (...replies) =>
+  [...new Set(replies.flatMap((reply) => reply?.warnings ?? []))].map(inPlainWords);
+
+/** The service names fields as the API does; here they go by their labels. */
+export function inPlainWords(text) {
+  const label = (name) => (Object.hasOwn(FIELDS, name) ? FIELDS[name].label : name);
+  // What is in single quotes is the user's own text.
+  const named = text
+    .replace(/^\w+(?=:)/, label)
+    .replace(/'[^' ]*'|\b[a-z]+(?:_[a-z]+)+\b/g, (it) => (label(it) === it ? it : `“${label(it)}”`));
+  return Object.entries(BY_BUTTON).reduce((said, pair) => said.replace(...pair), named);
+}

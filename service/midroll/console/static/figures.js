@@ -1,0 +1,78 @@
+// A channel's figures: the bank, the audience against its usual, the last hour and the lift.
+
+import { $, write, writeAll } from "./dom.js";
+import { NOTHING, change, count, money, percent, plural, tenths } from "./format.js";
+import { decider, startOf } from "./words.js";
+
+const ABOUT_USUAL = 0.05;
+
+export function showFigures(feed) {
+  showBank(feed);
+  showUsual(feed.channel);
+  showLastHour(feed);
+  write($("staying"), percent(feed.channel.share_staying));
+  write($("staying-unit"), feed.channel.share_staying == null ? "not measured yet" : "of viewers");
+  showLift(feed.channel);
+}
+
+function showBank({ channel, settings }) {
+  $("bank-card").hidden = $("usual-card").hidden = !channel.autopilot;
+  if (!channel.autopilot) return;
+  const { ads_in_bank, bank_cap } = channel.autopilot;
+  const earns = `Saved ads. Each hour on air adds ${count(settings.ads_per_hour, 2)}.`;
+  writeAll({
+    bank: tenths(Math.floor(10 * ads_in_bank) / 10), // 0.96 is not yet an ad
+    "bank-unit": `of ${count(bank_cap, 1)} ads`,
+    "bank-note": decider(channel) === "plan" ? "It stands still during a plan." : earns,
+  });
+  $("bank-bar").style.width = `${(100 * Math.max(ads_in_bank, 0)) / bank_cap}%`;
+}
+
+function showUsual({ autopilot, viewers, status, silent }) {
+  if (!autopilot) return;
+  const { usual_viewers, rank } = autopilot;
+  const current = status === "live" && !silent && viewers != null && usual_viewers > 0;
+  const excess = viewers / usual_viewers - 1;
+  const [figure, unit] = Math.abs(excess) < ABOUT_USUAL
+    ? ["As usual", ""]
+    : [percent(Math.abs(excess)), excess > 0 ? "above" : "below"];
+  let note = usual_viewers == null ? "Still learning this channel." : `Usually ${count(usual_viewers)}.`;
+  if (current) note += ` It is smaller than now ${percent(rank)} of the time.`;
+  writeAll({ usual: current ? figure : NOTHING, "usual-unit": current ? unit : "", "usual-note": note });
+}
+
+function showLastHour({ channel, breaks, now }) {
+  const aired = breaks.filter((it) => it.status === "aired" && startOf(it) > now - 3600).length;
+  writeAll({
+    "last-hour": count(channel.ads_last_hour),
+    "last-hour-note": `${count(Math.min(aired, channel.ads_last_hour))} confirmed as aired.`,
+  });
+}
+
+function showLift(channel) {
+  const banked = decider(channel) === "autopilot";
+  const comparison = banked ? channel.autopilot.comparison : channel.broadcast?.comparison;
+  const { revenue = 0, timer_revenue = 0, ads_run = 0, timer_ads_run = 0 } = comparison ?? {};
+  const lift = liftOf(comparison);
+  const span = banked ? "since autopilot began" : "in this broadcast";
+  const longRun = banked ? null : liftOf(channel.autopilot?.comparison);
+  const early = ads_run ? `After ${plural(ads_run, "ad")}, a lift would be mostly luck.` : "No ads to compare yet.";
+  writeAll({
+    lift: lift == null ? "Too early to tell" : change(lift),
+    "lift-note": lift == null ? "" : `for each ad, ${span}`,
+    "our-revenue": money(revenue),
+    "our-ads": plural(ads_run, "ad"),
+    "timer-revenue": money(timer_revenue),
+    "timer-ads": plural(timer_ads_run, "ad"),
+    "comparison-note":
+      (lift == null ? early : "Decided ads, priced on the same counts as the timer’s.") +
+      (longRun == null ? "" : ` On autopilot so far: ${change(longRun)}.`),
+  });
+  $("lift").dataset.sign = lift == null ? "early" : Math.sign(Math.round(1000 * lift));
+  const most = Math.max(revenue, timer_revenue) || 1;
+  $("our-bar").style.width = `${(100 * revenue) / most}%`;
+  $("timer-bar").style.width = `${(100 * timer_revenue) / most}%`;
+}
+
+/** The lift for each ad, or null while it is too early to tell. */
+export const liftOf = (comparison) => (comparison?.too_early ? null : (comparison?.lift_per_ad ?? null));

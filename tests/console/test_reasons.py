@@ -1,0 +1,186 @@
+"""Whatever keeps an ad from running, as a streamer reads it."""
+
+import re
+from typing import get_args
+
+import pytest
+from playwright.sync_api import expect
+
+from midroll.api.replies import ReasonName
+from midroll.schedule.blockers import WORDS
+from tests.console.using import press
+
+JARGON = re.compile(r"belief|threshold|undefined|NaN|null|\b(PUT|PATCH|DELETE)\b|[a-z]_[a-z]")
+BRISK = {"autopilot": True, "ads_per_hour": 3, "warmup_seconds": 0}
+
+
+def not_started(studio):
+    studio.put("/broadcast", ads=1, duration_seconds=3600, starts_at=studio.now + 600)
+
+
+def ended(studio):
+    studio.tick(100)
+    studio.request("DELETE", "/broadcast")
+
+
+def stale(studio):
+    studio.tick(100, at=studio.now - 400)
+
+
+def no_ads_left(studio):
+    studio.tick(100)
+
+
+def hold(studio):
+    studio.put("/hold", seconds=7200)
+    studio.stream([100] * 4)
+
+
+def warmup(studio):
+    studio.put("/settings", **BRISK | {"warmup_seconds": 3000})
+    studio.stream([100] * 4)
+
+
+def gap(studio):
+    studio.put("/broadcast", ads=2, duration_seconds=7200)
+    studio.tick(100)
+    studio.request("POST", "/breaks")
+    studio.tick(100, after=400)
+
+
+def with_an_ad_in_the_bank(studio, viewers=100, **settings):
+    studio.put("/settings", **BRISK | settings)
+    studio.put("/hold", seconds=1800)
+    studio.stream([viewers] * 5)
+    studio.request("DELETE", "/hold")
+
+
+def unknown_count(studio):
+    with_an_ad_in_the_bank(studio)
+    studio.tick(None, after=30)
+
+
+def audience_drop(studio):
+    with_an_ad_in_the_bank(studio, 1000)
+    studio.tick(50, after=30)
+
+
+def no_audience(studio):
+    with_an_ad_in_the_bank(studio, 1)
+    studio.stream([0] * 3)
+
+
+def no_opportunity(studio):
+    with_an_ad_in_the_bank(studio, only_at_opportunities=True)
+    studio.tick(100, after=30)
+
+
+def below_threshold(studio):
+    studio.put("/settings", autopilot=True)
+    studio.stream([1000] * 30, every=900)
+    studio.stream([800, 600, 500, 500, 500, 500], every=900)
+
+
+def manual(studio):
+    studio.tick(100)
+    studio.request("POST", "/breaks")
+
+
+def threshold(studio):
+    with_an_ad_in_the_bank(studio)
+    studio.tick(180, after=30)
+
+
+def deadline(studio):
+    with_an_ad_in_the_bank(studio, max_gap_seconds=1200)
+    studio.tick(70, after=30)
+
+
+ANSWERS = {
+    not_started: "Not started The broadcast is planned for",
+    ended: "The broadcast has ended",
+    stale: "Viewer counts come too late The last is 6 min",
+    no_ads_left: "The next ad is not earned yet",
+    hold: "Ads are on hold None will start by itself for another 1 h",
+    warmup: "Warming up No ads run in the first 50 min.",
+    gap: "Too soon after the last ad Breaks start at least 15 min apart.",
+    unknown_count: "The viewer count is unknown",
+    audience_drop: "A fall to 50 viewers may be a glitch",
+    no_audience: "Nobody is watching",
+    no_opportunity: "Waiting for a natural pause",
+    below_threshold: "Saving ads for a larger audience 500 are watching, against a usual",
+    manual: "An ad is due now Someone asked for this break.",
+    threshold: "An ad is due now This moment is worth more",
+    deadline: "An ad is due now Waiting any longer",
+}
+
+
+def test_every_reason_is_explained_without_jargon(page, studio):
+    # `late` is said only of a tick, to its sender.
+    assert {scene.__name__ for scene in ANSWERS} == set(get_args(ReasonName)) - {"late"}
+    for scene, answer in ANSWERS.items():
+        studio.name = scene.__name__.replace("_", " ").replace("threshold", "bar")
+        studio.put("/settings", **BRISK)
+        scene(studio)
+        assert studio.read("/decision")["reason"] == scene.__name__
+        page.goto(studio.url)
+        expect(page.locator("#name")).to_have_text(studio.name)
+        expect(page.locator("#decision")).to_contain_text(answer)
+        assert not JARGON.search(page.locator("body").inner_text())
+
+
+def test_a_silent_channel_is_not_shown_as_live(page, studio):
+    studio.tick(100)
+    page.goto(studio.url)
+    expect(page.locator(".live")).to_have_count(2)  # its tag, and its dot in the list
+    studio.now += 400
+    expect(page.locator("#status")).to_have_text("Silent")
+    expect(page.locator("#headline")).to_have_text("Viewer counts have stopped")
+    expect(page.locator(".live")).to_have_count(0)
+    studio.tick(100)
+    expect(page.locator("#status")).to_have_text("Live")
+
+
+def test_a_plan_that_has_run_out_says_what_to_do_and_doing_it_works(page, studio):
+    studio.put("/broadcast", ads=1, duration_seconds=1800, end="firm")
+    studio.stream([100] * 9)
+    page.goto(studio.url)
+    for place in ("#warnings", "#channels .trouble"):
+        expect(page.locator(place)).to_contain_text("The plan has run out")
+    expect(page.locator("#warnings")).to_contain_text("Edit the plan to start a new budget")
+    press(page, "Edit plan")
+    page.get_by_label("Start a new budget").check()
+    press(page, "Save plan")
+    expect(page.locator("#budget")).to_contain_text("1 of 1 ad left")
+    expect(page.locator("#warnings li")).to_have_count(0)
+    assert "stop" in [decision["action"] for decision in studio.stream([100] * 7)]
+
+
+def test_no_blocker_speaks_of_requests_or_field_names(page, studio):
+    page.goto(studio.url)
+    translate = "async (texts) => texts.map((await import('./console/words.js')).inPlainWords)"
+    assert [it for it in page.evaluate(translate, list(WORDS.values())) if JARGON.search(it)] == []
+
+
+@pytest.mark.parametrize("known", [True, False], ids=["a channel", "no channel yet"])
+def test_a_failing_relay_shows_its_last_error_as_text(page, studio, known):
+    error = "Sign in again. <img src=x> min_gap_seconds"
+    if known:
+        studio.tick(100)
+    studio.put("/relay", state="failing", source="twitch", sink="twitch", last_error=error)
+    page.goto(studio.url)
+    for place in ["#relay", "#channels .trouble"] if known else ["#missing-relay"]:
+        expect(page.locator(place)).to_be_visible()
+        expect(page.locator(place)).to_contain_text("Relay failing")
+        expect(page.locator(place)).to_contain_text(error)
+    expect(page.locator("main img")).to_have_count(0)
+
+
+def test_a_relay_that_stops_reporting_is_not_shown_as_working(page, studio):
+    studio.tick(100)
+    studio.put("/relay", state="live", source="twitch", sink="twitch")
+    page.goto(studio.url)
+    expect(page.locator("#relay")).to_contain_text("Relay working Counts from twitch.")
+    studio.tick(100, after=200)
+    expect(page.locator("#relay-state")).to_have_text("Relay not heard from")
+    expect(page.locator("#channels .trouble")).to_have_text("Relay not heard from")
