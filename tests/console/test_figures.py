@@ -54,9 +54,9 @@ def test_being_ahead_of_the_timer_in_ads_is_no_lift(page, studio):
 
 def test_a_finished_broadcast_is_compared_with_the_timer(page, studio):
     studio.put("/broadcast", ads=1, duration_seconds=1200, end="firm")
-    studio.put("/hold", seconds=1200)
-    studio.stream([600, 600, 600, 1000])  # the timer takes the third, and midroll the fourth
-    studio.now += 120
+    studio.tick(1000)
+    ok(studio.request("POST", "/breaks"))
+    studio.stream([600] * 3)
     studio.request("DELETE", "/broadcast")
     page.goto(studio.url)
     expect(page.locator(".race b")).to_have_text(["10.00", "6.00"])
