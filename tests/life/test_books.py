@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.api import PICKY, ok
+from tests.support.api import PICKY, START, ok
 
 
 @pytest.mark.parametrize("autopilot", [False, True])
@@ -33,3 +33,12 @@ def test_an_open_plan_that_outlasts_its_length_meets_a_timer_over_all_of_it(api)
         assert len(channel.stops(range(start + 4200, start + 14_401, 600), 120)) == 2
         lifts.append(ok(api.delete(f"{channel.path}/broadcast"))["comparison"]["lift"])
     assert lifts[0] == lifts[1] < 0.2
+
+
+def test_a_timer_that_is_behind_catches_up_one_gap_at_a_time(api, news):
+    """The stream starts late and small. All the timer's overdue ads must not meet that count."""
+    news.plan(ads=4, duration_seconds=4 * 3600, end="firm", starts_at=START)
+    news.tick(9000, 10)
+    assert len(news.stops(range(9300, 14_401, 300), 1000)) >= 3
+    comparison = ok(api.delete(f"{news.path}/broadcast"))["comparison"]
+    assert comparison["timer_revenue"] == pytest.approx(0.1 + 3 * 10)

@@ -1,11 +1,21 @@
 """Warnings for a request that is accepted, but will not do all that its sender may think."""
 
-from midroll.schedule import blockers, feed, planning, settings
+from math import inf, isclose
+
+from midroll.schedule import blockers, feed, lifecycle, planning, settings
 from midroll.schedule.budgets import rounds
 from midroll.schedule.channel import Channel
-from midroll.schedule.settings import Given, Values
-from midroll.schedule.state import NEVER, SECOND, Phase, is_open, is_planned, microseconds
-from midroll.schedule.terms import Terms, has_no_end
+from midroll.schedule.settings import ClockName, Given, Values
+from midroll.schedule.state import (
+    NEVER,
+    SECOND,
+    Phase,
+    broadcast_id,
+    is_open,
+    is_planned,
+    microseconds,
+)
+from midroll.schedule.terms import GivenTerms, Terms, has_no_end
 
 USUAL_TICK_SECONDS = 60
 
@@ -20,8 +30,8 @@ def about_plan(channel: Channel) -> list[str]:
     if not ((is_open(channel.state) and is_planned(channel.states)[0]) or channel.plan_waits):
         return warnings
     terms, left = Terms.of(channel.state), int(rounds.ads_remaining(channel.states)[0])
-    timed = not terms.repeat and terms.end != "open" and terms.starts_at is not None
-    over = timed and channel.time >= rounds.round_end(channel.states)[0]
+    ends = (lifecycle.time_up if terms.end == "open" else rounds.round_end)(channel.states)[0]
+    over = not terms.repeat and terms.starts_at is not None and channel.time >= ends
     if over and not channel.state["broadcast"]["started"]:
         warnings.append(
             "This plan's time has passed already, so it will lapse. Check starts_at, or leave it "
@@ -32,14 +42,41 @@ def about_plan(channel: Channel) -> list[str]:
             f"This broadcast has run its {terms.ads} ads already, so this plan adds none. Give a "
             "new id to start a new budget."
         )
-    elif short := planning.shortfall(channel.group):
-        warnings.append(
-            f"Only {left - short} of the {left} ads left can air by the planned end. The others "
-            "air after it, if the stream lasts."
-        )
+    elif late := _late_ads(channel):
+        warnings += late
     elif left and rounds.is_firm(channel.states)[0]:
         warnings += about_fit(terms, _tick_delay(channel), channel)
     return warnings + _takes_over(channel)
+
+
+def before_plan(channel: Channel, name: str | None, given: GivenTerms) -> list[str]:
+    """What a PUT is about to change that its reply will not show."""
+    base, run = channel.settings, int(channel.state["rounds"]["ads_run"])
+    terms = Terms.complete(given, base)
+    warnings = before_clock(channel, terms.clock)
+    if name is None and run and lifecycle.resumable(channel.group)[0] and channel.plan_waits:
+        waiting = broadcast_id(channel.state)
+        warnings.append(
+            f"Broadcast {waiting!r} was waiting out a silence, with {run} of its ads run. This "
+            "plan replaces it, with a new budget. To keep the ads counted, give plans an id."
+        )
+    pace = terms.ads * 3600 / terms.duration_seconds
+    if terms.repeat and "ads" not in given and not isclose(pace, base["ads_per_hour"], rel_tol=0.1):
+        warnings.append(
+            f"A round has whole ads, so this plan runs {pace:.3g} an hour, not the pace of "
+            f"{base['ads_per_hour']:g}. Give ads, or leave out duration_seconds."
+        )
+    return warnings
+
+
+def before_clock(channel: Channel, clock: ClockName | None) -> list[str]:
+    terms, last_at = channel.state["terms"], channel.state["feed"]["last_at"]
+    if clock == "replay" and not terms["replay"] and channel.now - last_at <= feed.STALE_AFTER:
+        return [
+            "This channel is on air. On the replay clock its breaks stay out of events and live "
+            "revenue, and ticks older than its last are late. Replay under another name."
+        ]
+    return []
 
 
 def about_edit(channel: Channel) -> list[str]:
@@ -55,6 +92,11 @@ def about_edit(channel: Channel) -> list[str]:
 
 def about_fit(terms: Terms, delay: int, channel: Channel | None = None) -> list[str]:
     """A gap ends only at a tick, so each ad of a firm budget may come one tick late."""
+    if terms.repeat and terms.ads > terms.capacity:  # the settings have changed its timing
+        return [
+            f"Only {terms.capacity} of each round's {terms.ads} ads fit. Ask for fewer, or lower "
+            "min_gap_seconds."
+        ]
     safe = terms.capacity_with(delay)
     if channel and terms.starts_at is not None and not terms.repeat:
         safe = terms.ads - planning.shortfall(channel.group, delay)
@@ -74,6 +116,11 @@ def about_pace(values: Values, delay: int) -> list[str]:
         return [
             f"Breaks are at least {gap:g} seconds apart, so at most {3600 / gap:.3g} of the "
             f"{pace:g} ads an hour can air. Lower ads_per_hour or min_gap_seconds."
+        ]
+    if not values["autopilot"] and pace < 1:
+        return [
+            f"With autopilot off, each broadcast has one ad for every {1 / pace:.3g} hours, and a "
+            "shorter one may get none. Autopilot keeps the pace from one broadcast to the next."
         ]
     if not values["autopilot"]:
         return about_fit(Terms.complete({}, values), delay)
@@ -97,6 +144,8 @@ def about_settings(channel: Channel) -> list[str]:
             "The bank holds fewer than two ads (it always holds one), so autopilot cannot save "
             "for a large audience and earns what a timer does. Raise bank_hours."
         )
+    if values["autopilot"] and values["warmup_seconds"] > (values["max_gap_seconds"] or inf):
+        warnings.append("The warm-up outlasts max_gap_seconds, and wins. Lower warmup_seconds.")
     key = channel.policies.latest_key(values["policy"])
     if values["autopilot"] and given & Given.POLICY and not channel.policies.policy(key).autopilot:
         warnings.append(
@@ -107,16 +156,23 @@ def about_settings(channel: Channel) -> list[str]:
         return warnings + blocked(channel)
     if overridden := settings.own_names(given & int(channel.state["terms"]["given"])):
         warnings.append(f"The current plan sets {', '.join(overridden)} itself, and wins.")
+    plan = Terms.of(channel.state)
+    other_pace = not isclose(plan.ads * 3600 / plan.duration_seconds, values["ads_per_hour"])
+    if given & Given.ADS_PER_HOUR and other_pace and not values["autopilot"]:
+        warnings.append("The current plan has its own budget, so ads_per_hour waits for its end.")
     if values["autopilot"] and not _never_ends(channel):
         warnings.append("A plan is in force. Autopilot takes over when it ends.")
     return warnings + (about_plan(channel) or _takes_over(channel))
 
 
 def about_hold(channel: Channel) -> list[str]:
+    warnings = _late_ads(channel) if is_open(channel.state) or channel.plan_waits else []
     latest, unfinished = channel.own_break, channel.time < channel.state["breaks"]["own_end"]
     if latest and latest.status in ("scheduled", "claimed") and unfinished:
-        return [f"Break {latest.id} has started or is claimed, so the hold does not stop it."]
-    return []
+        warnings.append(
+            f"Break {latest.id} has started or is claimed, so the hold does not stop it."
+        )
+    return warnings
 
 
 def about_name(channel: Channel, namesakes: list[str], *, expects_ticks: bool) -> list[str]:
@@ -132,6 +188,16 @@ def about_name(channel: Channel, namesakes: list[str], *, expects_ticks: bool) -
 
 def has_ticked(channel: Channel) -> bool:
     return bool(channel.state["feed"]["last_at"] != NEVER)
+
+
+def _late_ads(channel: Channel) -> list[str]:
+    left, short = int(rounds.ads_remaining(channel.states)[0]), planning.shortfall(channel.group)
+    if not short:
+        return []
+    return [
+        f"Only {left - short} of the {left} ads left can air by the planned end. The others air "
+        "after it, if the stream lasts."
+    ]
 
 
 def _takes_over(channel: Channel) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from midroll.model.arrays import Ints
 from midroll.schedule.budgets import rounds
-from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER
+from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER, is_behind
 from midroll.schedule.state import (
     HOUR,
     End,
@@ -23,7 +23,7 @@ from midroll.schedule.state import (
 )
 from midroll.schedule.terms import has_no_end
 
-LONG_HOLD = 6 * HOUR
+LONG_WAIT = 6 * HOUR
 
 
 class Blocker(IntEnum):
@@ -37,6 +37,8 @@ class Blocker(IntEnum):
     LONG_HOLD = 5
     NO_OPPORTUNITIES = 6
     SPARSE_COUNTS = 7
+    LONG_WARMUP = 8
+    BANK_OVERDRAWN = 9
 
 
 WORDS = {
@@ -65,6 +67,11 @@ WORDS = {
         "Counts come over 30 minutes apart, so each begins a new broadcast and no ad runs. Send "
         "one at least every 15 minutes."
     ),
+    Blocker.LONG_WARMUP: "The warm-up lasts over six hours more. Lower warmup_seconds.",
+    Blocker.BANK_OVERDRAWN: (
+        "Manual breaks, or ones started elsewhere, have overdrawn the bank by over six hours' "
+        "ads, and autopilot runs none until that is repaid. Run fewer, or raise ads_per_hour."
+    ),
 }
 
 
@@ -72,6 +79,8 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
     """Each channel's first blocker, as of its last tick."""
     terms, feed, reason = states["terms"], states["feed"], states["answer"]["reason"]
     found = np.zeros(len(states), np.uint8)
+    if (owed := -states["bank"]["ads"] * on_autopilot(states)).max(initial=0) > 0:
+        found[owed * HOUR > terms["ads_per_hour"] * LONG_WAIT] = Blocker.BANK_OVERDRAWN
     if terms["only_at_opportunities"].any():
         waited = moment - np.maximum(feed["opportunity_at"], terms["starts_at"])
         found[terms["only_at_opportunities"] & (waited > HOUR)] = Blocker.NO_OPPORTUNITIES
@@ -79,10 +88,12 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
         found[sparse & ((reason == Reason.WARMUP.value) | on_autopilot(states))] = (
             Blocker.SPARSE_COUNTS
         )
-    found[states["hold"]["until"] - moment > LONG_HOLD] = Blocker.LONG_HOLD
+    found[terms["starts_at"] + terms["warmup"] - moment > LONG_WAIT] = Blocker.LONG_WARMUP
+    found[states["hold"]["until"] - moment > LONG_WAIT] = Blocker.LONG_HOLD
     unknown = feed["last_at"] - np.maximum(feed["known_at"], terms["starts_at"]) > STALE_AFTER
     found[unknown] = Blocker.UNKNOWN_COUNTS
-    found[reason == Reason.STALE.value] = Blocker.STALE_COUNTS
+    behind = is_behind(states, moment)
+    found[behind | (reason == Reason.STALE.value)] = Blocker.STALE_COUNTS
     if (single := is_planned(states) & ~terms["repeat"]).any():
         spent = single & (rounds.ads_remaining(states) == 0) & (moment >= rounds.round_end(states))
         ad_free_by_choice = (terms["end"] == End.OPEN.value) & (terms["ads"] == 0)
@@ -90,6 +101,8 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
         found[spent & ~ad_free_by_choice & ~autopilot_resumes] = Blocker.PLAN_RUN_OUT
     if not (live := in_phase(states, Phase.LIVE)).all():
         found *= live
+        # For want of counts the broadcast has closed, but the stream may well go on.
+        found[behind & ~live & ~in_phase(states, Phase.ENDED)] = Blocker.STALE_COUNTS
         on_air = (feed["known_viewers"] > 0) & (moment - feed["known_at"] < LONGEST_INTERVAL)
         early = in_phase(states, Phase.PLANNED) & (terms["starts_at"] - moment > HOUR)
         found[early & on_air & feed["ticked"]] = Blocker.PLAN_NOT_STARTED

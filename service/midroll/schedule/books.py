@@ -1,7 +1,8 @@
 """A channel's revenue, and what a timer would have earned in midroll's place.
 
 The two differ in timing alone. The timer's viewers are paid at the price that midroll's got. It
-airs only when midroll could have. When a round ends, it has aired as many ads as midroll.
+airs only when midroll could have, and keeps the same gap. When a round ends, it has aired as many
+ads as midroll.
 
 With a planned length, the timer airs ad k of n at (k - 1/2) / n of the round. With none, as on
 autopilot, each of its ads meets the average audience: that is a timer averaged over its phase.
@@ -17,13 +18,14 @@ from midroll.schedule.group import Group
 from midroll.schedule.state import (
     ACCOUNT,
     NEVER,
+    SECOND,
     End,
     Phase,
     States,
     broadcast_id,
     on_autopilot,
 )
-from midroll.schedule.terms import has_no_end
+from midroll.schedule.terms import has_no_end, least_gap
 
 Accounts = NDArray[np.void]
 
@@ -66,11 +68,17 @@ def run_timer(group: Group, viewers: Floats, chance: Mask, banked: Floats) -> No
         return
     share = (group.moment - round_start(states)) * 1.0 * terms["ads"] / terms["duration"]
     due = np.minimum(np.floor(share + 0.5), terms["ads"]) - books["round_timer_ads"]
-    for part, places in group.where(timed & (due > 0) & ~_length_unknown(states)):
-        theirs, new = part.states["books"], due[places].astype(np.uint32)
-        theirs["round_timer_ads"] += new
-        theirs["account"]["timer_ads"] += new
-        theirs["account"]["timer_viewers"] += new * audience[places]
+    if not (airs := timed & (due > 0)).any():
+        return
+    # An ad that lies ahead was by a wrong clock.
+    since = group.moment // SECOND - books["timer_ad_seconds"]
+    airs &= (since < 0) | (since >= least_gap(terms) // SECOND)
+    for part, places in group.where(airs & ~_length_unknown(states)):
+        theirs = part.states["books"]
+        theirs["timer_ad_seconds"] = part.moment // SECOND
+        theirs["round_timer_ads"] += 1
+        theirs["account"]["timer_ads"] += 1
+        theirs["account"]["timer_viewers"] += audience[places]
         post(part)
 
 

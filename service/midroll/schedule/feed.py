@@ -69,6 +69,19 @@ def take(
     return Arrivals(at, counted, viewers, since_known, stale, dip)
 
 
+def hear(states: States, now: int) -> None:
+    states["feed"]["heard_wall_seconds"] = now // SECOND
+
+
+def is_behind(states: States, moment: Ints) -> Mask:
+    """Where ticks still come on the live clock, but the newest is stale on arrival."""
+    heard = states["feed"]["heard_wall_seconds"].astype(np.int64) * SECOND
+    still_come = (heard <= moment + STALE_AFTER) & (moment - heard <= LONGEST_INTERVAL)
+    stale = heard - states["feed"]["last_at"] > STALE_AFTER
+    result: Mask = still_come & stale & ~states["terms"]["replay"]
+    return result
+
+
 def spacing(states: States, tick_seconds: Floats) -> tuple[Floats, Floats]:
     """The usual and the longest recent wait for a tick that may stop, in seconds."""
     feed, terms = states["feed"], states["terms"]

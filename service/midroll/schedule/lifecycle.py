@@ -45,7 +45,7 @@ def close_silent(group: Group) -> Mask:
     lapsed = in_phase(states, Phase.LIVE) & silent
     group.note(lapsed & is_planned(states), "No count for 30 minutes; the broadcast is closed.")
     if (waiting := in_phase(states, Phase.PLANNED) & ~states["terms"]["repeat"]).any():
-        missed = waiting & ~own["started"] & (group.moment >= _time_up(states))
+        missed = waiting & ~own["started"] & (group.moment >= time_up(states))
         group.note(missed, "The plan's time passed with no count, so it has lapsed.", warning=True)
         lapsed |= missed
     own["phase"][lapsed] = Phase.LAPSED
@@ -62,7 +62,7 @@ def resumable(group: Group) -> Mask:
     states = group.states
     # A replay's own silences are those between its ticks.
     paused = states["terms"]["replay"] & (group.moment - states["feed"]["known_at"] <= LAPSES_AFTER)
-    in_time = np.where(is_planned(states), group.moment < _time_up(states), paused)
+    in_time = np.where(is_planned(states), group.moment < time_up(states), paused)
     result: Mask = in_phase(states, Phase.LAPSED) & in_time
     return result
 
@@ -332,7 +332,7 @@ def _count_unaired(group: Group, chosen: Mask) -> None:
         group.effects_of(place).ads_unaired += int(owed[place])
 
 
-def _time_up(states: States) -> Ints:
+def time_up(states: States) -> Ints:
     """From when a plan that has no counts is over."""
     own = states["terms"]
     overrun = np.expm1(own["end_spread"]) * ~rounds.is_firm(states)

@@ -22,6 +22,7 @@ def decide(group: Group, at: Ints, viewers: Floats, opportunity: Mask) -> None:
     states, answer = group.states, group.states["answer"]
     tick_seconds = group.of_policy(lambda policy: policy.tick_seconds)
     arrivals = feed.take(states, at, viewers, opportunity, group.moment, tick_seconds)
+    feed.hear(states, group.now)
     belief.observe(group, arrivals)
     banked = bank.accrue(states, arrivals)
     staying.measure(states, arrivals)
@@ -39,6 +40,12 @@ def decide(group: Group, at: Ints, viewers: Floats, opportunity: Mask) -> None:
     for part, places in group.where(reason <= Reason.DEADLINE.value):
         _stop(part, at[places])
     history_buffer.record_counts(group, at, arrivals.counted, tick_seconds)
+    review_blockers(group)
+
+
+def turn_away(group: Group) -> None:
+    """For late ticks with no fresh one before them: a sender's clock may have fallen behind."""
+    feed.hear(group.states, group.now)
     review_blockers(group)
 
 

@@ -149,6 +149,7 @@ FEED = _group(
     ("dip_seconds", "<f4"),  # for how long counts have been far under it
     ("ticked", "?"),  # in this broadcast
     ("lone_counts", "u1"),  # how many in a row have each come after a silence
+    ("heard_wall_seconds", "<u4"),  # when a tick last came, even a late one
 )
 # Owner: `rules`. What the last tick was told, and the latest tick that opened a break.
 ANSWER = _group(
@@ -206,6 +207,7 @@ BOOKS = _group(
     ("reported_revenue", "<f8"),
     ("account", ACCOUNT),
     ("round_timer_ads", "<u4"),
+    ("timer_ad_seconds", "<u4"),  # when the timer last aired
 )
 # Owner: `staying`. How many viewers are still there after a break.
 STAYING = _group(

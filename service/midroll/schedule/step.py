@@ -14,7 +14,7 @@ from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule import belief, clock, lifecycle, rules
 from midroll.schedule.decisions import DECISION, Decisions, read_decisions
 from midroll.schedule.effects import Effects
-from midroll.schedule.feed import LAST_COUNT
+from midroll.schedule.feed import LAST_COUNT, STALE_AFTER
 from midroll.schedule.group import Group
 from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.state import NEVER, SECOND, Reason, States, take_rows
@@ -108,14 +108,19 @@ def _answer(
         lifecycle.meet_ticks(part, at[places], viewers[places] >= 0)
         rules.decide(part, at[places], viewers[places], opportunity[places])
 
+    late = behind = (at < last_at) & (at != stop_at)
+    if late.any():
+        behind = late & (now - last_at > STALE_AFTER) & ~states["terms"]["replay"]
+        for part, _ in group.where(behind):
+            rules.turn_away(part)
+
     decisions = read_decisions(states, at)
-    late = (at < last_at) & (at != stop_at)
     for reason, refused in ((Reason.LATE, late), (Reason.ENDED, ended)):
         if refused.any():
             decisions["reason"][refused] = reason
             decisions["viewers"][refused] = np.where(viewers < 0, np.nan, viewers)[refused]
             decisions["margin"][refused] = np.nan
-    return decisions, new & ~ended
+    return decisions, (new & ~ended) | behind
 
 
 def _times(states: States, given: Ints, viewers: Floats, now: int) -> Ints:

@@ -35,9 +35,11 @@ async def plan_broadcast(
     name, terms, key = plan.broadcast_id(), plan.terms(), await _policy_key(service, plan)
 
     async def replace(stored: StoredChannel) -> replies.Broadcast:
+        warnings = advice.before_plan(stored, name, terms)
         stored.plan(name, key or None, terms)
         namesakes = await service.channels.namesakes(stored)
-        return render.broadcast(stored, advice.about_name(stored, namesakes, expects_ticks=False))
+        warnings += advice.about_name(stored, namesakes, expects_ticks=False)
+        return render.broadcast(stored, warnings)
 
     return await service.channels.change(channel, replace, create=True, policy_key=key)
 
@@ -50,8 +52,9 @@ async def edit_broadcast(
     name, terms, key = plan.broadcast_id(), plan.terms(), await _policy_key(service, plan)
 
     async def edit(stored: StoredChannel) -> replies.Broadcast:
+        warnings = advice.before_clock(stored, terms.get("clock"))
         stored.edit(name, key or None, terms)
-        return render.broadcast(stored, advice.about_edit(stored))
+        return render.broadcast(stored, warnings + advice.about_edit(stored))
 
     return await service.channels.change(channel, edit, policy_key=key)
 

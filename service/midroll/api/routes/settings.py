@@ -21,10 +21,12 @@ async def _change(service: Service, channel: str, values: dict[str, Any]) -> rep
         values["policy"] = key = (await service.policies.find(values["policy"])).key
 
     async def configure(stored: StoredChannel) -> replies.Settings:
+        warnings = advice.before_clock(stored, values.get("clock"))
         stored.configure(values)
         await service.channels.learn_history(stored)
         namesakes = await service.channels.namesakes(stored)
-        return render.settings(stored, advice.about_name(stored, namesakes, expects_ticks=False))
+        warnings += advice.about_name(stored, namesakes, expects_ticks=False)
+        return render.settings(stored, warnings)
 
     return await service.channels.change(channel, configure, create=True, policy_key=key)
 
