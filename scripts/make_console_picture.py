@@ -1,10 +1,9 @@
-"""Regenerate docs/images/console.png from a fresh `midroll serve --demo`. Takes a few minutes.
+"""Regenerate docs/images/console.png from a running `midroll serve --demo`. Takes six minutes.
 
 python scripts/make_console_picture.py [URL]
 """
 
 import io
-import re
 import shutil
 import sys
 from pathlib import Path
@@ -14,16 +13,17 @@ from playwright.sync_api import expect, sync_playwright
 
 OUTPUT = Path(__file__).parents[1] / "docs" / "images" / "console.png"
 WIDTH, HEIGHT = 1280, 724
-# An ad is still to come, and midroll and the timer have run the same number.
-FAIR_MOMENT = re.compile(r"Waiting for a better moment.*([45]) ads\s*Timer[\d.,]*\1 ads", re.DOTALL)
+PATIENCE_MS = 900_000
 
 
 def screenshot(url: str) -> bytes:
+    """Once every card has its figure, at a moment when autopilot is saving."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, locale="en-GB")
-        page.goto(f"{url}/#channel=demo-football")
-        expect(page.locator("#channel")).to_contain_text(FAIR_MOMENT, timeout=600_000)
+        page.goto(f"{url}/#channel=demo-chess")
+        for place, text in (("#staying", "%"), ("#lift", "%"), ("#headline", "Saving ads")):
+            expect(page.locator(place)).to_contain_text(text, timeout=PATIENCE_MS)
         return page.screenshot(animations="disabled")
 
 

@@ -12,9 +12,11 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import common as options
 from grafana_foundation_sdk.models import dashboard as model
 
+from midroll.api.render import ENOUGH_ADS
+
 OUTPUT = Path(__file__).parents[1] / "monitoring" / "grafana" / "dashboards" / "revenue.json"
 UID = "midroll-revenue"
-SOURCE = options.DataSourceRef(type_val="prometheus", uid="prometheus")
+SOURCE = options.DataSourceRef(type_val="prometheus", uid="${datasource}")
 CHOSEN = '{channel="$channel"}'
 # Revenue is in the currency of each plan's price, which midroll is not told.
 MONEY = COUNT = "locale"
@@ -56,13 +58,14 @@ def figure(title: str, meaning: str, unit: str, queries: Queries, width: int) ->
 
 def warning(title: str, meaning: str, query: str) -> stat.Panel:
     """A count that should be zero."""
-    return coloured_by_value(figure(title, meaning, COUNT, {title: query}, 6), "green", 1, "orange")
+    return coloured_by_value(figure(title, meaning, COUNT, {title: query}, 4), "green", 1, "orange")
 
 
 def ranking(title: str, meaning: str, unit: str, query: str) -> bargauge.Panel:
     queries = {"{{channel}}": f"sort_desc(topk(10, {query}))"}
     address = (
-        f"/d/{UID}?var-channel=${{__field.labels.channel:percentencode}}&${{__url_time_range}}"
+        f"/d/{UID}?var-channel=${{__field.labels.channel:percentencode}}"
+        "&${datasource:queryparam}&${__url_time_range}"
     )
     return (
         described(bargauge.Panel(), title, meaning, unit, queries)
@@ -85,7 +88,7 @@ def graph(title: str, meaning: str, unit: str, queries: Queries, width: int) -> 
         described(timeseries.Panel(), title, meaning, unit, queries)
         .span(width)
         .height(8)
-        .min(0)
+        .axis_soft_min(0)
         .line_width(2)
         .show_points(options.VisibilityMode.NEVER)
         .color_scheme(build.FieldColor().mode(model.FieldColorModeId.PALETTE_CLASSIC))
@@ -99,15 +102,29 @@ def stacked(panel: timeseries.Panel) -> timeseries.Panel:
     return panel.stacking(stacking).fill_opacity(70).line_width(0)
 
 
-def lift(ours: str, timers: str) -> str:
-    """Zero, and not infinite or absent, until the timer has earned something."""
-    return f"{ours} / ({timers} > 0) - 1 or 0 * {timers}"
+def lift(title: str, meaning: str, query: str, width: int) -> stat.Panel:
+    panel = figure(title, meaning, SHARE, {"Lift": query}, width).no_value("Too early to tell")
+    return coloured_by_value(panel.decimals(1), "orange", 0, "green")
+
+
+def growth(counter: str, span: str) -> str:
+    """For a stored counter. `increase` would take a restore's step back for a start from zero."""
+    # The highest of an hour, in case Redis was empty just as the span began.
+    before = f"max(max_over_time({counter}[1h] offset {span}))"
+    first = f"min(min_over_time({counter}[{span}]))"
+    return f"clamp_min(max({counter}) - ({before} or {first}), 0)"
+
+
+def fleet_lift(budget: str) -> str:
+    ours, timers = (
+        f'max(midroll_matched_revenue{{budget="{budget}", scheduler="{name}"}})'
+        for name in ("midroll", "timer")
+    )
+    enough = f'max(midroll_matched_ads{{budget="{budget}"}}) >= {ENOUGH_ADS}'
+    return f"{ours} / ({timers} > 0) - 1 and {enough}"
 
 
 def overview() -> list[Panel]:
-    ours, timers = (
-        f'max(midroll_compared_revenue{{scheduler="{name}"}})' for name in ("midroll", "timer")
-    )
     revenue = figure(
         "Revenue",
         "All live breaks so far, whatever the time range. A break is estimated (viewers times "
@@ -118,35 +135,60 @@ def overview() -> list[Panel]:
             "Reported": 'max(midroll_revenue{kind="reported"})',
             "Estimated": 'max(midroll_revenue{kind="estimated"})',
         },
-        8,
-    )
-    gain = figure(
-        "Lift over the timer",
-        "Against a periodic timer with the same budgets on the same counts, estimate against "
-        "estimate. It swings while rounds are under way, and is 0 until the timer's first ad.",
-        SHARE,
-        {"Lift": lift(ours, timers)},
-        4,
+        12,
     )
     return [
         revenue.decimals(2),
-        coloured_by_value(gain.decimals(1), "orange", 0, "green"),
+        lift(
+            "Lift since autopilot began, estimated",
+            "For each decided ad, against a timer on the same counts, over all channels' time on "
+            f"autopilot. It shows from {ENOUGH_ADS} ads on.",
+            fleet_lift("autopilot"),
+            6,
+        ),
+        lift(
+            "Lift without autopilot, estimated",
+            "The same for plans and fixed paces, over each channel's current or last broadcast.",
+            fleet_lift("plan"),
+            6,
+        ),
         figure(
-            "Ads aired of those planned",
-            "In the current round of each live broadcast. A break counts as aired from when it "
-            "is scheduled, unless it fails or is cancelled.",
+            "Ads in the last hour",
+            "midroll decides a break. It is aired only once a player says so; aired ones include "
+            "those that were started elsewhere.",
             COUNT,
-            {"Aired": "max(midroll_ads_run)", "Planned": "max(midroll_ads_planned)"},
+            {
+                name: growth(f'midroll_breaks_total{{clock="live", status="{status}"}}', "1h")
+                for name, status in (
+                    ("Decided", "scheduled"),
+                    ("Aired", "aired"),
+                    ("Failed", "failed"),
+                )
+            },
+            8,
+        ),
+        figure(
+            "Ads in banks",
+            "Whole ads that autopilot has saved, over all channels.",
+            COUNT,
+            {"Ads": "max(midroll_ads_in_bank)"},
+            4,
+        ),
+        figure(
+            "Ads decided of those planned",
+            "In the current round of each live broadcast that is not on autopilot. Failed and "
+            "cancelled breaks are left out.",
+            COUNT,
+            {"Decided": "max(midroll_ads_run)", "Planned": "max(midroll_ads_planned)"},
             6,
         ),
         figure(
             "Live channels",
-            "Channels with a live broadcast, and those of them where midroll or the timer still "
-            "has ads to run in this round, so that the lift is not final.",
+            "Channels with a live broadcast, and those of them for which autopilot decides.",
             COUNT,
             {
                 "Live": "max(midroll_live_channels)",
-                "Round under way": "max(midroll_rounds_under_way)",
+                "On autopilot": "max(midroll_autopilot_channels)",
             },
             6,
         ),
@@ -161,7 +203,8 @@ def overview() -> list[Panel]:
         ),
         graph(
             "midroll against the timer, estimated",
-            "Running totals from the same budgets and counts. Reported revenue plays no part.",
+            "Running totals from the same budgets and counts. During a plan, either may be ahead "
+            "in ads. Reported revenue plays no part.",
             MONEY,
             {"{{scheduler}}": "max by (scheduler) (midroll_compared_revenue)"},
             12,
@@ -174,13 +217,12 @@ def top_channels() -> list[Panel]:
         labels = ", ".join(filter(None, ('clock="live"', label)))
         return f"max by (channel) (midroll_channel_{metric}{{{labels}}})"
 
-    ours, timers = (live("compared_revenue", f'scheduler="{s}"') for s in ("midroll", "timer"))
     gain = ranking(
-        "By lift over the timer",
-        "In each channel's current or last broadcast, estimate against estimate. It is not final "
-        "while a round is under way.",
+        "By lift for each ad, estimated",
+        "Against a timer: since autopilot began, or else in the current or last broadcast. A "
+        "channel is left out while it is too early to tell.",
         SHARE,
-        lift(ours, timers),
+        live("lift_per_ad"),
     )
     return [
         *(
@@ -192,15 +234,49 @@ def top_channels() -> list[Panel]:
                 ("reported", "What players and ad servers have said that breaks earned."),
             )
         ),
-        coloured_by_value(gain.decimals(1), "orange", 0, "green"),
+        coloured_by_value(gain.decimals(1).no_value("Too early to tell"), "orange", 0, "green"),
         ranking("By viewers", "The last known count.", COUNT, live("viewers")).min(0),
     ]
 
 
-def one_channel() -> list[Panel]:
-    def chosen(metric: str, by: str = "") -> str:
-        return f"max{by and f' by ({by}) '}(midroll_channel_{metric}{CHOSEN})"
+def chosen(metric: str, by: str = "") -> str:
+    return f"max{by and f' by ({by}) '}(midroll_channel_{metric}{CHOSEN})"
 
+
+def channel_figures() -> list[Panel]:
+    return [
+        lift(
+            "Its lift since autopilot began, estimated",
+            "For each decided ad, against a timer on the same counts.",
+            chosen("autopilot_lift"),
+            6,
+        ),
+        figure(
+            "Audience against usual",
+            "How far the count is from this channel's median, as autopilot has learnt it.",
+            SHARE,
+            {"Difference": f"{chosen('viewers')} / ({chosen('usual_viewers')} > 0) - 1"},
+            6,
+        ).no_value("Not known"),
+        figure(
+            "Ads decided in the last hour",
+            "Failed and cancelled breaks are left out, and those started elsewhere are counted.",
+            COUNT,
+            {"Decided": chosen("ads_last_hour")},
+            6,
+        ),
+        figure(
+            "Still there 5 minutes after ads",
+            "The audience five minutes after about the last ten breaks, over the audience at them. "
+            "It describes, and names no cause: peaks also fall without an ad.",
+            SHARE,
+            {"Share": chosen("share_staying")},
+            6,
+        ).no_value("Not measured yet"),
+    ]
+
+
+def channel_graphs() -> list[Panel]:
     # Not `increase`, which misses a break that comes before the channel's first scrape.
     breaks = chosen("breaks_total")
     before = f"max(last_over_time(midroll_channel_breaks_total{CHOSEN}[1d] offset $__interval))"
@@ -211,28 +287,32 @@ def one_channel() -> list[Panel]:
         "custom.lineWidth": 0,
         "color": {"mode": "fixed", "fixedColor": "orange"},
     }
-    fit = graph(
-        "Model fit",
-        "The recent share of counts that the model foresaw. Under 70%, train a policy on this "
-        "channel's history.",
-        SHARE,
-        {"Fit": chosen("model_fit")},
-        6,
+    as_dashes = {
+        "custom.lineStyle": {"fill": "dash", "dash": [10, 10]},
+        "color": {"mode": "fixed", "fixedColor": "gray"},
+    }
+    audience = graph(
+        "Viewers, with breaks",
+        "A bar marks each step of time in which a break was decided.",
+        COUNT,
+        {"Viewers": chosen("viewers"), "Usual": chosen("usual_viewers"), "Break": marks},
+        16,
     )
+    for name, look in (("Break", as_bars), ("Usual", as_dashes)):
+        audience.override_by_name(name, [model.DynamicConfigValue(*pair) for pair in look.items()])
     return [
+        # Few enough points that bars stay wide enough to see.
+        audience.color_scheme(one_colour("blue")).max_data_points(360),
         graph(
-            "Viewers, with breaks",
-            "A bar marks each step of time in which a break was opened.",
+            "Bank",
+            "Ads that autopilot has saved, and the most that it may.",
             COUNT,
-            {"Viewers": chosen("viewers"), "Break": marks},
-            16,
-        )
-        .color_scheme(one_colour("blue"))
-        .max_data_points(360)  # so that bars stay wide enough to see
-        .override_by_name("Break", [model.DynamicConfigValue(*pair) for pair in as_bars.items()]),
+            {"In the bank": chosen("bank_ads"), "Cap": chosen("bank_cap")},
+            8,
+        ).no_value("Not on autopilot"),
         graph(
-            "This broadcast against the timer, estimated",
-            "Running totals from the same budget and counts, since the broadcast began.",
+            "This channel against the timer, estimated",
+            "Running totals since autopilot began, or else in this broadcast.",
             MONEY,
             {"{{scheduler}}": chosen("compared_revenue", "scheduler")},
             8,
@@ -243,32 +323,42 @@ def one_channel() -> list[Panel]:
                 "The chance that the audience is in each state. State 1 is the most engaged.",
                 SHARE,
                 {"State {{state}}": chosen("belief", "state")},
-                12,
+                8,
             )
         ).max(1),
         graph(
             "Ads remaining",
-            "What is left of this round's budget.",
+            "What is left of this round's budget, or the whole ads in the bank.",
             COUNT,
             {"Ads": chosen("ads_remaining")},
-            6,
+            4,
         )
         .line_interpolation(options.LineInterpolation.STEP_AFTER)
         .decimals(0),
-        fit.max(1),
+        graph(
+            "Model fit",
+            "The recent share of counts that a plan's model foresaw. Under 70%, train a policy on "
+            "this channel's history.",
+            SHARE,
+            {"Fit": chosen("model_fit")},
+            4,
+        )
+        .max(1)
+        .no_value("Autopilot has none"),
     ]
 
 
-def health() -> list[Panel]:
-    def rate(counter: str) -> str:
-        return f"rate(midroll_{counter}[$__rate_interval])"
-
-    buckets = rate('request_duration_seconds_bucket{route=~"tick|batch"}')
+def troubles() -> list[Panel]:
     return [
         warning(
-            "Replicas without Redis",
-            "Replicas whose Redis did not answer at the last scrape. They refuse ticks.",
-            "sum(1 - midroll_redis_up)",
+            "Blocked channels",
+            "Channels on air that run no ads until someone acts. The console says what to do.",
+            "sum(max by (cause) (midroll_blocked_channels))",
+        ),
+        warning(
+            "Troubled relays",
+            "Channels whose relay is failing, or has stopped reporting.",
+            "sum(max by (state) (midroll_troubled_relays))",
         ),
         warning(
             "Silent channels",
@@ -282,9 +372,42 @@ def health() -> list[Panel]:
         ),
         warning(
             "Ads left unaired",
-            "Ads whose round or broadcast ended first, within the time range.",
-            "round(max(increase(midroll_ads_unaired_total[$__range])))",
+            "Ads never decided, because their round or broadcast ended first, in the time range.",
+            growth("midroll_ads_unaired_total", "$__range"),
         ),
+        warning(
+            "Replicas without Redis",
+            "Replicas whose Redis did not answer at the last scrape. They refuse ticks.",
+            "sum(1 - midroll_redis_up)",
+        ),
+        graph(
+            "Blocked channels, by cause",
+            "How many channels each cause keeps from their ads.",
+            COUNT,
+            {"{{cause}}": "max by (cause) (midroll_blocked_channels) > 0"},
+            12,
+        ).no_value("None"),
+        stacked(
+            graph(
+                "Which channels are blocked",
+                "Among those that have metrics of their own.",
+                COUNT,
+                {
+                    "{{channel}}: {{cause}}": "max by (channel, cause) "
+                    '(midroll_channel_blocked{clock="live"})'
+                },
+                12,
+            )
+        ).no_value("None"),
+    ]
+
+
+def health() -> list[Panel]:
+    def rate(counter: str) -> str:
+        return f"rate(midroll_{counter}[$__rate_interval])"
+
+    buckets = rate('request_duration_seconds_bucket{route=~"tick|batch"}')
+    return [
         graph(
             "Ticks",
             "Ticks answered each second, by all replicas.",
@@ -324,7 +447,8 @@ def health() -> list[Panel]:
         ),
         graph(
             "Breaks by status",
-            "Live breaks that have reached each status so far.",
+            "Live breaks that have reached each status so far. Scheduled means decided; only a "
+            "player's report makes a break aired.",
             COUNT,
             {"{{status}}": 'max by (status) (midroll_breaks_total{clock="live"})'},
             12,
@@ -351,12 +475,16 @@ def dashboard_json() -> str:
         .time("now-30m", "now")
         .refresh("10s")
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
+        .with_variable(
+            build.DatasourceVariable("datasource").label("Data source").type("prometheus")
+        )
         .with_variable(channel)
     )
     rows = {
         "Overview": overview(),
+        "What needs attention": troubles(),
         "Top channels": top_channels(),
-        "Channel: $channel": one_channel(),
+        "Channel: $channel": channel_figures() + channel_graphs(),
         "Service health": health(),
     }
     for number, (title, panels) in enumerate(rows.items(), 1):

@@ -4,6 +4,104 @@ rule_files:
   - alerts.yml
 
 tests:
+  - name: each cause that blocks channels has its own alert and advice
+    interval: 1m
+    input_series:
+      - series: 'midroll_blocked_channels{job="midroll", instance="a", cause="plan_run_out"}'
+        values: 0x4 2x4 0x5
+      - series: 'midroll_blocked_channels{job="midroll", instance="b", cause="plan_run_out"}'
+        values: 0x4 2x4 0x5
+      - series: 'midroll_blocked_channels{job="midroll", instance="a", cause="sparse_counts"}'
+        values: 0x4 1x4 0x5
+      - series: 'midroll_blocked_channels{job="midroll", instance="a", cause="stale_counts"}'
+        values: 0x6 1 0x7
+    alert_rule_test:
+      - {eval_time: 6m, alertname: MidrollChannelsBlocked, exp_alerts: []}
+      - eval_time: 8m
+        alertname: MidrollChannelsBlocked
+        exp_alerts:
+          - exp_labels: {job: midroll, cause: plan_run_out, severity: warning}
+            exp_annotations:
+              summary: "Channels on air that run no ads, for plan_run_out: 2."
+              description: >-
+                Send a plan with a new id, end the broadcast, or turn on autopilot.
+                The console and the service's log name the channels.
+          - exp_labels: {job: midroll, cause: sparse_counts, severity: warning}
+            exp_annotations:
+              summary: "Channels on air that run no ads, for sparse_counts: 1."
+              description: >-
+                Counts come over 30 minutes apart. Send one at least every 15.
+                The console and the service's log name the channels.
+      - {eval_time: 11m, alertname: MidrollChannelsBlocked, exp_alerts: []}
+
+  - name: a relay that stays silent is reported, and one that mends itself is not
+    interval: 1m
+    input_series:
+      - series: 'midroll_troubled_relays{job="midroll", instance="a", state="failing"}'
+        values: 0x3 1x2 0x5
+      - series: 'midroll_troubled_relays{job="midroll", instance="a", state="silent"}'
+        values: 0 3x10
+    alert_rule_test:
+      - {eval_time: 5m, alertname: MidrollRelayTroubled, exp_alerts: []}
+      - eval_time: 6m
+        alertname: MidrollRelayTroubled
+        exp_alerts:
+          - exp_labels: {job: midroll, state: silent, severity: warning}
+            exp_annotations:
+              summary: "Channels whose relay is silent: 3."
+              description: Check that the relay runs. The console shows each channel's last error.
+
+  - name: one refused request stays quiet, and a sender that keeps failing does not
+    interval: 1m
+    input_series:
+      - series: 'midroll_bad_ticks_total{job="midroll", instance="a"}'
+        values: 0x4 900x34 901+1x30
+    alert_rule_test:
+      - {eval_time: 18m, alertname: MidrollTicksRefused, exp_alerts: []}
+      - {eval_time: 22m, alertname: MidrollTicksRefused, exp_alerts: []}
+      - eval_time: 60m
+        alertname: MidrollTicksRefused
+        exp_alerts:
+          - exp_labels: {job: midroll, severity: warning}
+            exp_annotations:
+              summary: Ticks keep being refused as invalid.
+              description: A refused tick runs no ad. The reply to its sender names the cause.
+
+  - name: a restore that takes counters back is no news, and the next lost ad is
+    interval: 1m
+    input_series:
+      - series: 'midroll_ads_unaired_total{job="midroll", instance="a"}'
+        values: 500x89 499x19 500x10
+      - series: 'midroll_breaks_total{job="midroll", instance="a", clock="live", status="scheduled"}'
+        values: 1000x89 998x30
+      - series: 'midroll_breaks_total{job="midroll", instance="a", clock="live", status="failed"}'
+        values: 300x89 299x30
+    alert_rule_test:
+      - {eval_time: 95m, alertname: MidrollAdsUnaired, exp_alerts: []}
+      - {eval_time: 95m, alertname: MidrollBreaksFailing, exp_alerts: []}
+      - eval_time: 112m
+        alertname: MidrollAdsUnaired
+        exp_alerts:
+          - exp_labels: {job: midroll, severity: warning}
+            exp_annotations:
+              summary: "A round or broadcast ended with ads unaired in the last hour."
+              description: Look for long holds, missing counts, failed breaks or an early end.
+
+  - name: nor is a restore after ten minutes on an empty Redis
+    interval: 1m
+    input_series:
+      - series: 'midroll_ads_unaired_total{job="midroll", instance="a"}'
+        values: 500x89 0x9 499x90
+      - series: 'midroll_breaks_total{job="midroll", instance="a", clock="live", status="scheduled"}'
+        values: 1000x89 0+1x9 998x90
+      - series: 'midroll_breaks_total{job="midroll", instance="a", clock="live", status="failed"}'
+        values: 300x89 0x9 299x90
+    alert_rule_test:
+      - {eval_time: 105m, alertname: MidrollAdsUnaired, exp_alerts: []}
+      - {eval_time: 105m, alertname: MidrollBreaksFailing, exp_alerts: []}
+      - {eval_time: 155m, alertname: MidrollAdsUnaired, exp_alerts: []}
+      - {eval_time: 155m, alertname: MidrollBreaksFailing, exp_alerts: []}
+
   - name: silent channels are counted once, until they tick again
     interval: 1m
     input_series:

@@ -1,7 +1,54 @@
 # Every replica reports the same stored figures, so rules take their `max` and fire once.
+#
+# A restore can take a stored counter back, which `increase` would read as a start from zero. So
+# rules measure from the hour's lowest value. They wait if that is under half of the hour before's
+# highest: Redis was empty for a while, and the rise since then may be the restore.
 groups:
   - name: midroll
     rules:
+      - alert: MidrollChannelsBlocked
+        expr: max by (job, cause) (midroll_blocked_channels) > 0
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Channels on air that run no ads, for {{ $labels.cause }}: {{ $value }}."
+          description: >-
+            {{ if eq $labels.cause "plan_run_out" -}}
+            Send a plan with a new id, end the broadcast, or turn on autopilot.
+            {{- else if eq $labels.cause "stale_counts" -}}
+            Counts arrive over five minutes old. Check the sender's clock and its backlog.
+            {{- else if eq $labels.cause "unknown_counts" -}}
+            Ticks carry no known count. Check their source, or end the broadcast.
+            {{- else if eq $labels.cause "plan_not_started" -}}
+            The plan starts in over an hour. Check its start, or end the planned broadcast.
+            {{- else if eq $labels.cause "long_hold" -}}
+            A hold has over six hours to go. Lift it, if that is not meant.
+            {{- else if eq $labels.cause "no_opportunities" -}}
+            No tick has marked a natural pause for an hour. Mark some, or stop waiting for them.
+            {{- else if eq $labels.cause "sparse_counts" -}}
+            Counts come over 30 minutes apart. Send one at least every 15.
+            {{- end }}
+            The console and the service's log name the channels.
+
+      - alert: MidrollRelayTroubled
+        expr: max by (job, state) (midroll_troubled_relays) > 0
+        for: 5m  # a relay retries by itself
+        labels:
+          severity: warning
+        annotations:
+          summary: "Channels whose relay is {{ $labels.state }}: {{ $value }}."
+          description: Check that the relay runs. The console shows each channel's last error.
+
+      - alert: MidrollTicksRefused
+        expr: sum by (job) (increase(midroll_bad_ticks_total[15m])) > 0
+        for: 16m  # longer than the window, so that one bad request stays quiet
+        labels:
+          severity: warning
+        annotations:
+          summary: Ticks keep being refused as invalid.
+          description: A refused tick runs no ad. The reply to its sender names the cause.
+
       - alert: MidrollChannelsSilent
         expr: max by (job) (midroll_silent_channels) > 0
         for: 1m
@@ -13,8 +60,14 @@ groups:
 
       - alert: MidrollBreaksFailing
         expr: |
-          max by (job) (increase(midroll_breaks_total{clock="live", status="failed"}[1h]))
-            > 0.1 * max by (job) (increase(midroll_breaks_total{clock="live", status="scheduled"}[1h]))
+          max by (job) (midroll_breaks_total{clock="live", status="failed"})
+            - min by (job) (min_over_time(midroll_breaks_total{clock="live", status="failed"}[1h]))
+          > 0.1 * (
+            max by (job) (midroll_breaks_total{clock="live", status="scheduled"})
+            - min by (job) (min_over_time(midroll_breaks_total{clock="live", status="scheduled"}[1h])))
+          unless
+            min by (job) (min_over_time(midroll_breaks_total{clock="live", status="scheduled"}[1h]))
+            < max by (job) (max_over_time(midroll_breaks_total{clock="live", status="scheduled"}[1h] offset 1h)) / 2
         for: 1m
         labels:
           severity: warning
@@ -23,7 +76,12 @@ groups:
           description: Read the log of the relay, or of whatever plays the ads.
 
       - alert: MidrollAdsUnaired
-        expr: max by (job) (increase(midroll_ads_unaired_total[1h])) > 0
+        expr: |
+          max by (job) (midroll_ads_unaired_total)
+            - min by (job) (min_over_time(midroll_ads_unaired_total[1h])) > 0
+          unless
+            min by (job) (min_over_time(midroll_ads_unaired_total[1h]))
+            < max by (job) (max_over_time(midroll_ads_unaired_total[1h] offset 1h)) / 2
         labels:
           severity: warning
         annotations:

@@ -18,7 +18,7 @@ import yaml
 from packaging.requirements import Requirement
 
 from midroll.relay.config import Config
-from tests.monitoring.files import DASHBOARD, GRAFANA, PROMETHEUS, ROOT, panels, read_yaml
+from tests.monitoring.files import DASHBOARD, GRAFANA, PROMETHEUS, ROOT, read_yaml
 from tests.support.service import running_service
 from tests.support.tools import free_port, system_tool, wait_until
 
@@ -116,8 +116,8 @@ def test_paths_ports_and_names_agree():
     (source,) = read_yaml(sources)["datasources"]
     assert source["url"] == f"http://prometheus:{ports['prometheus']}"
     assert source["jsonData"]["timeInterval"] == config["global"]["scrape_interval"]
-    users = panels() + json.loads(DASHBOARD.read_text())["templating"]["list"]
-    assert {user["datasource"]["uid"] for user in users} == {source["uid"]}
+    menu, _ = json.loads(DASHBOARD.read_text())["templating"]["list"]
+    assert (menu["query"], source["isDefault"]) == (source["type"], True)
 
     (providers,) = mounted("grafana", "/etc/grafana/provisioning/dashboards").iterdir()
     (provider,) = read_yaml(providers)["providers"]

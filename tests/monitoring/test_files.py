@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from midroll.schedule.blockers import WORDS
 from tests.monitoring.files import DASHBOARD, PROMETHEUS, ROOT, alert_rules, panels, read_yaml
 from tests.support.tools import system_tool
 
@@ -29,6 +30,12 @@ def test_every_panel_has_a_unit_a_description_and_a_query():
         assert panel["fieldConfig"]["defaults"]["unit"], panel["title"]
         assert panel["description"], panel["title"]
         assert panel["targets"], panel["title"]
+
+
+def test_every_query_goes_to_the_chosen_data_source():
+    menu, channel = json.loads(DASHBOARD.read_text())["templating"]["list"]
+    assert (menu["type"], menu["name"]) == ("datasource", "datasource")
+    assert {user["datasource"]["uid"] for user in [channel, *panels()]} == {"${datasource}"}
 
 
 def test_panels_have_their_own_ids_and_tile_the_grid():
@@ -57,6 +64,12 @@ def test_every_alert_both_fires_and_stays_quiet_when_it_should():
     assert checked == {(rule["alert"], fires) for rule in alert_rules() for fires in (True, False)}
 
 
+def test_every_blocker_has_its_advice():
+    (rule,) = (rule for rule in alert_rules() if rule["alert"] == "MidrollChannelsBlocked")
+    advised = re.findall(r'cause "(\w+)"', rule["annotations"]["description"])
+    assert advised == [blocker.name.lower() for blocker in WORDS]
+
+
 def test_alerts_use_only_metrics_that_exist_before_anything_has_happened(service):
     samples = set(re.findall(r"^midroll_\w+", service.http.get("/metrics").text, re.MULTILINE))
     used = {name for rule in alert_rules() for name in re.findall(r"midroll_\w+", rule["expr"])}
@@ -67,6 +80,7 @@ def test_alerts_use_only_metrics_that_exist_before_anything_has_happened(service
 def test_the_manual_lists_every_metric_and_alert(service):
     manual = (ROOT / "docs" / "monitoring.md").read_text()
     served = set(re.findall(r"# TYPE (\w+)", service.http.get("/metrics").text))
-    assert set(re.findall(r"^\| `(midroll_\w+)`", manual, re.MULTILINE)) == served
+    first_cells = "".join(re.findall(r"^\| [^|]+", manual, re.MULTILINE))
+    assert set(re.findall(r"`(midroll_\w+)`", first_cells)) == served
     listed = re.findall(r"^\| `(Midroll\w+)`", manual, re.MULTILINE)
     assert listed == [rule["alert"] for rule in alert_rules()]
