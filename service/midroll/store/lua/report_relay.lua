@@ -9,6 +9,5 @@ else redis.call('EXPIRE', KEYS[1], ARGV[2]) end
 for set, belongs in pairs({[KEYS[3]] = ARGV[3] ~= 'stopped', [KEYS[4]] = ARGV[3] == 'failing'}) do
   if belongs then redis.call('ZADD', set, ARGV[4], ARGV[1]) else redis.call('ZREM', set, ARGV[1]) end
   redis.call('ZREMRANGEBYSCORE', set, '-inf', ARGV[5])
-  redis.call('EXPIRE', set, ARGV[2])
 end
 return redis.call('HGET', KEYS[1], 'applied')
