@@ -51,3 +51,16 @@ def test_a_channel_last_written_by_a_clock_years_behind_is_not_idle(api, news):
     api.now = START + 120
     api.sweep()
     assert api.get(news.path).status_code == 200
+
+
+def test_the_bank_stands_still_in_a_plan_that_a_jump_had_ended(api, news):
+    ok(api.put(f"{news.path}/settings", {"autopilot": True}))
+    news.plan(ads=0, duration_seconds=1500)
+    news.tick(0)
+    api.now = START + DAY
+    assert news.tick(60)["reason"] == "stale"
+    for second in (120, 1200, 1500):
+        tick_at(news, second)
+    overview = news.read()
+    assert overview["broadcast"]["decided_by"] == "autopilot"
+    assert overview["autopilot"]["ads_in_bank"] == 0.5

@@ -231,6 +231,7 @@ def restore_expired_plan(group: Group) -> None:
     for part in ("account", "round_timer_ads"):
         states["books"][part] = saved[part]
     forget_expired_plan(states)
+    bank.pause(states)
     belief.reset(group)
 
 
