@@ -28,6 +28,10 @@ groups:
             No tick has marked a natural pause for an hour. Mark some, or stop waiting for them.
             {{- else if eq $labels.cause "sparse_counts" -}}
             Counts come over 30 minutes apart. Send one at least every 15.
+            {{- else if eq $labels.cause "long_warmup" -}}
+            A warm-up has over six hours to go. Lower warmup_seconds.
+            {{- else if eq $labels.cause "bank_overdrawn" -}}
+            Other breaks have overdrawn autopilot's bank. Run fewer, or raise the pace.
             {{- end }}
             The console and the service's log name the channels.
 

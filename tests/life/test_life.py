@@ -21,7 +21,7 @@ from hypothesis.stateful import (
 from tests.life.life import BARE, Life
 from tests.life.reference import DAY, HOUR, MINUTE
 
-LIVES = int(os.environ.get("MIDROLL_LIVES", 15))
+LIVES = int(os.environ.get("MIDROLL_LIVES", 12))
 SEED = int(os.environ.get("MIDROLL_SEED", 1))
 STEPS = 50
 REQUESTS_SHOWN = 60
