@@ -64,3 +64,13 @@ def test_the_bank_stands_still_in_a_plan_that_a_jump_had_ended(api, news):
     overview = news.read()
     assert overview["broadcast"]["decided_by"] == "autopilot"
     assert overview["autopilot"]["ads_in_bank"] == 0.5
+
+
+def test_a_clock_that_falls_behind_does_not_revive_a_plan_for_good(news):
+    news.plan(ads=2, duration_seconds=HOUR, end="firm", cpm=25)
+    news.tick(0)
+    news.tick(2 * HOUR)
+    tick_at(news, 60)
+    tick_at(news, 2 * HOUR + 120)
+    after = news.read("/broadcast")
+    assert (after["decided_by"], after["cpm"]) == ("pace", 10)

@@ -52,11 +52,13 @@ def _step_back(group: Group, by: Ints) -> None:
     live_clock, saved = ~states["terms"]["replay"], states["expired_plan"]
     # One that began in what is now the future was not cut short by that clock.
     cut_short = (saved["terms"]["starts_at"] <= now) | ~saved["broadcast"]["started"]
-    for part, _ in group.where(live_clock & (saved["replaced_wall"] > now) & cut_short):
+    restored = live_clock & (saved["replaced_wall"] > now) & cut_short
+    for part, _ in group.where(restored):
         lifecycle.restore_expired_plan(part)
     states["step_back"] = np.zeros((), STEP_BACK)
     states["step_back"]["from_wall_seconds"] = (now + by) // SECOND * (by > SHORT_STEP)
     states["step_back"]["to_wall_seconds"] = now // SECOND * (by > SHORT_STEP)
+    states["step_back"]["restored_plan"] = restored & (by > SHORT_STEP)
     for part, places in group.where(live_clock):
         _rewind(part, by[places])
     lifecycle.rewind(states, now)
@@ -100,6 +102,7 @@ def _undo(group: Group, since: Ints, by: Ints) -> None:
     terms.move_start(states, by * (moved & states["broadcast"]["started"]))
     for owner in (feed, breaks, hold, lifecycle):
         owner.wind_on(states, since, by)
+    lifecycle.expire_again(states, states["step_back"]["restored_plan"])
     lifecycle.touch(states, group.now)
 
 

@@ -231,8 +231,13 @@ def restore_expired_plan(group: Group) -> None:
     for part in ("account", "round_timer_ads"):
         states["books"][part] = saved[part]
     forget_expired_plan(states)
-    bank.pause(states)
     belief.reset(group)
+
+
+def expire_again(states: States, restored: Mask) -> None:
+    """The clock that brought these plans back was the wrong one."""
+    single = restored & is_planned(states) & ~states["terms"]["repeat"]
+    states["broadcast"]["phase"][single & ~in_phase(states, Phase.ENDED)] = Phase.LAPSED
 
 
 def rewind(states: States, now: int) -> None:

@@ -239,6 +239,7 @@ STEP_BACK = _group(
     ("from_wall_seconds", "<u4"),  # 0 for none
     ("to_wall_seconds", "<u4"),
     ("moved_start", "?"),
+    ("restored_plan", "?"),
 )
 
 STATE = _group(

@@ -114,4 +114,4 @@ def rewind(states: States, now: int, by: Ints) -> None:
     false = np.minimum(states["terms"]["ads_per_hour"] * by / HOUR, bank["accrued"]) * credited
     bank["ads"] = np.maximum(bank["ads"] - false, -cap(states))
     bank["accrued"] -= false
-    bank["counted_at"] *= bank["counted_at"] <= now
+    bank["counted_at"] *= (bank["counted_at"] <= now) & on_autopilot(states)
