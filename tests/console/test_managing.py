@@ -22,7 +22,7 @@ def test_a_streamer_turns_on_autopilot_and_sets_every_bound(page, studio):
         "Hours of ads to save": "12",
         "Least gap": "20",
         "Longest gap": "10",
-        "Break length": "1.5",
+        "Break length": "90",
         "Price of 1,000 viewers": "4.25",
     }.items():
         field(page, label).fill(text)

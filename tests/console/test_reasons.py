@@ -149,7 +149,7 @@ def test_a_plan_that_has_run_out_says_what_to_do_and_doing_it_works(page, studio
         expect(page.locator(place)).to_contain_text("The plan has run out")
     expect(page.locator("#warnings")).to_contain_text("Edit the plan to start a new budget")
     press(page, "Edit plan")
-    page.get_by_label("Start a new budget").check()
+    expect(page.get_by_label("Start a new budget")).to_be_checked()
     press(page, "Save plan")
     expect(page.locator("#budget")).to_contain_text("1 of 1 ad left")
     expect(page.locator("#warnings li")).to_have_count(0)

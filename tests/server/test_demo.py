@@ -91,6 +91,7 @@ def test_it_runs_behind_keys_and_leaves_nothing_on_disk(tmp_path):
         assert service.http.get("/v1/channels").status_code == 401
         reply = service.http.get("/v1/channels", headers={"Authorization": "Bearer look"})
         assert [row["status"] for row in reply.json()["channels"]] == ["live"] * len(SHOWS)
+        assert not any(row["broadcast"]["warnings"] for row in reply.json()["channels"])
         assert "Pass --autopilot" not in service.log()
         assert "WARNING" not in service.log()
         assert list(scratch.iterdir())

@@ -114,6 +114,8 @@ class Demo:
         if current.status_code == 404 or current.raise_for_status().json()["decided_by"] != "plan":
             policy = stream.show.plan_policy().to_json()
             self._http.put(f"/v1/policies/{PLAN_POLICY}", content=policy).raise_for_status()
+            # With autopilot on, a plan that never ends is warned about.
+            self._send("PATCH", f"{stream.path}/settings", {"autopilot": False})
             self._send("PUT", path, stream.show.plan())
 
     def _claim_break(self, stream: _Stream, break_id: str | None) -> None:

@@ -4,7 +4,7 @@ import { ApiError, channelPath, download, get, send } from "./api.js";
 import { ask } from "./dialog.js";
 import { $, write, writeAll } from "./dom.js";
 import { Form } from "./fields.js";
-import { duration } from "./format.js";
+import { duration, seconds } from "./format.js";
 import { linkTo } from "./list.js";
 import { decider, hasPlan, inPlainWords } from "./words.js";
 
@@ -73,12 +73,13 @@ async function settings({ name, channel, settings: known }) {
   });
 }
 
-async function edit({ name, channel, settings: defaults }) {
+async function edit({ name, channel, settings: defaults, now }) {
   const { broadcast } = channel;
   const [path, editing] = [channelPath(name, "/broadcast"), hasPlan(channel)];
   const last = broadcast?.decided_by === "plan" ? broadcast : null;
   await offerPolicies(planForm, last?.policy ?? "");
-  planForm.show(last ?? { ...defaults, policy: "" });
+  const runOut = editing && !last.repeat && !last.ads_remaining && seconds(last.round_ends_at) <= now;
+  planForm.show(last ? { ...last, afresh: runOut } : { ...defaults, policy: "" });
   planForm.input("afresh").closest(".field").hidden = !editing;
   for (const field of ["ads", "duration_seconds"]) {
     Object.assign(planForm.input(field), { required: true, placeholder: "" });

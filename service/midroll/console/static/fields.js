@@ -3,6 +3,8 @@
 import { element } from "./dom.js";
 
 const UNITS = { hours: 3600, minutes: 60, seconds: 1 };
+// Shown as "1 minute", a break that is changed to 90 would last an hour and a half.
+const IN_SECONDS = ["break_seconds", "lead_seconds"];
 const field = (label, help, type = "number", options = {}) => ({ label, help, type, options });
 
 /** By the API's names. */
@@ -13,7 +15,7 @@ export const FIELDS = {
     "checkbox",
   ),
   ads_per_hour: field("Ads an hour", "On average, over your hours on air. 0.5 is one every two hours."),
-  bank_hours: field("Hours of ads to save", "The most that autopilot saves up. More earns more, but makes big nights busier."),
+  bank_hours: field("Hours of ads to save", "The size of the bank. A larger one earns more, but makes big nights busier."),
   min_gap_seconds: field("Least gap", "Two breaks never start closer together than this."),
   max_gap_seconds: field("Longest gap", "Autopilot runs an ad after this long, whatever the audience. Empty means no limit."),
   only_at_opportunities: field(
@@ -77,7 +79,8 @@ export class Form {
       if (input.type === "checkbox") {
         input.checked = Boolean(value);
       } else if (unit) {
-        const fitting = Object.values(UNITS).find((size) => value && value % size === 0);
+        const sizes = IN_SECONDS.includes(name) ? [] : Object.values(UNITS);
+        const fitting = sizes.find((size) => value && value % size === 0);
         unit.value = fitting ?? (value == null ? UNITS.minutes : UNITS.seconds);
         input.value = value == null ? "" : value / unit.value;
       } else {

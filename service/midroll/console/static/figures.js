@@ -37,7 +37,7 @@ function showUsual({ autopilot, viewers, status, silent }) {
     ? ["As usual", ""]
     : [percent(Math.abs(excess)), excess > 0 ? "above" : "below"];
   let note = usual_viewers == null ? "Still learning this channel." : `Usually ${count(usual_viewers)}.`;
-  if (current) note += ` It is smaller than now ${percent(rank)} of the time.`;
+  if (current) note += ` Now above ${percent(rank)} of past counts.`;
   writeAll({ usual: current ? figure : NOTHING, "usual-unit": current ? unit : "", "usual-note": note });
 }
 

@@ -144,6 +144,9 @@ $("forget-key").addEventListener("click", () => {
   location.reload();
 });
 $("skip").addEventListener("click", () => $("name").focus());
+for (const fold of document.querySelectorAll("details")) {
+  fold.addEventListener("toggle", () => fold.open && fold.scrollIntoView({ block: "nearest" }));
+}
 $("span").addEventListener("change", show);
 addEventListener("hashchange", () => {
   wantsFocus = !sideBySide.matches; // on a phone, the link that had the focus is gone

@@ -42,7 +42,7 @@ function saving({ viewers, autopilot: { usual_viewers } }) {
   const why = usual_viewers == null
     ? "Autopilot is still learning this channel’s usual audience."
     : `${count(viewers)} are watching, against a usual ${count(usual_viewers)}.`;
-  return `${why} The fuller the bank gets, the less autopilot waits for.`;
+  return `${why} As the bank fills, a smaller audience will do.`;
 }
 
 const REASONS = {
