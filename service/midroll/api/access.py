@@ -24,14 +24,14 @@ class Right(IntEnum):
 
 
 class Access:
-    def __init__(self, settings: Options) -> None:
-        keys = (settings.read_keys, settings.ingest_keys, settings.admin_keys)
+    def __init__(self, options: Options) -> None:
+        keys = (options.read_keys, options.ingest_keys, options.admin_keys)
         self._digests = [
             (sha256(key.encode()).digest(), right)
             for right, theirs in zip((Right.READ, Right.INGEST, Right.ADMIN), keys, strict=True)
             for key in theirs
         ]
-        self._hosts = {"localhost", "127.0.0.1", *map(str.lower, settings.allowed_hosts)}
+        self._hosts = {"localhost", "127.0.0.1", *map(str.lower, options.allowed_hosts)}
 
     def check(self, scope: Scope) -> None:
         headers: dict[bytes, bytes] = dict(scope["headers"])

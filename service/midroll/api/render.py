@@ -47,7 +47,7 @@ _Decision = defstruct(
     rename={"break_": "break"},
     gc=False,
 )
-Answer = Struct | replies.Refusal
+Rendered = Struct | replies.Refusal
 _REASONS: tuple[replies.ReasonName, ...] = get_args(replies.ReasonName)
 assert tuple(reason.name.lower() for reason in Reason) == _REASONS
 _REASON_NAMES = np.array(_REASONS, object)
@@ -56,7 +56,7 @@ ENOUGH_ADS = 10
 """With fewer, a lift that is still under way says more about luck than about timing."""
 
 
-def decisions(decided: Decided) -> list[Answer]:
+def decisions(decided: Decided) -> list[Rendered]:
     table = decided.decisions
     names = {key: named.name for key, named in decided.policies.items()}
     versions = {key: named.policy.version for key, named in decided.policies.items()}

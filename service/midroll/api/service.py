@@ -31,25 +31,25 @@ logger = logging.getLogger("midroll")
 
 
 class Service:
-    def __init__(self, settings: Options, clock: Clock) -> None:
+    def __init__(self, options: Options, clock: Clock) -> None:
         self.clock = clock
         self.traffic = Traffic()
         self.database = Database(
-            settings.redis_url,
-            wait_replicas=settings.wait_replicas,
+            options.redis_url,
+            wait_replicas=options.wait_replicas,
             on_error=self.traffic.redis_errors.inc,
         )
-        self.states = StateStore(self.database, settings.retention)
-        self.policies = PolicyStore(self.database, settings.defaults, settings.policies)
+        self.states = StateStore(self.database, options.retention)
+        self.policies = PolicyStore(self.database, options.defaults, options.policies)
         turns = Turns(self.database)
         self.channels = ChannelStore(self.states, self.policies, turns, clock)
         ticker = Ticker(self.states, self.policies, clock, self._answer)
         self.ticks = TickQueue(
-            ticker, self.database, self.policies.plans, turns, settings.max_waiting_ticks
+            ticker, self.database, self.policies.plans, turns, options.max_waiting_ticks
         )
         self.decisions = DecisionReader(self.states, self.policies, clock, render.decisions)
         self.events = EventFeed(self.database)
-        self.sweeper = Sweeper(self.states, clock, settings.metrics_channels)
+        self.sweeper = Sweeper(self.states, clock, options.metrics_channels)
         self._next_bad_ticks_log = 0.0
 
     @asynccontextmanager
@@ -77,7 +77,7 @@ class Service:
             self._next_bad_ticks_log = time.monotonic() + BAD_TICKS_LOG_SECONDS
             logger.warning("Refused %d of a batch's ticks. The first: %r", count, first_fault)
 
-    def _answer(self, decided: Decided) -> list[render.Answer]:
+    def _answer(self, decided: Decided) -> list[render.Rendered]:
         self.traffic.count(decided)
         return render.decisions(decided)
 

@@ -145,7 +145,7 @@ def command(
             )
         loopback_only = not (any(keys) or allow_anonymous)
         listener = stack.enter_context(listen(host, port, loopback_only=loopback_only))
-        settings = Options(
+        options = Options(
             redis_url=redis_url,
             policies=policies,
             defaults=Defaults(
@@ -166,11 +166,11 @@ def command(
             wait_replicas=wait_replicas,
             metrics_channels=metrics_channels,
         )
-        launch.check_setup(settings)
+        launch.check_setup(options)
         if demo:
             stack.enter_context(running_demo(local_url(listener), demo_key))
         stop_relay = stack.enter_context(hosted.running(local_url(listener))) if hosted else None
-        launch.serve(settings, listener, workers, stop_relay)
+        launch.serve(options, listener, workers, stop_relay)
 
 
 def _items(text: str) -> list[str]:

@@ -1,1 +1,1 @@
-"""Array maths and the policy file. No I/O."""
+"""Array maths and the policy file. Only `policy_files` does I/O."""

@@ -20,7 +20,7 @@ from midroll.common.listening import local_url
 from midroll.schedule import advice
 from midroll.schedule.state import SECOND
 from midroll.schedule.terms import Terms
-from midroll.server.worker import SETTINGS_VARIABLE
+from midroll.server.worker import OPTIONS_VARIABLE
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database, MisconfiguredError
 from midroll.store.scripts import probe
@@ -37,16 +37,16 @@ _LOGGING: dict[str, Any] = {
 logger = logging.getLogger("midroll")
 
 
-def check_setup(settings: Options) -> None:
+def check_setup(options: Options) -> None:
     """Refuse mistakes that waiting will not mend. A Redis that is merely down may yet come up."""
 
     async def check() -> None:
-        database = Database(settings.redis_url)
+        database = Database(options.redis_url)
         try:
             await probe(database)
-            policies = PolicyStore(database, settings.defaults, settings.policies)
-            default = await policies.find(settings.defaults.policy)
-            Terms.complete({}, asdict(settings.defaults)).check(default.policy)
+            policies = PolicyStore(database, options.defaults, options.policies)
+            default = await policies.find(options.defaults.policy)
+            Terms.complete({}, asdict(options.defaults)).check(default.policy)
         except MisconfiguredError:
             raise
         except UnavailableError:
@@ -63,20 +63,20 @@ def check_setup(settings: Options) -> None:
         logging.disable(logging.NOTSET)
 
 
-def _describe_defaults(settings: Options) -> None:
-    if settings.defaults.autopilot:
+def _describe_defaults(options: Options) -> None:
+    if options.defaults.autopilot:
         logger.info("Autopilot decides for every channel that has no plan.")
     else:
         logger.info(
             "With no plan, a channel earns what a timer does. Pass --autopilot to save its ads "
             "for its largest audiences."
         )
-    for warning in advice.about_pace(asdict(settings.defaults), advice.USUAL_TICK_SECONDS * SECOND):
+    for warning in advice.about_pace(asdict(options.defaults), advice.USUAL_TICK_SECONDS * SECOND):
         logger.warning("%s", warning)
 
 
 def serve(
-    settings: Options,
+    options: Options,
     listener: socket.socket,
     workers: int,
     last_caller: Callable[[], None] | None = None,
@@ -96,7 +96,7 @@ def serve(
             super().terminate_all()
 
     with ExitStack() as stack:
-        os.environ[SETTINGS_VARIABLE] = settings.model_dump_json()
+        os.environ[OPTIONS_VARIABLE] = options.model_dump_json()
         if workers > 1:
             folder = tempfile.TemporaryDirectory(prefix="midroll-metrics-")
             os.environ[WORKERS_FOLDER] = stack.enter_context(folder)
@@ -116,7 +116,7 @@ def serve(
         )
         listener.listen(config.backlog)
         logger.info("Serving %s, with the API at /docs.", local_url(listener))
-        _describe_defaults(settings)
+        _describe_defaults(options)
         if workers > 1:
             Supervisor(config, [listener]).run()
         else:

@@ -1,4 +1,4 @@
-"""One worker process. Uvicorn imports this by name, so its settings come by the environment."""
+"""One worker process. Uvicorn imports this by name, so its options come by the environment."""
 
 import asyncio
 import gc
@@ -19,12 +19,12 @@ from midroll.api.options import Options
 from midroll.api.service import Service
 from midroll.api.times import system_clock
 
-SETTINGS_VARIABLE = "_MIDROLL_WORKER_SETTINGS"
+OPTIONS_VARIABLE = "_MIDROLL_WORKER_OPTIONS"
 
 
 def application() -> Front:
-    settings = Options.model_validate_json(os.environ[SETTINGS_VARIABLE])
-    service = Service(settings, system_clock)
+    options = Options.model_validate_json(os.environ[OPTIONS_VARIABLE])
+    service = Service(options, system_clock)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -41,7 +41,7 @@ def application() -> Front:
             sys.setswitchinterval(0.0005)
             yield
 
-    return create_app(service, settings, lifespan)
+    return create_app(service, options, lifespan)
 
 
 def _before_stopping(action: Callable[[], None]) -> None:

@@ -18,12 +18,12 @@ from midroll.store.gathering import let_company_arrive
 from midroll.store.ledger import read_breaks
 from midroll.store.policies import PolicyStore
 from midroll.store.states import StateStore
-from midroll.store.ticker import Answer, Clock, Decided
+from midroll.store.ticker import Clock, Decided, Reply
 
 GROUP_CHANNELS = 1000
 
 
-class DecisionReader(Generic[Answer]):
+class DecisionReader(Generic[Reply]):
     """Whoever asks during one read joins the next, and so sees every write answered before."""
 
     def __init__(
@@ -31,17 +31,17 @@ class DecisionReader(Generic[Answer]):
         store: StateStore,
         policies: PolicyStore,
         clock: Clock,
-        render: Callable[[Decided], list[Answer]],
+        render: Callable[[Decided], list[Reply]],
     ) -> None:
         self._store = store
         self._policies = policies
         self._clock = clock
         self._render = render
-        self._asking: dict[str, list[asyncio.Future[Answer]]] = {}
+        self._asking: dict[str, list[asyncio.Future[Reply]]] = {}
         self._reader: asyncio.Task[None] | None = None
 
-    def read(self, channel: str) -> asyncio.Future[Answer]:
-        answer: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+    def read(self, channel: str) -> asyncio.Future[Reply]:
+        answer: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
         self._asking.setdefault(channel, []).append(answer)
         if self._reader is None or self._reader.done():
             self._reader = asyncio.create_task(self._serve())
@@ -54,7 +54,7 @@ class DecisionReader(Generic[Answer]):
             names = list(islice(self._asking, GROUP_CHANNELS))
             askers = {name: self._asking.pop(name) for name in names}
             arrived, since = since, time.monotonic()
-            results: dict[str, Answer | Exception]
+            results: dict[str, Reply | Exception]
             try:
                 self._store.database.raise_if_failed_since(arrived)
                 results = await self._decide(names)
@@ -69,7 +69,7 @@ class DecisionReader(Generic[Answer]):
                     else:
                         answer.set_result(result)
 
-    async def _decide(self, names: list[str]) -> dict[str, Answer | Exception]:
+    async def _decide(self, names: list[str]) -> dict[str, Reply | Exception]:
         reading = await self._store.read(names)
         names, decoded = reading.channels, codec.decode(reading.stored)
         policies = await self._policies.load_for(decoded.states, reading.policy_generation)
@@ -92,9 +92,7 @@ class DecisionReader(Generic[Answer]):
             if entry and entry.status == "scheduled":
                 show_break(table[row], entry)
                 decided.breaks[row] = entry
-        results: dict[str, Answer | Exception] = dict(
-            zip(names, self._render(decided), strict=True)
-        )
+        results: dict[str, Reply | Exception] = dict(zip(names, self._render(decided), strict=True))
         for row in np.flatnonzero(~decoded.exists | decoded.too_new).tolist():
             refuse = codec.newer_format if decoded.too_new[row] else unknown_channel
             results[names[row]] = refuse(names[row])

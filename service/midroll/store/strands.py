@@ -45,7 +45,7 @@ def divide(channels: list[str], turns: Turns) -> list[Strand]:
     # Channels go together if they wait for the same thing, and then take about as long.
     kinds = np.ceil(np.log2(np.maximum(depth / SLICE_DEPTH, 1))).astype(np.int64)
     if not free:
-        kinds += 64 * _obstacles(distinct, turns)
+        kinds += 64 * _waits_for(distinct, turns)
     strand_of = _fill_strands(kinds, np.minimum(depth, SLICE_DEPTH))
 
     by_row = rows.argsort(kind="stable")
@@ -62,7 +62,7 @@ def divide(channels: list[str], turns: Turns) -> list[Strand]:
     ]
 
 
-def _obstacles(channels: Collection[str], turns: Turns) -> Ints:
+def _waits_for(channels: Collection[str], turns: Turns) -> Ints:
     """For each channel: 0 if it is free, 1 if it soon will be, or a number for the slow turn."""
     ahead = list(map(turns.last, channels))
     numbers: dict[Turn | None, int] = {None: 0}

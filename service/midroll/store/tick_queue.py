@@ -22,14 +22,14 @@ from midroll.store.gathering import let_company_arrive
 from midroll.store.plans import PlanCache
 from midroll.store.redis.database import Database
 from midroll.store.strands import SLICE_TICKS, Strand, divide
-from midroll.store.ticker import CONTENTION_SECONDS, Answer, Ticker, TickTable
+from midroll.store.ticker import CONTENTION_SECONDS, Reply, Ticker, TickTable
 from midroll.store.turns import Turn, Turns
 
 LARGE_TICKS = 200
 """Fewer ticks than this wait for the commit in flight: a commit's fixed cost outweighs them."""
 SLICES_IN_FLIGHT = 3
 """More than one, so that Python and Redis work at the same time."""
-SLICES_A_GROUP = 2
+SLICES_A_GATHERING = 2
 """Of those, so that a huge batch leaves room for other senders' batches."""
 
 
@@ -49,19 +49,19 @@ class SentTicks(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Request(Generic[Answer]):
+class _Request(Generic[Reply]):
     ticks: SentTicks
     explain: bool
     arrived: float
-    answers: asyncio.Future[list[Answer]]
+    answers: asyncio.Future[list[Reply]]
 
 
-class _Group(Generic[Answer]):
+class _Gathering(Generic[Reply]):
     """Some requests' ticks end to end. Each request is answered as soon as its own are stored."""
 
-    def __init__(self, requests: list[_Request[Answer]]) -> None:
+    def __init__(self, requests: list[_Request[Reply]]) -> None:
         self.progressed_at = requests[0].arrived
-        self.in_flight = asyncio.Semaphore(SLICES_A_GROUP)
+        self.in_flight = asyncio.Semaphore(SLICES_A_GATHERING)
         self._requests = requests
         sizes = [len(request.ticks.channels) for request in requests]
         channels, at, viewers, opportunity = SentTicks.join([r.ticks for r in requests])
@@ -77,7 +77,7 @@ class _Group(Generic[Answer]):
         self._unanswered = np.array(sizes)
         self._answers: list[Any] = [None] * len(channels)
 
-    def answer(self, places: Ints, answers: list[Answer]) -> None:
+    def answer(self, places: Ints, answers: list[Reply]) -> None:
         if len(places) == len(self._answers):
             self._answers = answers
         else:
@@ -96,10 +96,10 @@ class _Group(Generic[Answer]):
                 future.set_exception(error)
 
 
-class TickQueue(Generic[Answer]):
+class TickQueue(Generic[Reply]):
     def __init__(
         self,
-        ticker: Ticker[Answer],
+        ticker: Ticker[Reply],
         database: Database,
         plans: PlanCache,
         turns: Turns,
@@ -111,7 +111,7 @@ class TickQueue(Generic[Answer]):
         self._plans = plans
         self._turns = turns
         self._max_waiting = max_waiting
-        self._gathered: list[_Request[Answer]] = []
+        self._gathered: list[_Request[Reply]] = []
         self._gathered_ticks = 0
         self._gathered_large = self._lingering = False
         self._quick: set[Turn] = set()
@@ -121,7 +121,7 @@ class TickQueue(Generic[Answer]):
         self._in_flight = asyncio.Semaphore(SLICES_IN_FLIGHT)
         self._tasks: set[asyncio.Task[None]] = set()
 
-    def submit(self, ticks: SentTicks, *, explain: bool) -> asyncio.Future[list[Answer]]:
+    def submit(self, ticks: SentTicks, *, explain: bool) -> asyncio.Future[list[Reply]]:
         """One answer for each tick, once it is stored."""
         count = len(ticks.channels)
         if self.waiting and self.waiting + count > self._max_waiting:
@@ -160,48 +160,54 @@ class TickQueue(Generic[Answer]):
     def _dispatch(self) -> None:
         if not self._gathered:
             return
-        group, large = _Group(self._gathered), self._gathered_large
+        gathering, large = _Gathering(self._gathered), self._gathered_large
         self._gathered, self._gathered_ticks = [], 0
-        for strand in divide(group.ticks.channels, self._turns):
+        for strand in divide(gathering.ticks.channels, self._turns):
             turn = self._turns.join(strand.channels, slow=len(strand.ends) > 1)
             if not (turn.slow or turn.ahead):
                 (self._large if large else self._quick).add(turn)
-            self._start(self._serve(group, strand, turn, large or turn.slow))
+            self._start(self._serve(gathering, strand, turn, large or turn.slow))
 
     def _start(self, work: Coroutine[None, None, None]) -> None:
         task = asyncio.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    async def _serve(self, group: _Group[Answer], strand: Strand, turn: Turn, long: bool) -> None:
+    async def _serve(
+        self, gathering: _Gathering[Reply], strand: Strand, turn: Turn, long: bool
+    ) -> None:
         try:
             await turn.wait()
             for places in strand.slices():
-                await self._commit(group, places, turn, long, last=places[-1] == strand.places[-1])
+                await self._commit(
+                    gathering, places, turn, long, last=places[-1] == strand.places[-1]
+                )
         except Exception as error:
-            group.fail(strand.places, error)
+            gathering.fail(strand.places, error)
         finally:
             self.waiting -= len(strand.places)
             self._turns.leave(turn)
             self._step_aside(turn)
 
     async def _commit(
-        self, group: _Group[Answer], places: Ints, turn: Turn, long: bool, *, last: bool
+        self, gathering: _Gathering[Reply], places: Ints, turn: Turn, long: bool, *, last: bool
     ) -> None:
         """Until every tick of one slice is stored."""
         give_up_at, portion = None, 1
         while True:
-            async with self._room(group) if long else nullcontext():
-                self._database.raise_if_failed_since(group.progressed_at)
-                attempt = await self._ticker.decide(group.ticks.take(places), yielding=long)
-            group.progressed_at = time.monotonic()
+            async with self._room(gathering) if long else nullcontext():
+                self._database.raise_if_failed_since(gathering.progressed_at)
+                attempt = await self._ticker.decide(gathering.ticks.take(places), yielding=long)
+            gathering.progressed_at = time.monotonic()
             if not attempt.again.any():
-                group.answer(places, attempt.answers)
+                gathering.answer(places, attempt.answers)
                 return
-            group.answer(places[~attempt.again], list(compress(attempt.answers, ~attempt.again)))
+            gathering.answer(
+                places[~attempt.again], list(compress(attempt.answers, ~attempt.again))
+            )
             places = places[attempt.again]
             if last:
-                self._turns.narrow(turn, set(group.ticks.take(places).channels))
+                self._turns.narrow(turn, set(gathering.ticks.take(places).channels))
             if attempt.lacking:
                 turn.slow, give_up_at = True, None
                 self._step_aside(turn)
@@ -223,6 +229,6 @@ class TickQueue(Generic[Answer]):
         self._dispatch_if_due()
 
     @asynccontextmanager
-    async def _room(self, group: _Group[Answer]) -> AsyncIterator[None]:
-        async with group.in_flight, self._in_flight:
+    async def _room(self, gathering: _Gathering[Reply]) -> AsyncIterator[None]:
+        async with gathering.in_flight, self._in_flight:
             yield

@@ -24,7 +24,7 @@ HISTORIES_AT_ONCE = 2
 """When a whole fleet goes on autopilot, its other channels learn their past at later ticks."""
 _UNDECIDED = UnavailableError("To be decided again.")
 
-Answer = TypeVar("Answer")
+Reply = TypeVar("Reply")
 Clock = Callable[[], int]
 """Microseconds since the Unix epoch."""
 
@@ -64,8 +64,8 @@ class TickTable(NamedTuple):
         )
 
 
-class Attempt(NamedTuple, Generic[Answer]):
-    answers: list[Answer]
+class Attempt(NamedTuple, Generic[Reply]):
+    answers: list[Reply]
     """One for each tick."""
     again: Mask
     """The ticks whose answers are void. Nothing was stored for their channels."""
@@ -75,20 +75,20 @@ class Attempt(NamedTuple, Generic[Answer]):
     """What the others need built."""
 
 
-class Ticker(Generic[Answer]):
+class Ticker(Generic[Reply]):
     def __init__(
         self,
         store: StateStore,
         policies: PolicyStore,
         clock: Clock,
-        render: Callable[[Decided], list[Answer]],
+        render: Callable[[Decided], list[Reply]],
     ) -> None:
         self._store = store
         self._policies = policies
         self._clock = clock
         self._render = render
 
-    async def decide(self, ticks: TickTable, *, yielding: bool) -> Attempt[Answer]:
+    async def decide(self, ticks: TickTable, *, yielding: bool) -> Attempt[Reply]:
         """Store what can be decided now. If `yielding`, short work goes first."""
         channels, explain = ticks.channels, ticks.explain
         reading, rows = await self._store.read_for(channels)

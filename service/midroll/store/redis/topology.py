@@ -19,7 +19,7 @@ from midroll.store.redis.node import Command, Node
 OLDEST_REDIS = 7
 SECOND_OPINION_SECONDS = 0.1
 
-Answer = TypeVar("Answer")
+Reply = TypeVar("Reply")
 
 
 class MisconfiguredError(UnavailableError):
@@ -162,8 +162,8 @@ async def _mode(node: Node) -> bytes:
 
 
 async def _first_answers(
-    question: Callable[[Node], Awaitable[Answer]], nodes: Sequence[Node]
-) -> list[Answer]:
+    question: Callable[[Node], Awaitable[Reply]], nodes: Sequence[Node]
+) -> list[Reply]:
     """Ask them all at once, and do not let a frozen one hold up those that answer."""
     tasks = [asyncio.ensure_future(question(node)) for node in nodes]
     try:
