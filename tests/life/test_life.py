@@ -141,6 +141,13 @@ class ChannelLife(RuleBasedStateMachine):
     def plan_a_show(self, name, body, starts_in):
         self.life.plan("PUT", name, body | self._start(starts_in))
 
+    @rule(body=st.fixed_dictionaries(BUDGET), seconds=one_of(31 * MINUTE, 2 * HOUR))
+    def show_with_an_outage(self, body, seconds):
+        self.life.plan("PUT", None, body)
+        for pause in (MINUTE, 20 * MINUTE, seconds):
+            self.life.wait(pause)
+            self.life.tick(self.count(), opportunity=True)
+
     @rule(method=one_of("PATCH", "PUT"), name=IDS, body=some_of(PLAN, 3), starts_in=STARTS_IN)
     def plan_or_edit(self, method, name, body, starts_in):
         self.life.plan(method, name, body | self._start(starts_in))

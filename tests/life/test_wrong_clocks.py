@@ -74,3 +74,17 @@ def test_a_clock_that_falls_behind_does_not_revive_a_plan_for_good(news):
     tick_at(news, 2 * HOUR + 120)
     after = news.read("/broadcast")
     assert (after["decided_by"], after["cpm"]) == ("pace", 10)
+
+
+def test_a_stop_by_a_clock_that_was_ahead_is_not_said_again_when_its_time_comes(news):
+    news.plan_eager(ads=1)
+    assert tick_at(news, 1200)["action"] == "stop"
+    assert {tick_at(news, second)["action"] for second in (60, 600, 1200)} == {"continue"}
+
+
+def test_a_clock_that_jumps_ahead_twice_does_not_spoil_what_autopilot_has_learnt(api, news):
+    ok(api.put(f"{news.path}/settings", {"autopilot": True}))
+    for second, skew in zip(range(0, 1800, 300), [0, 0, 365 * DAY, 0, 365 * DAY, 0], strict=True):
+        api.now = START + second + skew
+        news.tick(second)
+    assert len(news.stops(range(1800, 6 * HOUR, 600))) >= 2

@@ -7,7 +7,17 @@ goes forward by as much, the step back was the error, and they return.
 import numpy as np
 
 from midroll.model.arrays import Ints, Mask
-from midroll.schedule import belief, breaks, feed, history_buffer, hold, lifecycle, staying, terms
+from midroll.schedule import (
+    belief,
+    breaks,
+    feed,
+    history_buffer,
+    hold,
+    lifecycle,
+    rules,
+    staying,
+    terms,
+)
 from midroll.schedule.budgets import bank
 from midroll.schedule.group import Group
 from midroll.schedule.settings import Given
@@ -72,7 +82,7 @@ def _rewind(group: Group, by: Ints) -> None:
     moved = too_soon & ~_start_is_given(states)
     terms.move_start(states, -by * moved)
     states["step_back"]["moved_start"] = moved & (by > SHORT_STEP)
-    for owner in (feed, belief, history_buffer):
+    for owner in (feed, belief, history_buffer, rules):
         owner.rewind(states, now)
     for rewind in (breaks.rewind, hold.rewind):
         rewind(states, now, by * (by > SHORT_STEP))

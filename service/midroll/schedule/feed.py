@@ -49,7 +49,8 @@ def take(
     states: States, at: Ints, viewers: Floats, opportunity: Mask, moment: Ints, tick_seconds: Floats
 ) -> Arrivals:
     feed = states["feed"]
-    since_known, stale = at - feed["known_at"], moment - at > STALE_AFTER
+    # `wind_on` can put the last count after this one.
+    since_known, stale = np.maximum(at - feed["known_at"], 0), moment - at > STALE_AFTER
     counted, borrows = viewers, viewers == LAST_COUNT
     if borrows.any():
         counted = np.where(borrows, np.nan, viewers)

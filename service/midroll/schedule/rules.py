@@ -104,6 +104,11 @@ def review_blockers(group: Group) -> None:
         stored[:] = found
 
 
+def rewind(states: States, now: int) -> None:
+    """When the time of a wrong clock's stop really comes, its tick is no repeat."""
+    states["answer"]["stop_at"][states["answer"]["stop_at"] > now] = NEVER
+
+
 def _latency(states: States) -> Ints:
     delay = states["breaks"]["own_start"] - states["terms"]["lead"] - states["answer"]["stop_at"]
     result: Ints = delay * ((delay > 0) & (delay <= LATENCY) & ~states["terms"]["replay"])
