@@ -1,49 +1,27 @@
 """What `train` tells its user to do, done: the printed commands, against a real service."""
 
 import json
-import os
 import re
-import subprocess
 from itertools import groupby
 
 import pytest
 
 from tests.support import audiences
+from tests.support.advice import Advice
 from tests.support.scoring import lift_of, stops_of
 from tests.support.service import running_service
-from tests.support.tools import run_midroll, system_tool
+from tests.support.tools import run_midroll
 
 
-class Advice:
-    def __init__(self, folder, rows, *flags, out="mine.json", env=None):
-        self.folder, self.env = folder, os.environ | (env or {})
-        audiences.save(rows, folder / "history.csv")
-        done = run_midroll("train", "history.csv", "--out", out, *flags, cwd=folder, env=self.env)
-        assert done.returncode == 0, done.stderr
-        self.said, self.warned = " ".join(done.stdout.split()), done.stderr
-        self.commands = re.findall(r"^ *(curl .*)", done.stdout, re.M)
-
-    @property
-    def lift(self):
-        return float(re.search(r"it earns ([-+][\d.]+)%", self.said)[1]) / 100
-
-    def follow(self):
-        system_tool("curl")
-        for command in self.commands:
-            reply = subprocess.check_output(
-                f"{command} --silent --show-error --fail --noproxy '*'",
-                shell=True,
-                cwd=self.folder,
-                env=self.env,
-            )
-            assert not json.loads(reply).get("warnings")
+def train(folder, rows, *flags, out="mine.json", env=None):
+    return Advice(folder, rows, "train", "--out", out, *flags, env=env)
 
 
 def test_autopilot_is_advised_for_big_nights_and_earns_the_quoted_lift(service, tmp_path):
     name = "Zoë's $(show) #1?"
     rows = audiences.nights(300, 20, channel=name)
     flags = "--url", service.url, "--ads-per-hour", 1.5, "--min-gap-seconds", 600
-    advice = Advice(tmp_path, rows, *flags, out="my policies/it's mine.json")
+    advice = train(tmp_path, rows, *flags, out="my policies/it's mine.json")
     assert "Use autopilot" in advice.said
     assert advice.lift > 0.15
     advice.follow()
@@ -53,7 +31,7 @@ def test_autopilot_is_advised_for_big_nights_and_earns_the_quoted_lift(service, 
 
 def test_a_stations_daily_plan_earns_the_quoted_lift(service, tmp_path):
     rows = audiences.station(400, 4, channel="advised-station")[::5]
-    advice = Advice(tmp_path, rows, "--plan", "--url", service.url, out="station.json")
+    advice = train(tmp_path, rows, "--plan", "--url", service.url, out="station.json")
     assert advice.lift > 0.25
     service.http.patch("/v1/channels/advised-station/settings", json={"clock": "replay"})
     advice.follow()
@@ -68,7 +46,7 @@ def test_a_stations_daily_plan_earns_the_quoted_lift(service, tmp_path):
 
 def test_a_shows_plan_earns_the_quoted_lift(service, tmp_path):
     rows = audiences.shows(300, 12, peak=0.2, channel="advised-show")[::3]
-    advice = Advice(tmp_path, rows, "--plan", "--url", service.url, out="show.json")
+    advice = train(tmp_path, rows, "--plan", "--url", service.url, out="show.json")
     assert "before each broadcast" in advice.said
     service.http.patch("/v1/channels/advised-show/settings", json={"clock": "replay"})
     stops = []
@@ -83,14 +61,14 @@ def test_a_shows_plan_earns_the_quoted_lift(service, tmp_path):
 def test_the_commands_use_the_key_and_do_not_show_it(tmp_path):
     with running_service(tmp_path, "--admin-keys", "a-long-enough-test-key") as keyed:
         env = {"MIDROLL_API_KEY": "a-long-enough-test-key"}
-        advice = Advice(tmp_path, audiences.nights(300, 1), "--url", keyed.url, env=env)
+        advice = train(tmp_path, audiences.nights(300, 1), "--url", keyed.url, env=env)
         assert advice.commands
         assert env["MIDROLL_API_KEY"] not in advice.said
         advice.follow()
 
 
 def test_hourly_readings_get_warnings_and_no_advice_to_serve_the_policy(tmp_path):
-    advice = Advice(tmp_path, audiences.station(3000, 5)[::60])
+    advice = train(tmp_path, audiences.station(3000, 5)[::60])
     assert re.search("a plan (loses to|only ties) a timer", advice.warned)
     assert "60 minutes apart, which is too sparse for a pace of 1 an hour" in advice.warned
     assert "do not load" in advice.said
@@ -98,7 +76,7 @@ def test_hourly_readings_get_warnings_and_no_advice_to_serve_the_policy(tmp_path
 
 
 def test_a_flat_audience_gets_no_advice(tmp_path):
-    advice = Advice(tmp_path, [(*row[:3], 75) for row in audiences.nights(50, 12)])
+    advice = train(tmp_path, [(*row[:3], 75) for row in audiences.nights(50, 12)])
     assert "a timer" in advice.warned
     assert (advice.commands, "do not load" in advice.said) == ([], True)
 

@@ -33,6 +33,8 @@ def target(url: str, channels: Iterable[str], policy: Path | None) -> "Target":
 
 
 def print_steps(instructions: "Instructions") -> None:
+    if instructions.note:
+        console().print(instructions.note, soft_wrap=False)
     for what, command in instructions.steps:
         console().print("\n" + printable(what), soft_wrap=False)
         # On one line and untouched, so that it can be pasted.

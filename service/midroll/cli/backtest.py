@@ -1,9 +1,9 @@
 """`midroll backtest`: what autopilot or a planned policy would have earned."""
 
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -16,7 +16,6 @@ from midroll.cli.budget_options import (
     Warmup,
     refuse,
     settings_of,
-    testable,
 )
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json, progress, warn
@@ -26,21 +25,8 @@ from midroll.common.files import check_writable, write_atomically
 from midroll.common.names import printable
 
 if TYPE_CHECKING:
-    from midroll.history import Recording
-    from midroll.training.autopilot.backtest import AutopilotBacktest, Settings
-    from midroll.training.plans.backtest import Backtest
-    from midroll.training.trials import End
-
-
-@dataclass(frozen=True)
-class _Job:
-    history: Path
-    settings: "Settings"
-    cpm: float
-    url: str
-    zone: tzinfo
-    report: Path | None
-    as_json: bool
+    from midroll.training.findings import Finding
+    from midroll.training.trials import Progress
 
 
 @with_read_options
@@ -48,8 +34,13 @@ def command(
     history: HistoryArgument,
     options: ReadOptions,
     autopilot: Annotated[
-        bool, typer.Option("--autopilot", help="Test autopilot, in place of planned broadcasts.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            "--autopilot/--plan",
+            help="Test only one. Default: both, or plans with --json.",
+            show_default=False,
+        ),
+    ] = None,
     policy: Annotated[
         Path | None,
         typer.Option("--policy", metavar="POLICY", help="A file, or a shipped policy's name."),
@@ -70,14 +61,20 @@ def command(
     url: AdviceUrl = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show what autopilot, or a policy with plans, would have earned on a history."""
+    """Show what autopilot and plans would have earned on a history, and how to earn it."""
     from midroll.history import read_history
     from midroll.history.dates import default_zone
+    from midroll.training import findings
 
+    for_autopilot = {"bank_hours": bank_hours, "max_gap_seconds": max_gap_seconds}
+    if autopilot is None and any(value is not None for value in for_autopilot.values()):
+        autopilot = True
+    elif autopilot is None and (end or as_json):
+        autopilot = False
     if autopilot:
         refuse("is for plans, and autopilot has none", end=end)
     else:
-        refuse("needs --autopilot", bank_hours=bank_hours, max_gap_seconds=max_gap_seconds)
+        refuse("is for autopilot, not --plan", **for_autopilot)
     rules = settings_of(ads_per_hour, min_gap_seconds, warmup_seconds, bank_hours, max_gap_seconds)
     if not 0 <= cpm <= 1e9:
         raise InvalidError(f"--cpm must be from 0 to 1e9, not {cpm:g}.")
@@ -85,130 +82,48 @@ def command(
         check_writable(report)
         if report.resolve() in (history.resolve(), policy and policy.resolve()):
             raise InvalidError(f"--report would overwrite {report}; name another file.")
-    job = _Job(history, rules, cpm, url, default_zone(options.timezone, "") or UTC, report, as_json)
+    zone = default_zone(options.timezone, "") or UTC
     read = read_history(history, options)
     print_notes(read.notes)
-    if autopilot:
-        _test_autopilot(job, read.recordings, policy)
-    else:
-        _test_plans(job, read.recordings, policy or Path("default"), end or "firm")
-    if report and not as_json:
-        console().print(printable(f"Wrote {report}."))
+    job = findings.Job(history, read.recordings, policy, rules, cpm, zone, partial(target, url))
 
-
-def _test_autopilot(job: _Job, recordings: list["Recording"], policy: Path | None) -> None:
-    from midroll.common.files import shipped_policies
-    from midroll.model.policy_files import read_policy
-    from midroll.training.autopilot.backtest import backtest_autopilot
-    from midroll.training.autopilot.report import render
-    from midroll.training.autopilot.train import has_seen
-    from midroll.training.instructions import Instructions
-    from midroll.training.timelines import sparseness
-
-    timelines = testable(job.history, recordings, job.settings.ads_per_hour)
-    warnings = sparseness(timelines, job.settings.ads_per_hour)
-    if policy and not read_policy(policy).autopilot:
-        warnings.append(f"{policy} has no section for autopilot, so the shipped one is used.")
-        policy = None
-    loaded = read_policy(policy or shipped_policies() / "autopilot.json")
-    if in_sample := has_seen(loaded, recordings):
-        warnings.append(
-            "Autopilot was fitted to this history, which flatters it. For a fair figure, backtest "
-            "on other recordings, or go by the one that `train` printed."
-        )
-    channels = (each.channel for each in timelines)
-    steps = Instructions.for_autopilot(target(job.url, channels, policy), job.settings)
+    found: list[Finding] = []
     with progress() as bar:
-        task = bar.add_task("Backtesting", total=1)
-        result = backtest_autopilot(
-            loaded, timelines, job.settings, lambda x: bar.update(task, completed=0.95 * x)
-        )
-        warnings += result.chosen.warnings()
-        if job.report:
-            write_atomically(job.report, render(result, steps, warnings, job.cpm, job.zone))
-        bar.update(task, completed=1)
-    for warning in warnings:
+
+        def task(name: str) -> "Progress":
+            number = bar.add_task(name, total=1)
+            return lambda share: bar.update(number, completed=share)
+
+        if not autopilot:
+            found.append(findings.of_plans(job, end or "firm", task("Plans")))
+        if autopilot or (autopilot is None and job.suits_autopilot):
+            found.append(findings.of_autopilot(job, task("Autopilot")))
+        if report:
+            drawing = task("Report")
+            write_atomically(report, findings.page(found))
+            drawing(1)
+    print_notes(note for each in found for note in each.notes)
+    for warning in findings.warnings(found):
         warn(printable(warning))
-    if job.as_json:
-        labels = {"policy_version": loaded.version, "in_sample": in_sample, "warnings": warnings}
-        print_json(result.to_json(job.cpm) | steps.to_json() | labels)
+    if as_json:
+        print_json(found[0].as_json)
         return
-    _show_autopilot(result, job.cpm)
-    if result.chosen.earns:
-        print_steps(steps)
+    _show(found)
+    if report:
+        console().print("\n" + printable(f"Wrote {report}."))
 
 
-def _show_autopilot(result: "AutopilotBacktest", cpm: float) -> None:
-    from midroll.training.autopilot import wording
-
-    screen = console()
-    screen.print(wording.headline(result.chosen) + "\n", soft_wrap=False)
-    screen.print(plain_table([""], ["Autopilot", "Timer"], wording.facts(result.chosen, cpm)))
-    for name, rows in wording.trade_offs(result).items():
-        screen.print()
-        screen.print(plain_table([name], wording.FIGURES, rows))
-    screen.print("\n* In use. Change them with --min-gap-seconds and --bank-hours.")
-    screen.print(wording.MEANING, soft_wrap=False)
-
-
-def _test_plans(job: _Job, recordings: list["Recording"], policy: Path, end: "End") -> None:
-    from midroll.model.policy_files import read_policy
-    from midroll.training.episodes import cut
-    from midroll.training.instructions import Instructions
-    from midroll.training.plans.backtest import backtest
-    from midroll.training.plans.report import render
-    from midroll.training.plans.usual_plan import usual_plan
-    from midroll.training.timelines import sparseness, timelines_of
-
-    loaded = read_policy(policy)
-    episodes, left_out = cut(recordings)
-    print_notes(left_out)
-    if not episodes:
-        raise InvalidError(f"{job.history} has no broadcast to test on. {' '.join(left_out)}")
-    with progress() as bar:
-        task = bar.add_task("Backtesting", total=1)
-        result = backtest(
-            loaded, episodes, job.settings, end, lambda x: bar.update(task, completed=x)
-        )
-        result.warnings.extend(sparseness(timelines_of(recordings), job.settings.ads_per_hour))
-        if job.report:
-            where = target(job.url, (each.channel for each in episodes), policy)
-            steps = Instructions.for_plan(where, usual_plan(episodes, job.settings, end))
-            write_atomically(job.report, render(result, steps, job.cpm, job.zone))
-        bar.update(task, completed=1)
-    for warning in result.warnings:
-        warn(warning)
-    if job.as_json:
-        print_json({"policy_version": loaded.version} | _plans_as_json(result, job.cpm))
-    else:
-        _show_plans(result, job.cpm)
-
-
-def _plans_as_json(result: "Backtest", cpm: float) -> dict[str, Any]:
-    return {
-        "broadcasts": len(result.episodes),
-        "end": result.end,
-        "in_sample": result.in_sample,
-        "schedulers": {
-            name: result.lift(name).to_json("lift")
-            | result.lead(name).to_json("policy_lead")
-            | {"ads_aired": round(each.ads_aired, 4), "revenue": round(each.views * cpm / 1000, 4)}
-            for name, each in result.results.items()
-        },
-        "warnings": result.warnings,
-    }
-
-
-def _show_plans(result: "Backtest", cpm: float) -> None:
-    from midroll.training.plans.backtest import TRY_AUTOPILOT
+def _show(found: list["Finding"]) -> None:
+    from midroll.training import findings
 
     screen = console()
-    screen.print(result.summary() + "\n", soft_wrap=False)
-    header, rows = result.table(cpm)
-    screen.print(plain_table(header[:1], header[1:], rows))
-    screen.print(
-        "Lift weighs every broadcast alike. Policy's lead is the 95% interval of its lift less "
-        f"that scheduler's. Revenue is viewers at the breaks, at {cpm:g} a thousand.\n\n"
-        + TRY_AUTOPILOT,
-        soft_wrap=False,
-    )
+    for each in found:
+        screen.print(each.headline + "\n", soft_wrap=False)
+        for header, rows in each.tables:
+            screen.print(plain_table(header[:1], header[1:], rows))
+            screen.print()
+        screen.print(each.legend + "\n", soft_wrap=False)
+    if verdict := findings.verdict(found):
+        screen.print(verdict, soft_wrap=False)
+    if (best := findings.best(found)).earns:
+        print_steps(best.instructions)

@@ -1,17 +1,13 @@
 """The flags with which `train`, `backtest` and `replay` are told the rules to play by."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from midroll.cli.history_options import print_notes
 from midroll.common.errors import InvalidError
 
 if TYPE_CHECKING:
-    from midroll.history import Recording
     from midroll.training.autopilot.backtest import Settings
-    from midroll.training.timelines import Timeline
 
 AdsPerHour = Annotated[float, typer.Option(help="The pace: ads for each hour on air.")]
 MinGap = Annotated[float, typer.Option(help="The least time from one break's start to the next.")]
@@ -56,20 +52,6 @@ def settings_of(
             f"--max-gap-seconds must be from that to 31 days, not {max_gap_seconds:g}."
         )
     return Settings(ads_per_hour, min_gap_seconds, warmup_seconds, bank_hours, max_gap_seconds)
-
-
-def testable(history: Path, recordings: list["Recording"], ads_per_hour: float) -> list["Timeline"]:
-    """The channels on which autopilot could earn an ad at this pace. There is one at least."""
-    from midroll.training.autopilot.backtest import long_enough
-    from midroll.training.timelines import sparseness, timelines_of
-
-    everyone = timelines_of(recordings)
-    timelines, left_out = long_enough(everyone, ads_per_hour)
-    if not timelines:
-        causes = [*sparseness(everyone, ads_per_hour), "It is too short to earn an ad."]
-        raise InvalidError(f"Autopilot cannot be tested on {history}. {causes[0]}")
-    print_notes(left_out)
-    return timelines
 
 
 def refuse(reason: str, **flags: object) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from midroll.cli.advice import DEFAULT_URL
-from midroll.cli.budget_options import BankHours, MaxGap, refuse, settings_of, testable
+from midroll.cli.budget_options import BankHours, MaxGap, refuse, settings_of
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json, progress
 from midroll.cli.tables import plain_table
@@ -55,7 +55,9 @@ def command(
 ) -> None:
     """Send a recording to a running service, under fresh channel names, and list its breaks."""
     from midroll.client import Client, SettingsChange
+    from midroll.training.autopilot.backtest import testable
     from midroll.training.replay import Settings, prepare, prepare_autopilot, send
+    from midroll.training.timelines import timelines_of
 
     if math.isnan(min_gap_seconds + warmup_seconds):
         raise InvalidError("--min-gap-seconds and --warmup-seconds must be numbers.")
@@ -69,7 +71,8 @@ def command(
     read = read_history(history, options)
     print_notes(read.notes)
     if autopilot:
-        timelines = testable(history, read.recordings, pace)
+        timelines, left_out = testable(history, timelines_of(read.recordings), pace)
+        print_notes(left_out)
         chosen = cast(SettingsChange, asdict(rules) | {"policy": policy, "cpm": cpm})
         replays = prepare_autopilot(timelines, chosen)
     else:

@@ -13,6 +13,7 @@ from midroll.common.errors import InvalidError
 from midroll.common.names import MAX_NAME_LENGTH, check_name
 from midroll.schedule.terms import Terms
 from midroll.training.autopilot.backtest import Settings
+from midroll.training.autopilot.wording import in_words
 
 _PLAN_FIELDS = ("ads", "duration_seconds", "end", "repeat", "min_gap_seconds", "warmup_seconds")
 
@@ -34,16 +35,18 @@ class Instructions:
     target: Target
     kind: Literal["autopilot", "plan"]
     body: dict[str, Any]
+    note: str = ""
+    """What to know before running the commands."""
 
     @classmethod
     def for_autopilot(cls, target: Target, settings: Settings) -> "Instructions":
         body = {"autopilot": True, "policy": target.policy} | asdict(settings)
-        return cls(target, "autopilot", _tidy(body))
+        return cls(target, "autopilot", _tidy(body), in_words(settings))
 
     @classmethod
-    def for_plan(cls, target: Target, terms: Terms) -> "Instructions":
+    def for_plan(cls, target: Target, terms: Terms, note: str = "") -> "Instructions":
         body = {"policy": target.policy} | {name: getattr(terms, name) for name in _PLAN_FIELDS}
-        return cls(target, "plan", _tidy(body))
+        return cls(target, "plan", _tidy(body), note)
 
     @property
     def steps(self) -> list[tuple[str, str]]:
@@ -70,12 +73,11 @@ class Instructions:
             "commands": [command for _, command in self.steps],
         }
 
-    def html(self, *, earns: bool, note: str = "") -> list[str]:
-        """Settings that lose are shown, but not as advice."""
-        steps = [report.paragraph(note)] if note else []
+    def html(self, *, advised: bool) -> list[str]:
+        steps = [report.paragraph(self.note)] if self.note else []
         for what, command in self.steps:
             steps += [report.paragraph(what.replace("`", "")), report.code(command)]
-        if not earns:
+        if not advised:
             return [report.folded("The settings that were tested", *steps)]
         return [report.heading("The settings to use"), *steps]
 

@@ -121,7 +121,7 @@ def test_a_loss_is_a_warning_and_not_advice(tmp_path):
     ("arguments", "cause"),
     [
         (["backtest", "--autopilot"], "60 minutes apart, which is too sparse"),
-        (["backtest", "--bank-hours", 6], "--bank-hours needs --autopilot"),
+        (["backtest", "--plan", "--bank-hours", 6], "--bank-hours is for autopilot"),
         (["backtest", "--autopilot", "--end", "firm"], "--end is for plans"),
         (["backtest", "--autopilot", "--bank-hours", "nan"], "--bank-hours must be"),
         (["backtest", "--autopilot", "--max-gap-seconds", 1800], "earned every 3600 seconds"),

@@ -114,9 +114,8 @@ def test_it_warns_of_the_training_data_under_any_name(early_show, tmp_path):
 def test_the_report_draws_every_broadcast_and_keeps_names_as_text(tmp_path):
     name = "<script>$\\frac{1$&"
     history = audiences.save(audiences.shows(50, 3, channel=name), tmp_path / "history.csv")
-    done = run_midroll("backtest", history, "--report", tmp_path / "report.html")
+    done = run_midroll("backtest", history, "--plan", "--report", tmp_path / "report.html")
     assert "hindsight" in done.stdout, done.stderr
-    assert "--autopilot" in done.stdout
     page = (tmp_path / "report.html").read_text()
     summary, _, details = page.partition("<details>")
     assert [part.count('src="data:image') for part in (summary, details)] == [1, 3]

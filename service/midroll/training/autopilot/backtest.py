@@ -5,16 +5,18 @@ from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from midroll.common.errors import InvalidError
 from midroll.history.broadcasts import usual_spacing
 from midroll.model.policy import Policy
 from midroll.schedule import offline
 from midroll.schedule.settings import Defaults
 from midroll.training.episodes import counted
-from midroll.training.timelines import HOUR, Played, Timeline, mean_lift
+from midroll.training.timelines import HOUR, Played, Timeline, mean_lift, sparseness
 from midroll.training.trials import LEAST_LIFT, Budget, Lift, Progress, shares
 
 GAPS_SECONDS = (300, 600, 900, 1800)
@@ -160,6 +162,17 @@ def long_enough(
     if not (short := len(timelines) - len(kept)):
         return kept, []
     return kept, [f"Left out {counted(short, 'channel')} with too little time on air for one ad."]
+
+
+def testable(
+    history: Path, everyone: Sequence[Timeline], ads_per_hour: float
+) -> tuple[list[Timeline], list[str]]:
+    """Like `long_enough`, but it is an error if no channel is."""
+    timelines, left_out = long_enough(everyone, ads_per_hour)
+    if not timelines:
+        causes = [*sparseness(everyone, ads_per_hour), "It is too short to earn an ad."]
+        raise InvalidError(f"Autopilot cannot be tested on {history}. {causes[0]}")
+    return timelines, left_out
 
 
 def play(

@@ -10,7 +10,6 @@ from midroll.training.autopilot import wording
 from midroll.training.autopilot.backtest import AutopilotBacktest
 from midroll.training.day_chart import AUDIENCE, OURS, Moments, day_chart
 from midroll.training.episodes import sample
-from midroll.training.instructions import Instructions
 from midroll.training.timelines import Played
 
 MAX_DRAWN = 40
@@ -21,35 +20,26 @@ _TRADE_OFFS = (
 )
 
 
-def render(
-    result: AutopilotBacktest,
-    instructions: Instructions,
-    warnings: list[str],
-    cpm: float,
-    zone: tzinfo,
-) -> str:
+def render(result: AutopilotBacktest, settings: list[str], cpm: float, zone: tzinfo) -> list[str]:
+    """Parts of a page. `settings` are those that say how to earn this."""
     chosen = result.chosen
-    parts = [report.paragraph(each, warning=True) for each in warnings]
-    parts += [
+    parts = [
         report.paragraph(wording.headline(chosen)),
         _summary_chart(chosen.channels, zone),
-        report.table(["", "Autopilot", "Timer"], wording.facts(chosen, cpm)),
+        report.table(*wording.facts(chosen, cpm)),
         report.paragraph(wording.MEANING),
-        *instructions.html(earns=chosen.earns, note=wording.in_words(chosen.settings)),
+        *settings,
         report.folded(
             "With another gap or bank",
             report.paragraph(_TRADE_OFFS),
-            *(
-                report.table([name, *wording.FIGURES], rows)
-                for name, rows in wording.trade_offs(result).items()
-            ),
+            *(report.table(*each) for each in wording.trade_offs(result)),
         ),
         report.folded("Where the ads fell", *_drawings(chosen.channels, zone)),
     ]
     if len(chosen.channels) > 1:
         parts.append(report.folded("Each channel", *_channel_table(chosen.channels)))
     parts.append(report.folded("How this is measured", report.paragraph(wording.METHOD)))
-    return report.page("Backtest of autopilot", parts)
+    return parts
 
 
 def _summary_chart(channels: list[Played], zone: tzinfo) -> str:

@@ -8,13 +8,15 @@ METHOD = (
     "Each channel is played in order, as if it were new to midroll. An ad earns the viewers a "
     "minute after its decision, and one still in the bank at the end earns nothing. The timer "
     "runs ads at the same pace, and is averaged over all the minutes at which it could start. "
-    "Channels weigh the same, whatever their sizes. The longest wait is time on air within one "
-    "broadcast."
+    "The lift for each ad compares one of autopilot's ads with one of the timer's. Channels weigh "
+    "the same, whatever their sizes. The longest wait is time on air within one broadcast."
 )
 MEANING = (
     "The same ads meet more viewers, so the average viewer sees more of them, most of all on big "
     "nights. A history cannot show who would leave over that."
 )
+Table = tuple[list[str], list[list[str]]]
+"""A header and rows."""
 FIGURES = ["Lift", "Each ad", "Aired", "Busiest hour", "Longest wait"]
 
 
@@ -37,17 +39,16 @@ def in_words(settings: Settings) -> str:
     longest = settings.max_gap_seconds
     at_most = f" and at most {duration(longest)}" if longest else ""
     return (
-        f"A pace of {settings.ads_per_hour:g} an hour, a gap of at least "
+        f"Set a pace of {settings.ads_per_hour:g} an hour, a gap of at least "
         f"{duration(settings.min_gap_seconds)}{at_most}, "
         f"and a bank of {settings.bank_hours:g} hours."
     )
 
 
-def facts(outcome: Outcome, cpm: float) -> list[list[str]]:
-    """(what, autopilot's, the timer's)."""
+def facts(outcome: Outcome, cpm: float) -> Table:
     period = 3600 / outcome.settings.ads_per_hour
     revenue, timer_revenue = outcome.revenues(cpm)
-    return [
+    return ["", "Autopilot", "Timer"], [
         ["Lift", f"{outcome.lift.value:+.1%}", ""],
         ["Lift for each ad", f"{outcome.lift_per_ad:+.1%}", ""],
         ["Ads aired", f"{outcome.ads:,}", f"{outcome.timer_ads:,.0f}"],
@@ -62,16 +63,19 @@ def facts(outcome: Outcome, cpm: float) -> list[list[str]]:
     ]
 
 
-def trade_offs(result: AutopilotBacktest) -> dict[str, list[list[str]]]:
-    """For the gap and the bank, rows of a value and then `FIGURES`. A star marks the one in use."""
+def trade_offs(result: AutopilotBacktest) -> list[Table]:
+    """One for the gap and one for the bank. A star marks the one in use."""
 
     def row(seconds: float, outcome: Outcome) -> list[str]:
         return [duration(seconds) + "*" * (outcome is result.chosen), *figures(outcome)]
 
-    return {
-        "Gap": [row(each.settings.min_gap_seconds, each) for each in result.by_gap],
-        "Bank": [row(3600 * each.settings.bank_hours, each) for each in result.by_bank],
-    }
+    return [
+        (["Gap", *FIGURES], [row(each.settings.min_gap_seconds, each) for each in result.by_gap]),
+        (
+            ["Bank", *FIGURES],
+            [row(3600 * each.settings.bank_hours, each) for each in result.by_bank],
+        ),
+    ]
 
 
 def figures(outcome: Outcome | Played) -> list[str]:

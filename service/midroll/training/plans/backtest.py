@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,10 +25,6 @@ from midroll.training.trials import (
     shares,
 )
 
-TRY_AUTOPILOT = (
-    "This tests plans, whose ads end with each broadcast or day. Autopilot saves them for big "
-    "nights, and usually earns more. Add --autopilot to the command to test it."
-)
 _RANDOM_DRAWS = 20
 
 
@@ -72,10 +69,9 @@ class Backtest:
 
     def summary(self) -> str:
         return (
-            f"On {describe(self.episodes)} with {self.end} ends, the policy earns "
-            f"{self.lift('policy')} against a timer. Every scheduler had a budget of "
-            f"{self.budget.ads_per_hour:g} an hour, and a gap of "
-            f"{self.budget.min_gap_seconds:,g} s."
+            f"On {describe(self.episodes)} with {self.end} ends, plans earn "
+            f"{self.lift('policy')} against a timer at {self.budget.ads_per_hour:g} an hour. "
+            f"Every scheduler kept a gap of {self.budget.min_gap_seconds:,g} s."
         )
 
     def table(self, cpm: float) -> tuple[list[str], list[list[str]]]:
@@ -93,6 +89,20 @@ class Backtest:
             for name, result in self.results.items()
         ]
         return header, rows
+
+    def to_json(self, cpm: float) -> dict[str, Any]:
+        schedulers = {
+            name: self.lift(name).to_json("lift")
+            | self.lead(name).to_json("policy_lead")
+            | {"ads_aired": round(each.ads_aired, 4), "revenue": round(each.views * cpm / 1000, 4)}
+            for name, each in self.results.items()
+        }
+        return {
+            "broadcasts": len(self.episodes),
+            "end": self.end,
+            "in_sample": self.in_sample,
+            "schedulers": schedulers,
+        }
 
 
 def backtest(
@@ -121,8 +131,9 @@ def backtest(
     draws["hindsight"] = [[baselines.hindsight(trial) for trial in trials]]
     if seen_before := recognised(episodes, trained_on(policy)):
         warnings.append(
-            f"The policy was trained on {describe(seen_before)} of these, which flatters it. For a "
-            "fair figure, backtest on other recordings, or go by the one that `train` printed."
+            f"The policy was trained on {describe(seen_before)} in this history, which flatters "
+            "it. For a fair figure, backtest on other recordings, or go by the one that `train` "
+            "printed."
         )
     results = {name: _result(trials, each, len(episodes)) for name, each in draws.items()}
     return Backtest(episodes, trials, budget, end, results, bool(seen_before), warnings)

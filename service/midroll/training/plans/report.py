@@ -7,8 +7,7 @@ import numpy as np
 from midroll.common import report
 from midroll.training.day_chart import AUDIENCE, OURS, TIMER, Moments, day_chart
 from midroll.training.episodes import Episode, sample
-from midroll.training.instructions import Instructions
-from midroll.training.plans.backtest import TRY_AUTOPILOT, Backtest, shown
+from midroll.training.plans.backtest import Backtest, shown
 from midroll.training.trials import GUESSES
 
 MAX_DRAWN = 100
@@ -28,13 +27,10 @@ _METHOD = (
     "thousand, and assumes that nobody leaves over an ad. The timetable follows the average curve "
     "of the other broadcasts. Hindsight knows the future."
 )
-_OWN_LENGTH = (
-    "Each broadcast was planned with its own length. This is the plan for one of average length: "
-    "change duration_seconds for each, and ads to match, at {pace:g} an hour."
-)
 
 
-def render(result: Backtest, instructions: Instructions, cpm: float, zone: tzinfo) -> str:
+def render(result: Backtest, settings: list[str], cpm: float, zone: tzinfo) -> list[str]:
+    """Parts of a page. `settings` are those that say how to earn this."""
     header, rows = result.table(cpm)
 
     def columns(*places: int) -> str:
@@ -42,22 +38,16 @@ def render(result: Backtest, instructions: Instructions, cpm: float, zone: tzinf
             [header[at] for at in places], [[row[at] for at in places] for row in rows]
         )
 
-    note = "" if instructions.body["repeat"] else _OWN_LENGTH
-    parts = [report.paragraph(each, warning=True) for each in result.warnings]
-    parts += [
+    return [
         report.paragraph(result.summary()),
         _summary_chart(result, zone),
         columns(0, 1, 4, 5),
-        report.paragraph(TRY_AUTOPILOT),
-        *instructions.html(
-            earns=result.lift("policy").value > 0, note=note.format(pace=result.budget.ads_per_hour)
-        ),
+        *settings,
         report.folded("Where the ads fell", *_drawings(result, zone)),
         report.folded(
             "How this is measured", report.paragraph(_METHOD.format(cpm=cpm)), columns(0, 2, 3)
         ),
     ]
-    return report.page(f"Backtest of {instructions.target.policy}", parts)
 
 
 def _summary_chart(result: Backtest, zone: tzinfo) -> str:
