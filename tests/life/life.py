@@ -353,7 +353,13 @@ class Life:
 
     def _state(self):
         """Only to pick up the thread after a wrong clock, where replies are rounded."""
-        return self.api.run(self.api.service.channels.view("news")).state
+        found = []
+
+        async def look():  # asyncio would print a result this large, which is slow
+            found.append(await self.api.service.channels.view("news"))
+
+        self.api.run(look())
+        return found[0].state
 
     def _round_ads_run(self):
         return self._state()["rounds"]["round_ads_run"]

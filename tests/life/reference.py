@@ -338,7 +338,7 @@ class Reference:
             show.round_ads_run = set()
             latest, began = self.latest_own, self.round_end - self.terms["duration_seconds"]
             began = -inf if show.start is None else began
-            if latest and latest.status != "cancelled" and latest.start >= began:
+            if show.ads_run and latest and latest.status != "cancelled" and latest.start >= began:
                 show.round_ads_run = set(range(int(self.terms["ads"])))  # it has had its share
 
     def put_plan(self, name, body):

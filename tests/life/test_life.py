@@ -181,6 +181,12 @@ class ChannelLife(RuleBasedStateMachine):
     def external_break(self, ago, seconds):
         self.life.record_break(ago, seconds)
 
+    @rule(seconds=one_of(MINUTE, 10 * MINUTE))
+    def tick_soon_after_another_break(self, seconds):
+        self.life.record_break(0, 30)
+        self.life.wait(seconds)
+        self.life.tick(self.count(), opportunity=True)
+
     @rule(
         back=one_of(0, 0, 1, 4),
         status=one_of("failed", "aired", "claimed"),

@@ -68,3 +68,12 @@ def test_a_plan_gets_back_a_failed_ad_that_it_took_over_from_autopilot(api, news
     assert news.plan(ads=3, duration_seconds=3 * HOUR)["ads_remaining"] == 2
     ok(news.report(entry, "failed"))
     assert news.read("/broadcast")["ads_remaining"] == 3
+
+
+@pytest.mark.parametrize("hours_on_air", [0, 4])
+def test_autopilot_switched_off_between_streams_leaves_the_next_its_ads(api, news, hours_on_air):
+    ok(api.put(f"{news.path}/settings", {"autopilot": True}))
+    news.stops(range(0, hours_on_air * HOUR, 15 * MINUTE))
+    news.tick(DAY, None)
+    ok(api.patch(f"{news.path}/settings", {"autopilot": False}))
+    assert news.tick(DAY + MINUTE)["ads_remaining"] == 1

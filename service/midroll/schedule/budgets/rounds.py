@@ -91,6 +91,7 @@ def take_over_from_bank(states: States, at: Ints) -> None:
     """A round in which autopilot has run an ad has had its share."""
     begin_round(states, at)
     served = states["breaks"]["own_start"] >= round_start(states)
+    served &= states["rounds"]["ads_run"] > 0  # one that has yet to start has no round
     states["rounds"]["round_ads_run"] = states["terms"]["ads"] * served
 
 
