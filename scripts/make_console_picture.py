@@ -1,14 +1,14 @@
-"""Regenerate docs/images/console.png from a running `midroll serve --demo`. Takes six minutes.
+"""Regenerate docs/images/console.png from a running `midroll serve --demo`.
+
+Let the demo run for 20 minutes first, so that its figures rest on more than a few breaks.
 
 python scripts/make_console_picture.py [URL]
 """
 
-import io
 import shutil
 import sys
 from pathlib import Path
 
-from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 OUTPUT = Path(__file__).parents[1] / "docs" / "images" / "console.png"
@@ -29,6 +29,4 @@ def screenshot(url: str) -> bytes:
 
 if __name__ == "__main__":
     url = sys.argv[1] if len(sys.argv) > 1 else "http://127.0.0.1:8000"
-    picture = Image.open(io.BytesIO(screenshot(url))).convert("RGB")
-    OUTPUT.parent.mkdir(exist_ok=True)
-    picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(OUTPUT, optimize=True)
+    OUTPUT.write_bytes(screenshot(url))
