@@ -37,7 +37,7 @@ class Life:
         self.rules = Reference(flags=flags)
         self.skew = 0
         """How far the server's clock is ahead."""
-        self.corrected_by, self.written_at = inf, 0
+        self.corrections, self.written_at = set(), 0
         self.counts = []
         self.reportable = []
         self.steps = 0
@@ -66,9 +66,9 @@ class Life:
     def wait(self, seconds):
         self.rules.now += seconds
         # A silence as long as a correction looks just like a clock that was behind, and returns.
-        excess = self.rules.now - self.written_at - self.corrected_by
-        if not self.skew and -2 * MINUTE <= excess <= 2 * SILENCE:
-            self.rules.now += 2 * SILENCE - excess + 1
+        for by in () if self.skew else sorted(self.corrections):
+            if -2 * MINUTE <= (excess := self.rules.now - self.written_at - by) <= 2 * SILENCE:
+                self.rules.now += 2 * SILENCE - excess + 1
         self.api.now = START + self.rules.now + self.skew
 
     def sweep(self):
@@ -269,7 +269,8 @@ class Life:
         if sweeps:
             self.wait(0)
             self.sweep()
-        self.skew, self.corrected_by = 0, by if by > SILENCE else inf
+        self.skew = 0
+        self.corrections |= {by} if by > SILENCE else set()
         self.wait(MINUTE)
         decision = self._unchecked_tick({"viewers": last, "at": self.rules.now})
         assert decision["reason"] not in ("late", "stale"), "the channel has not recovered"
