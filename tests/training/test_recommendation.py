@@ -4,6 +4,7 @@ import json
 import re
 from itertools import groupby
 
+import numpy as np
 import pytest
 
 from tests.support import audiences
@@ -56,6 +57,28 @@ def test_a_shows_plan_earns_the_quoted_lift(service, tmp_path):
         service.http.delete("/v1/channels/advised-show/broadcast")
     assert advice.lift > 0.15
     assert lift_of(rows, stops) == pytest.approx(advice.lift, abs=0.04)
+
+
+def test_broadcasts_of_many_lengths_are_told_to_plan_each_one(service, tmp_path):
+    random, shown = np.random.default_rng(0), []
+    for day in range(16):
+        rising = 300 * np.linspace(0.3, 1.5, 480 if day % 4 == 0 else 60)
+        start = audiences.MONDAY + 86400 * day
+        counts = enumerate(audiences.viewers(rising, random, 10))
+        shown.append([(f"one-off-{day}", "1", start + 60 * m, n) for m, n in counts])
+    rows = [row for broadcast in shown for row in broadcast]
+    advice = train(tmp_path, rows, "--plan", "--url", service.url, out="one-off.json")
+    assert "differ too much in length" in advice.said
+    advice.follow()
+    plan, lifts = service.http.get("/v1/channels/one-off-0/broadcast").json(), []
+    for rows in shown:
+        own = {"ads": len(rows) // 60, "duration_seconds": 60 * len(rows), "clock": "replay"}
+        own |= {"policy": plan["policy"], "end": plan["end"]}
+        service.http.put(f"/v1/channels/{rows[0][0]}/broadcast", json=own).raise_for_status()
+        lifts.append(lift_of(rows, stops_of(service, rows[0][0], rows)))
+    quoted = float(re.search(r"it earns ([-+][\d.]+)%", advice.said)[1]) / 100
+    assert quoted > 0.15
+    assert np.mean(lifts) == pytest.approx(quoted, abs=0.05)
 
 
 def test_the_commands_use_the_key_and_do_not_show_it(tmp_path):

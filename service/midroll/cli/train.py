@@ -164,6 +164,8 @@ def _show(
     say(result.verdict())
     if result.best:
         print_steps(ways[result.best])
+    elif result.needs_own_lengths:
+        print_steps(ways["plan"])
     elif result.wanted != "plan" and not result.judges_autopilot:
         say("Autopilot needs no training. Send it a live count every 5 minutes or less.")
         untrained = replace(ways["autopilot"].target, policy=None)

@@ -1,6 +1,6 @@
 """Autopilot or a plan: which earns more on a history, measured alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from midroll.schedule.terms import Terms
@@ -25,6 +25,8 @@ class Recommendation:
     """None if there is too little history to judge a plan."""
     wanted: Way | None = None
     """The owner's own choice."""
+    own_length_lift: Lift | None = None
+    """Of plans that each know their broadcast's length, if that is surely above a timer's."""
 
     @property
     def lifts(self) -> dict[Way, Lift]:
@@ -53,7 +55,18 @@ class Recommendation:
         shipped = self.autopilot.shipped
         return bool(shipped and shipped.hours / len(shipped.channels) >= self.settings.bank_hours)
 
+    @property
+    def needs_own_lengths(self) -> bool:
+        """Nothing earns that can be set once, but a plan made for each broadcast does."""
+        return not self.best and self.wanted != "autopilot" and self.own_length_lift is not None
+
     def verdict(self) -> str:
+        if self.needs_own_lengths:
+            return (
+                "These broadcasts differ too much in length for one plan. With a plan for each, "
+                f"it earns {self.own_length_lift} against a timer. Set duration_seconds to the "
+                f"broadcast's real length, and ads to {self.settings.ads_per_hour:g} for each hour."
+            )
         if (best := self.best) is None:
             return "This history shows no lift over a timer, so do not load that file."
         text = f"Use {_NAMES[best]}. On this history it earns {self.lifts[best]} against a timer."
@@ -65,7 +78,7 @@ class Recommendation:
 
     def warnings(self) -> list[str]:
         judged = {way: lift for way, lift in self.lifts.items() if self.wanted in (None, way)}
-        if self.best or not judged:
+        if self.best or self.needs_own_lengths or not judged:
             return []
         verdicts = (
             f"{_NAMES[way]} {'loses to' if lift.value <= -LEAST_LIFT else 'only ties'} a timer "
@@ -82,4 +95,7 @@ def recommend(
         return Recommendation(settings, autopilot, None, None, wanted)
     plan = usual_plan(plans.episodes, settings)
     lift = plan_lift(plan, settings.ads_per_hour, plans.held_out)
-    return Recommendation(settings, autopilot, plan, lift, wanted)
+    firm = plans.candidates[plans.chosen]["firm"]
+    is_sure = firm.interval is not None and firm.interval[0] >= LEAST_LIFT and not plan.repeat
+    result = Recommendation(settings, autopilot, plan, lift, wanted, firm if is_sure else None)
+    return replace(result, plan=replace(plan, end="firm")) if result.needs_own_lengths else result
