@@ -141,6 +141,17 @@ def test_a_silent_channel_is_not_shown_as_live(page, studio):
     expect(page.locator("#status")).to_have_text("Live")
 
 
+def test_a_channel_that_ticks_every_15_minutes_is_silent_only_when_one_is_missed(page, studio):
+    for _ in range(3):
+        studio.tick(100, after=900)
+    studio.now += 800
+    page.goto(studio.url)
+    expect(page.locator("#status")).to_have_text("Live")
+    expect(page.locator("#headline")).to_have_text("Waiting for the next viewer count")
+    studio.now += 600
+    expect(page.locator("#status")).to_have_text("Silent")
+
+
 def test_a_plan_that_has_run_out_says_what_to_do_and_doing_it_works(page, studio):
     studio.put("/broadcast", ads=1, duration_seconds=1800, end="firm")
     studio.stream([100] * 9)

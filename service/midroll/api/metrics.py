@@ -96,7 +96,7 @@ class Stored:
         yield from self._totals()
         for name, count, meaning in (
             ("live_channels", "live", "Channels with a live broadcast."),
-            ("silent_channels", "silent", "Live channels with no known count for five minutes."),
+            ("silent_channels", "silent", "Live channels whose next known count is overdue."),
             ("drifting_channels", "drifting", "Live channels whose model fit is under 0.7."),
             (
                 "rounds_under_way",

@@ -102,7 +102,7 @@ def spacing(states: States, tick_seconds: Floats) -> tuple[Floats, Floats]:
 def count_now(states: States, moment: Ints) -> Floats:
     """The last tick's count; NaN if it had none, or if it no longer stands."""
     feed = states["feed"]
-    stands = moment - feed["last_at"] <= _count_lasts(feed["intervals"])
+    stands = moment - feed["last_at"] <= count_lasts(feed["intervals"])
     return np.where(stands, feed["last_viewers"], np.nan)
 
 
@@ -111,7 +111,7 @@ def count_at(state: State, at: int, times: Floats, counts: Floats) -> float | No
     feed = state["feed"]
     times = np.append(times, feed["known_at"])
     counts = np.append(counts, feed["known_viewers"])
-    standing = np.flatnonzero((times <= at) & (at - times <= _count_lasts(feed["intervals"])))
+    standing = np.flatnonzero((times <= at) & (at - times <= count_lasts(feed["intervals"])))
     return float(counts[standing[times[standing].argmax()]]) if len(standing) else None
 
 
@@ -138,7 +138,8 @@ def _note_interval(states: States, at: Ints, polled: Mask) -> None:
     feed["ticked"] |= polled
 
 
-def _count_lasts(intervals: Floats) -> Floats:
+def count_lasts(intervals: Floats) -> Floats:
+    """For how long a count stands: five minutes, or longer where ticks come less often."""
     usual = intervals.sum(axis=-1) - intervals.min(axis=-1) - intervals.max(axis=-1)
     result: Floats = np.maximum(STALE_AFTER, 1.5 * SECOND * usual)
     return result

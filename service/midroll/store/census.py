@@ -9,8 +9,8 @@ import numpy as np
 from midroll.model.arrays import Mask
 from midroll.schedule import blockers, books
 from midroll.schedule.budgets import bank
+from midroll.schedule.feed import count_lasts
 from midroll.schedule.state import (
-    SECOND,
     Phase,
     States,
     channel_time,
@@ -18,7 +18,6 @@ from midroll.schedule.state import (
     on_autopilot,
 )
 
-SILENT_AFTER = 300 * SECOND
 DRIFTING_UNDER = 0.7
 
 Rank = tuple[int, float, float, str]
@@ -38,9 +37,10 @@ class Census(msgspec.Struct):
 
 
 def is_silent(states: States, now: int) -> Mask:
-    """Live, but with no known count for five minutes."""
+    """Live, but its next known count is overdue."""
+    waited = now - states["broadcast"]["active_wall"]
     result: Mask = in_phase(states, Phase.LIVE) & (
-        now - states["broadcast"]["active_wall"] > SILENT_AFTER
+        waited > count_lasts(states["feed"]["intervals"])
     )
     return result
 

@@ -21,6 +21,10 @@ export function explain({ channel, decision, breaks, now }) {
   if (playing && isOpen(channel)) return explainBreak(playing, now);
   // The gap or an empty bank would pass by itself; missing counts will not.
   if (channel.silent && decision.reason !== "stale") return REASONS.unknown_count();
+  // Between the counts of a sender that is slow but steady, nothing is wrong.
+  if (decision.reason === "stale" && !channel.silent && !channel.warnings.length) {
+    return ["wait", "Waiting for the next viewer count", "An ad can start only when one arrives."];
+  }
   return (REASONS[decision.reason] ?? REASONS.below_threshold)(facts);
 }
 
