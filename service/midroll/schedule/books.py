@@ -56,13 +56,13 @@ def follow_terms(group: Group) -> None:
     post(group)
 
 
-def run_timer(group: Group, viewers: Floats, chance: Mask, banked: Floats) -> None:
-    """`chance` says where an ad could air now, and `banked` what the bank has just gained."""
+def run_timer(group: Group, viewers: Floats, chance: Mask, accrued: Floats) -> None:
+    """`chance` says where an ad could air now, and `accrued` what the bank has just gained."""
     states, terms, books = group.states, group.states["terms"], group.states["books"]
     audience = np.where(chance, viewers, 0)
     _weigh_in(books["account"], states["feed"]["intervals"][:, 0] * chance, audience)
-    if banked.any():
-        _weigh_in(states["autopilot_account"], banked * chance, audience)
+    if accrued.any():
+        _weigh_in(states["autopilot_account"], accrued * chance, audience)
     timed = chance & ~on_autopilot(states)
     if not timed.any():
         return

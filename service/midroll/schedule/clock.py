@@ -10,6 +10,7 @@ from midroll.model.arrays import Ints, Mask
 from midroll.schedule import (
     belief,
     breaks,
+    expired_plan,
     feed,
     history_buffer,
     hold,
@@ -64,7 +65,7 @@ def _step_back(group: Group, by: Ints) -> None:
     cut_short = (saved["terms"]["starts_at"] <= now) | ~saved["broadcast"]["started"]
     restored = live_clock & (saved["replaced_wall"] > now) & cut_short
     for part, _ in group.where(restored):
-        lifecycle.restore_expired_plan(part)
+        expired_plan.restore(part)
     states["step_back"] = np.zeros((), STEP_BACK)
     states["step_back"]["from_wall_seconds"] = (now + by) // SECOND * (by > SHORT_STEP)
     states["step_back"]["to_wall_seconds"] = now // SECOND * (by > SHORT_STEP)

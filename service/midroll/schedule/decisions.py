@@ -74,7 +74,7 @@ def show_break(decision: np.void, entry: Break) -> None:
     decision["at"] = entry.decided_at
 
 
-def repeat_stop(decision: np.void, entry: Break) -> list[float]:
+def answer_from_break(decision: np.void, entry: Break) -> list[float]:
     """Make `decision` what the tick that opened `entry` was told, and return that belief."""
     assert entry.answer is not None, "every break opened by a tick keeps its answer"
     decision["reason"] = Reason[entry.reason.upper()]

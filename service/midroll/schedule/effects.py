@@ -13,7 +13,7 @@ Status = Literal["scheduled", "claimed", "aired", "failed", "cancelled"]
 Cause = Literal["threshold", "deadline", "manual", "external"]
 
 
-class Answer(Struct, frozen=True):
+class StopAnswer(Struct, frozen=True):
     """What was said of the tick that opened a break, to say again if that tick is repeated."""
 
     policy_key: int
@@ -37,7 +37,7 @@ class Break(Struct, frozen=True, omit_defaults=True):
     expected_revenue: float
     spent: bool
     """Whether it took an ad from the budget."""
-    answer: Answer | None = None
+    answer: StopAnswer | None = None
     started_at: int | None = None
     impressions: int | None = None
     revenue: float | None = None

@@ -45,7 +45,10 @@ class Group:
         self.moment = np.where(self.states["terms"]["replay"], at, np.maximum(at, self.now))
 
     def where(self, chosen: Mask) -> Iterator[tuple["Group", Places]]:
-        """The chosen channels and their places here, if there are any. Changes are written back."""
+        """The chosen channels and their places here. A loop over this runs once, or not at all.
+
+        Changes are written back when its body ends, so do not `break` or `return` from it.
+        """
         count = np.count_nonzero(chosen)
         if count == len(chosen):
             yield self, slice(None)

@@ -7,11 +7,20 @@ up resumes with the next count, and the terms of a repeating one pass to the nex
 import numpy as np
 
 from midroll.model.arrays import Ints, Mask, distinct
-from midroll.schedule import belief, books, feed, history_buffer, hold, settings, staying, terms
+from midroll.schedule import (
+    belief,
+    books,
+    expired_plan,
+    feed,
+    history_buffer,
+    hold,
+    settings,
+    staying,
+    terms,
+)
 from midroll.schedule.budgets import bank, rounds
 from midroll.schedule.group import Group
 from midroll.schedule.state import (
-    EXPIRED_PLAN,
     HOUR,
     NEVER,
     SECOND,
@@ -159,7 +168,7 @@ def end(group: Group) -> None:
     for part, _ in group.where(~own["settled"]):
         _settle(part)
     bank.pause(group.states)
-    forget_expired_plan(group.states)
+    expired_plan.forget(group.states)
 
 
 def archive(group: Group) -> None:
@@ -212,26 +221,10 @@ def replace_policy(group: Group, lost: int) -> None:
     states = group.states
     settings.forget_policy(states, lost)
     for part, _ in group.where(states["expired_plan"]["terms"]["policy_key"] == lost):
-        forget_expired_plan(part.states)
+        expired_plan.forget(part.states)
     for part, _ in group.where(states["terms"]["policy_key"] == lost):
         terms.use_policy(part.states, group.policies.default_key())
         belief.reset(part)
-
-
-def forget_expired_plan(states: States) -> None:
-    states["expired_plan"] = np.zeros((), EXPIRED_PLAN)
-
-
-def restore_expired_plan(group: Group) -> None:
-    """Undo the end of a plan, for a clock that turns out to have been ahead."""
-    states, saved = group.states, group.states["expired_plan"]
-    books.post(group, level=True)
-    for part in ("terms", "broadcast", "rounds", "broadcast_id"):
-        states[part] = saved[part]
-    for part in ("account", "round_timer_ads"):
-        states["books"][part] = saved[part]
-    forget_expired_plan(states)
-    belief.reset(group)
 
 
 def expire_again(states: States, restored: Mask) -> None:
@@ -301,7 +294,7 @@ def _open_next(group: Group, *, same_stream: bool = False) -> None:
     passes_on = expires & states["terms"]["repeat"]
     for part, _ in group.where(expires):
         books.post(part, level=True)
-        _save_expiring_plan(part.states, group.now)
+        expired_plan.save(part.states, group.now)
     group.note(
         expires & ~passes_on & in_phase(states, Phase.LAPSED),
         "The plan's time is up, so the channel's settings decide from now on.",
@@ -313,15 +306,6 @@ def _open_next(group: Group, *, same_stream: bool = False) -> None:
         terms.start_afresh(part.states)
     terms.use_latest_policy(states, group.policies)
     open_broadcasts(group, same_stream=same_stream)
-
-
-def _save_expiring_plan(states: States, now: int) -> None:
-    saved = states["expired_plan"]
-    saved["replaced_wall"] = now
-    for part in ("terms", "broadcast", "rounds", "broadcast_id"):
-        saved[part] = states[part]
-    for part in ("account", "round_timer_ads"):
-        saved[part] = states["books"][part]
 
 
 def _settle(group: Group) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from midroll.common.errors import ConflictError, InvalidError
-from midroll.schedule import belief, books, lifecycle
+from midroll.schedule import belief, books, expired_plan, lifecycle
 from midroll.schedule.budgets import rounds
 from midroll.schedule.group import Group
 from midroll.schedule.rules import next_eligible
@@ -94,7 +94,7 @@ def revise(channel: Group, plan: Request, *, reopens: bool) -> None:
     missing = shortfall(channel) if before.end == "firm" and on_course else 0
     terms = _keeping_start(channel, plan.terms)
     write_plan(states, terms, plan.policy_key, plan.given)
-    lifecycle.forget_expired_plan(states)
+    expired_plan.forget(states)
     belief.follow_policy(channel, old_keys)
     postponed = terms.starts_at is not None and terms.starts_at > channel.moment[0]
     if (reopens or postponed) and not is_open(state):

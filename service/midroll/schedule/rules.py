@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule import belief, blockers, books, breaks, feed, history_buffer, staying
 from midroll.schedule.budgets import bank, kinds
-from midroll.schedule.effects import Answer, BreakChange, Cause
+from midroll.schedule.effects import BreakChange, Cause, StopAnswer
 from midroll.schedule.group import Group
 from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, on_autopilot
 
@@ -24,20 +24,21 @@ def decide(group: Group, at: Ints, viewers: Floats, opportunity: Mask) -> None:
     arrivals = feed.take(states, at, viewers, opportunity, group.moment, tick_seconds)
     feed.hear(states, group.now)
     belief.observe(group, arrivals)
-    banked = bank.accrue(states, arrivals)
+    accrued = bank.accrue(states, arrivals)
     staying.measure(states, arrivals)
 
     ads = kinds.ads_remaining(states)
     margin, forced = kinds.weigh(group, *feed.spacing(states, tick_seconds))
     reason, chance = obstacles(states, group.moment, ads, arrivals.stale, opportunity)
-    free = reason == Reason.BELOW_THRESHOLD.value
+    free = reason == Reason.BELOW_THRESHOLD.value  # no guard applies, so the budget decides
+    stops = free & (forced | (margin >= 0))
     reason[free & forced] = Reason.DEADLINE
     # A full bank or the longest gap is the cause of a stop, whatever the margin says.
     reason[free & (margin >= 0) & ~(forced & on_autopilot(states))] = Reason.THRESHOLD
     answer["reason"], answer["margin"] = reason, np.where(ads > 0, margin, np.nan)
 
-    books.run_timer(group, arrivals.viewers, chance, banked)
-    for part, places in group.where(reason <= Reason.DEADLINE.value):
+    books.run_timer(group, arrivals.viewers, chance, accrued)
+    for part, places in group.where(stops):
         _stop(part, at[places])
     history_buffer.record_counts(group, at, arrivals.counted, tick_seconds)
     review_blockers(group)
@@ -118,13 +119,15 @@ def _latency(states: States) -> Ints:
 def _stop(group: Group, at: Ints) -> None:
     """Open a break on each channel, which keeps its answer in case the tick comes again."""
     states, terms, answer = group.states, group.states["terms"], group.states["answer"]
-    causes: list[Cause] = ["deadline" if why else "threshold" for why in answer["reason"].tolist()]
+    causes: list[Cause] = [
+        "deadline" if why == Reason.DEADLINE else "threshold" for why in answer["reason"].tolist()
+    ]
     starts = np.maximum(group.moment, breaks.gap_ends(states)) + terms["lead"]
     opened = breaks.open_breaks(group, causes, at, starts, terms["break_length"].astype(np.int64))
     answer["stop_at"], answer["stop_number"] = at, states["breaks"]["count"]
     ads = kinds.ads_remaining(states)
     answers = map(
-        Answer,
+        StopAnswer,
         terms["policy_key"].tolist(),
         belief.shown(states, group.policies),
         answer["margin"].tolist(),

@@ -121,7 +121,7 @@ TERMS = _group(
     ("end", "u1"),
     ("repeat", "?"),
 )
-# Owner: `lifecycle`.
+# Owner: `lifecycle`, with the field `broadcast_id`.
 BROADCAST = _group(
     ("active_wall", "<i8"),  # the last known count, or the start or end if that came later
     ("touched_wall_seconds", "<u4"),
@@ -159,7 +159,7 @@ ANSWER = _group(
     ("reason", "u1"),
     ("blocker", "u1"),
 )
-# Owner: `belief`, with the fields `belief`, `belief_size` and `profile`.
+# Owner: `belief`, with the fields `belief`, `belief_size`, `profile` and `wants_history`.
 FILTER = _group(
     ("predicted_at", "<i8"),
     ("observed_at", "<i8"),
@@ -224,7 +224,7 @@ HISTORY = _group(
     ("size", "<u4"),
 )
 _BROADCAST_ID = ("broadcast_id", f"S{MAX_BROADCAST_ID_BYTES}")  # empty when midroll names it
-# Owner: `lifecycle`. The last plan that ran out of time, in case the clock was wrong.
+# Owner: `expired_plan`.
 EXPIRED_PLAN = _group(
     ("replaced_wall", "<i8"),  # 0 for none
     ("terms", TERMS),
@@ -246,7 +246,7 @@ STATE = _group(
     ("format", "<u2"),
     ("belief_size", "u1"),
     ("extended", "?"),  # for `store.codec`: whether `settings` to `profile` are stored
-    ("revision", "<u4"),
+    ("revision", "<u4"),  # for `store.states`: a commit compares it
     ("terms", TERMS),
     ("broadcast", BROADCAST),
     ("hold", HOLD),
@@ -261,9 +261,9 @@ STATE = _group(
     ("wants_history", "?"),  # autopilot has yet to learn from the counts before it
     ("settings", SETTINGS),
     ("bank", BANK),
-    ("autopilot_account", ACCOUNT),
-    ("profile", PROFILE),
-    ("belief", "<f8", (MAX_STATES,)),
+    ("autopilot_account", ACCOUNT),  # for `books`
+    ("profile", PROFILE),  # all that autopilot has learnt, with its own belief
+    ("belief", "<f8", (MAX_STATES,)),  # a plan's
     _BROADCAST_ID,
     ("expired_plan", EXPIRED_PLAN),
     ("step_back", STEP_BACK),

@@ -9,7 +9,7 @@ from midroll.common.errors import MidrollError, UnavailableError
 from midroll.common.slicing import give_way
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.budgets.timed_margins import PageName
-from midroll.schedule.decisions import Decisions, repeat_stop
+from midroll.schedule.decisions import Decisions, answer_from_break
 from midroll.schedule.effects import Break
 from midroll.schedule.state import Reason
 from midroll.schedule.step import Outcome, Ticks, step
@@ -145,7 +145,7 @@ class Ticker(Generic[Reply]):
                 decisions["reason"][tick] = Reason.LATE
                 continue
             decided.breaks[tick] = entries[place]
-            belief = repeat_stop(decisions[tick], entries[place])
+            belief = answer_from_break(decisions[tick], entries[place])
             if explain[tick]:
                 decided.beliefs[tick] = belief
         if stops:

@@ -1,0 +1,35 @@
+"""A copy of the last plan that ran out of time, in case the clock was wrong.
+
+Restoring it is the one write to other owners' fields: it puts back what they had written.
+"""
+
+import numpy as np
+
+from midroll.schedule import belief, books
+from midroll.schedule.group import Group
+from midroll.schedule.state import EXPIRED_PLAN, States
+
+
+def save(states: States, now: int) -> None:
+    saved = states["expired_plan"]
+    saved["replaced_wall"] = now
+    for part in ("terms", "broadcast", "rounds", "broadcast_id"):
+        saved[part] = states[part]
+    for part in ("account", "round_timer_ads"):
+        saved[part] = states["books"][part]
+
+
+def forget(states: States) -> None:
+    states["expired_plan"] = np.zeros((), EXPIRED_PLAN)
+
+
+def restore(group: Group) -> None:
+    """Undo the end of a plan, for a clock that turns out to have been ahead."""
+    states, saved = group.states, group.states["expired_plan"]
+    books.post(group, level=True)
+    for part in ("terms", "broadcast", "rounds", "broadcast_id"):
+        states[part] = saved[part]
+    for part in ("account", "round_timer_ads"):
+        states["books"][part] = saved[part]
+    forget(states)
+    belief.reset(group)
