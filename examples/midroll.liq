@@ -80,7 +80,9 @@ def midroll(~service="http://127.0.0.1:8080", ~channel, ~ads, ~notice=5., music)
   end
 
   def announce(track)
-    ignore(report(track["midroll_break"], "aired"))
+    id = track["midroll_break"]
+    log.important(label="ads", "Break #{id} is on air: #{track['filename']}")
+    ignore(report(id, "aired"))
   end
 
   # Requests run beside the stream, so a service that is slow or away never stops the music.

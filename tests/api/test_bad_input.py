@@ -59,6 +59,8 @@ def test_unknown_names_and_routes_get_problem_documents(api, news):
     assert "paper-toy" in refused(api.put(f"{news.path}/broadcast", {"policy": "x"}), 404, "policy")
     refused(api.get("/v1/nothing"), 404)
     refused(api.get(TICKS), 405)
+    assert "takes DELETE, GET, PATCH, PUT" in refused(api.post(f"{news.path}/settings", {}), 405)
+    assert "no such field" in refused(api.post(TICKS, {"viewer": 5}), 422, "viewer")
     refused(api.get("/v1/channels?limit=0"), 422, "limit")
     news.tick(0)
     refused(api.get(f"{news.path}/breaks?cursor=!"), 422, "cursor")

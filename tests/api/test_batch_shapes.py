@@ -62,6 +62,9 @@ def test_a_batch_may_be_long_but_not_too_long(api, shape):
 def test_a_line_that_is_cut_short_spoils_no_other(api):
     first, second, third = map(json.dumps, TICKS)
     assert outline(post(api, f"{first}\n{second[:-9]}\n{third}\n")) == [0, "ticks", 2]
+    decisions = post(api, f"{first}\n\nnope\n{second}\n{{\n").json()["decisions"]
+    assert "on line 3" in decisions[1]["error"]["detail"]
+    assert "on line 5" in decisions[3]["error"]["detail"]
     assert outline(post(api, first)) == [0]
     assert outline(post(api, "[]")) == []
 

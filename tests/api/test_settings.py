@@ -100,6 +100,20 @@ def test_ads_wait_for_an_opportunity_which_may_leave_out_its_count(api, news):
     assert opportunity(400).items() >= {"reason": "stale", "viewers": None}.items()
 
 
+def test_a_manual_break_that_waits_for_a_pause_cannot_be_overtaken(api, news):
+    ok(api.put(SETTINGS, {"autopilot": True, "only_at_opportunities": True}))
+    news.tick(0)
+    ok(api.post(f"{news.path}/breaks", {}))
+    news.tick(120)
+    assert "waits for this channel's next pause" in refused(
+        api.post(f"{news.path}/breaks", {}), 409
+    )
+    api.now += 1
+    ok(api.post(f"{news.path}/ticks", {"opportunity": True}))
+    ok(api.post(f"{news.path}/breaks", {}))
+    assert len(news.ledger()) == 2
+
+
 def test_an_opportunity_in_the_same_second_as_a_count_is_no_repeat(api, news):
     ok(api.put(SETTINGS, {"only_at_opportunities": True}))
     news.plan_eager()

@@ -152,6 +152,19 @@ def test_a_channel_that_ticks_every_15_minutes_is_silent_only_when_one_is_missed
     expect(page.locator("#status")).to_have_text("Silent")
 
 
+def test_an_ad_that_waits_for_the_end_of_a_track_stays_in_sight(page, studio):
+    studio.put("/settings", autopilot=True, only_at_opportunities=True)
+    studio.tick(100)
+    page.goto(studio.url)
+    page.locator("#run").click()
+    expect(page.locator("#run-detail")).to_contain_text("starts at the next pause")
+    page.keyboard.press("Escape")
+    studio.request("POST", "/breaks")
+    studio.tick(100, after=120)
+    expect(page.locator("#headline")).to_have_text("An ad is waiting for a pause")
+    expect(page.locator("#bank-card")).to_contain_text("0.5 ads owed")
+
+
 def test_a_plan_that_has_run_out_says_what_to_do_and_doing_it_works(page, studio):
     studio.put("/broadcast", ads=1, duration_seconds=1800, end="firm")
     studio.stream([100] * 9)

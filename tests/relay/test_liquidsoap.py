@@ -88,6 +88,9 @@ def test_setups_config_and_the_recipe_play_an_ad_between_songs(
     for _ in range(3):
         connect(stack, port, "GET /live.mp3 HTTP/1.0")
     wait_until(lambda: [one.viewers for one in client.channels()] == [3])
+    mistaken = "--config", "other.toml", "--icecast-url", f"{icecast}/stream.mp3"
+    said = run_midroll("setup", "--platform", "radio", *mistaken, cwd=tmp_path).stdout
+    assert "stream.mp3 is offline. Check the name: the source does have live.mp3" in said
 
     manual = client.add_break("live.mp3", duration_seconds=1)
     wait_until(lambda: next(client.breaks("live.mp3")).status == "aired", 60)
@@ -104,6 +107,7 @@ def test_setups_config_and_the_recipe_play_an_ad_between_songs(
     wait_until(lambda: [ad.status for ad in client.breaks("live.mp3")][:2] == ["aired"] * 2)
     first, second, *_ = client.breaks("live.mp3")
     assert (first.id, second.reason != "manual", second.viewers) == (manual.id, True, 3)
+    assert f"Break {manual.id} is on air" in log.read_text()
 
 
 def test_the_music_goes_on_when_the_service_is_away(station, tmp_path):

@@ -37,6 +37,18 @@ from midroll.console import add_console
 from midroll.model.policy import Policy
 
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
+_RESOURCES = (
+    ticks,
+    settings,
+    broadcasts,
+    breaks,
+    events,
+    channels,
+    history,
+    relay,
+    policies,
+    operations,
+)
 
 
 def create_app(service: Service, options: Options, lifespan: Lifespan) -> Front:
@@ -56,18 +68,7 @@ def create_app(service: Service, options: Options, lifespan: Lifespan) -> Front:
         },
     )
     app.state.service = service
-    for module in (
-        ticks,
-        settings,
-        broadcasts,
-        breaks,
-        events,
-        channels,
-        history,
-        relay,
-        policies,
-        operations,
-    ):
+    for module in _RESOURCES:
         app.include_router(module.router)
     add_console(app)
     app.openapi = lambda: _describe(app)  # type: ignore[method-assign]
@@ -88,8 +89,19 @@ async def _bad_request(request: Request, error: RequestValidationError) -> Respo
 
 
 async def _no_route(request: Request, error: HTTPException) -> Response:
-    detail = f"{error.detail}: {request.method} {request.url.path[:200]}. /docs lists the routes."
-    return problem_response(problem(error.status_code, detail), dict(error.headers or {}))
+    advice, headers = "/docs lists the routes.", dict(error.headers or {})
+    if error.status_code == 405 and (methods := _methods_of(request.url.path)):
+        advice, headers["Allow"] = f"This path takes {methods}.", methods
+    detail = f"{error.detail}: {request.method} {request.url.path[:200]}. {advice}"
+    return problem_response(problem(error.status_code, detail), headers)
+
+
+def _methods_of(path: str) -> str:
+    """Starlette names only those of the first route that has the path."""
+    routes = (route for module in _RESOURCES for route in module.router.routes)
+    return ", ".join(
+        sorted({method for r in routes if r.path_regex.match(path) for method in r.methods})
+    )
 
 
 def _describe(app: FastAPI) -> dict[str, Any]:

@@ -44,6 +44,7 @@ class BatchReader:
         except UnicodeError:
             raise not_a_batch("the body is not UTF-8 text") from None
         self._place = self._paused_at = self._since_pause = 0
+        self._line, self._line_counted_at = 1, 0
         self._window, self._window_at = self._text[: 2 * MAX_TICK_CHARACTERS], 0
         self._skip_space()
         self.shape = shape_of(self._text[self._place : self._place + MAX_TICK_CHARACTERS])
@@ -115,4 +116,8 @@ class BatchReader:
 
     def _not_json(self, fault: str, place: int | None = None) -> InvalidError:
         place = self._place if place is None else place
-        return not_a_batch(f"this is not valid JSON ({fault}, at character {place + 1:,})")
+        where = f"at character {place + 1:,}"
+        if self.shape == "lines":
+            self._line += self._text.count("\n", self._line_counted_at, self._place)
+            self._line_counted_at, where = self._place, f"on line {self._line:,}"
+        return not_a_batch(f"this is not valid JSON ({fault}, {where})")

@@ -136,6 +136,8 @@ def _read_fields(fields: dict[str, object], now: int) -> tuple[int, float, bool]
     opportunity = fields.pop("opportunity", None)
     if not isinstance(opportunity, bool | None):
         raise InvalidError("opportunity: give true or false", field="opportunity")
+    if "viewers" not in fields:  # it may be misspelt
+        _refuse_unknown(fields.keys() - {"at"}, "viewers, at and opportunity")
     viewers = _read_viewers(fields.pop("viewers", msgspec.UNSET), bool(opportunity))
     at = _read_time(fields.pop("at", None), now)
     _refuse_unknown(fields, "viewers, at and opportunity")

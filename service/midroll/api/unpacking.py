@@ -43,7 +43,7 @@ async def _gunzip(body: bytes, limit: int) -> bytes:
             if full:
                 await give_way()
     if not member.eof:
-        raise _refusal("the gzip data is cut short")
+        raise _refusal("the gzip data is cut short (curl needs --data-binary for it, not -d)")
     return b"".join(parts)
 
 

@@ -117,13 +117,14 @@ def _show(found: list["Finding"]) -> None:
     from midroll.training import findings
 
     screen = console()
-    for each in found:
+    best = findings.best(found)
+    if verdict := findings.verdict(found):
+        screen.print(verdict + "\n", soft_wrap=False)
+    for each in sorted(found, key=lambda each: each is not best):
         screen.print(each.headline + "\n", soft_wrap=False)
         for header, rows in each.tables:
             screen.print(plain_table(header[:1], header[1:], rows))
             screen.print()
         screen.print(each.legend + "\n", soft_wrap=False)
-    if verdict := findings.verdict(found):
-        screen.print(verdict, soft_wrap=False)
-    if (best := findings.best(found)).earns:
+    if best.earns:
         print_steps(best.instructions)

@@ -30,6 +30,7 @@ _REGISTER = {
     'client\nof the type "TVs and Limited Input devices".',
 }
 _PACE_HINTS = {"twitch": "Ads from Twitch's Ads Manager count too, so give the total you want."}
+_AUDIO = (".mp3", ".ogg", ".opus", ".aac", ".flac")
 _SIGN_IN, _OWN = "Twitch and YouTube", "Radio and video"
 
 
@@ -47,7 +48,9 @@ def command(
     client_secret: Annotated[str | None, _answer("If it has one.", _SIGN_IN)] = None,
     api_url: Annotated[str | None, _answer("In place of the platform's own.", _SIGN_IN)] = None,
     oauth_url: Annotated[str | None, _answer("In place of the platform's own.", _SIGN_IN)] = None,
-    icecast_url: Annotated[str | None, _answer("Radio: Icecast's address.", _OWN)] = None,
+    icecast_url: Annotated[
+        str | None, _answer("Radio: Icecast's address, with no mount.", _OWN)
+    ] = None,
     origin_url: Annotated[str | None, _answer("Video: the live playlist.", _OWN)] = None,
     ads: Annotated[Path | None, _answer("Video: the folder of ads.", _OWN)] = None,
 ) -> None:
@@ -105,9 +108,14 @@ def _radio(
     from midroll.relay.starter import radio_config
 
     usual = "http://127.0.0.1:8000"
-    icecast = questions.ask("Icecast's address", "--icecast-url", icecast_url, _url, usual)
+    icecast = questions.ask(
+        "Icecast's address, with no mount", "--icecast-url", icecast_url, _url, usual
+    )
+    likely = "live.mp3"
+    if (address := urlsplit(icecast)).path.lower().endswith(_AUDIO):  # the one that listeners use
+        icecast, likely = f"{address.scheme}://{address.netloc}", channel_name(icecast)
     mount = questions.ask(
-        "The mount", "--channel", mount, lambda text: _name(channel_name(text)), "live.mp3"
+        "The mount", "--channel", mount, lambda text: _name(channel_name(text)), likely
     )
     # Icecast usually has 8000, which is the service's usual port too.
     port = 8081 if urlsplit(icecast).port == 8080 else 8080

@@ -98,7 +98,11 @@ def _source(source: Source, route: Route) -> str:
     shown = [f"{name} {_described(one)}" for name, one in live_first[:_SHOWN_CHANNELS]]
     if len(sightings) > len(shown):
         shown.append(f"{len(sightings) - len(shown)} more")
-    return f"Polled every {source.poll_seconds:g} s: {', '.join(shown) or 'no stream is live'}."
+    text = f"Polled every {source.poll_seconds:g} s: {', '.join(shown) or 'no stream is live'}."
+    others = [name for name, one in found.items() if one.live and name not in sightings]
+    if others and not any(one.live for one in sightings.values()):
+        text += f" Check the name: the source does have {', '.join(others[:_SHOWN_CHANNELS])}."
+    return text
 
 
 def _described(sighting: Sighting) -> str:

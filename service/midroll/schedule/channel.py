@@ -145,6 +145,11 @@ class Channel:
         own_end = NEVER if latest and latest.status == "failed" else own["own_end"]
         if self.time < max(own_end, own["other_end"]):
             raise ConflictError("A break is under way or about to start; ask again when it ends.")
+        if latest and latest.status == "scheduled" and self._waits_for_a_pause(latest):
+            raise ConflictError(
+                "The last break still waits for this channel's next pause. Ask again after that, "
+                "or report it as aired or failed."
+            )
         at, length = self.group.moment, np.array([self._length(seconds)])
         starts = at + self.states["terms"]["lead"]
         (new,) = breaks.open_breaks(self.group, ["manual"], at, starts, length)
@@ -203,6 +208,11 @@ class Channel:
 
     def _cancel_waiting_break(self) -> None:
         self.own_break = breaks.cancel_if_waiting(self.group, self.own_break)
+
+    def _waits_for_a_pause(self, entry: Break) -> bool:
+        """Such a player takes only the latest break, so one that is overtaken would be lost."""
+        since_last_pause = entry.decided_at > self.state["feed"]["opportunity_at"]
+        return bool(self.state["terms"]["only_at_opportunities"] and since_last_pause)
 
     def _keep_time(self) -> None:
         """New terms may have another clock."""

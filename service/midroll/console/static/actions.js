@@ -37,9 +37,10 @@ function hold({ name, channel }) {
   return ask($("hold-dialog"), (fields) => send("PUT", path, { seconds: Number(fields.seconds.value) }));
 }
 
-function run({ name, channel }) {
+function run({ name, channel, settings }) {
   const { break_seconds, lead_seconds, ads_remaining } = channel.broadcast;
-  const start = lead_seconds ? `in ${duration(lead_seconds)}` : "at once";
+  let start = lead_seconds ? `in ${duration(lead_seconds)}` : "at once";
+  if (settings.only_at_opportunities) start = "at the next pause";
   let cost = ads_remaining ? "uses one of the ads left" : "comes on top of the budget";
   if (decider(channel) === "autopilot") {
     cost = ads_remaining ? "is paid from the bank" : "overdraws the bank, so the next comes later";

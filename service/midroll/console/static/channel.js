@@ -62,7 +62,7 @@ function showRelay(relay) {
   if (!relay) return;
   const { source, sink, last_error, last_error_at, reported_at } = relay;
   const [inTrouble, state] = words.relayStatus(relay);
-  const parts = [source && `Counts from ${source}.`, sink && `Ads through ${sink}.`];
+  const parts = [source && `Counts from ${source === "json" ? "your server" : source}.`, sink && `Ads through ${sink}.`];
   if (inTrouble) parts.push(`Last heard from at ${moment(seconds(reported_at))}.`);
   $("relay").dataset.tone = inTrouble ? "trouble" : "";
   writeAll({

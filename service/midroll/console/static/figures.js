@@ -21,8 +21,8 @@ function showBank({ channel, settings }) {
   const { ads_in_bank, bank_cap } = channel.autopilot;
   const earns = `Saved ads. Each hour on air adds ${count(settings.ads_per_hour, 2)}.`;
   writeAll({
-    bank: tenths(Math.floor(10 * ads_in_bank) / 10), // 0.96 is not yet an ad
-    "bank-unit": `of ${count(bank_cap, 1)} ads`,
+    bank: tenths(Math.abs(Math.floor(10 * ads_in_bank)) / 10), // 0.96 is not yet an ad
+    "bank-unit": ads_in_bank < 0 ? "ads owed" : `of ${count(bank_cap, 1)} ads`,
     "bank-note": decider(channel) === "plan" ? "It stands still during a plan." : earns,
   });
   $("bank-bar").style.width = `${(100 * Math.max(ads_in_bank, 0)) / bank_cap}%`;

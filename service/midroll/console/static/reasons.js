@@ -3,6 +3,7 @@
 import { count, duration, moment, plural, seconds } from "./format.js";
 import { decider, isOpen, stands, startOf } from "./words.js";
 
+const LONGEST_TRACK_SECONDS = 1800;
 const WHY_IT_RUNS = {
   threshold: "This moment is worth more than waiting for a better one.",
   deadline: "Waiting any longer would have lost an ad, or passed the longest gap.",
@@ -11,11 +12,14 @@ const WHY_IT_RUNS = {
 };
 
 /** Why an ad is or is not running, as [tone, headline, explanation]. */
-export function explain({ channel, decision, breaks, now }) {
+export function explain({ channel, settings, decision, breaks, now }) {
   const until = (time) => duration(Math.max(seconds(time) - now, 1));
   const facts = { ...channel, decision, now, until, banked: decider(channel) === "autopilot" };
   // First, since the decision says "stop" to the end of a break that outlasts its broadcast.
   if (channel.status === "ended") return REASONS.ended(facts);
+  if (waitsForPause(breaks[0], settings, now) && isOpen(channel)) {
+    return ["ad", "An ad is waiting for a pause", "It plays when this song, round or scene ends."];
+  }
   // Once a break is claimed the decision stops mentioning it, so the ledger is asked first.
   const playing = breaks.find((it) => stands(it) && now < startOf(it) + it.duration_seconds);
   if (playing && isOpen(channel)) return explainBreak(playing, now);
@@ -26,6 +30,11 @@ export function explain({ channel, decision, breaks, now }) {
     return ["wait", "Waiting for the next viewer count", "An ad can start only when one arrives."];
   }
   return (REASONS[decision.reason] ?? REASONS.below_threshold)(facts);
+}
+
+function waitsForPause(entry, settings, now) {
+  const asked = entry?.reason === "manual" && entry.status === "scheduled";
+  return asked && settings.only_at_opportunities && now < startOf(entry) + LONGEST_TRACK_SECONDS;
 }
 
 function explainBreak(entry, now) {
