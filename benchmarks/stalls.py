@@ -29,6 +29,8 @@ class Scene:
         self._minutes = count()
         fill(target, "autopilot", "usual")
         fill(target, "policies", "varied")
+        fill(target, "autopilot", "back")
+        self._batch("back", 2000)()
         self._store_history("old", days=300)
         self._plan_days(400)
         for _ in range(2):
@@ -43,6 +45,7 @@ class Scene:
         yield "2,000 channels on 500 policies", [self._batch("varied", 2000)]
         yield "  with 12 ticks each", [self._batch("varied", 2000, 4) for _ in range(3)]
         yield "A batch of 10,000 channels", [self._batch("usual", 10_000)]
+        yield "2,000 channels back from an outage", [self._batch("back", 2000, apart=3600)]
         arrays = b'{"ticks":[' + b"[]," * 2_790_000 + b"[]]}"
         yield "8 MiB of empty arrays", [self._request("POST", "/v1/ticks", arrays, 413)]
         yield "  with gzip", [self._request("POST", "/v1/ticks", gzip.compress(arrays), 413)]
@@ -98,8 +101,8 @@ class Scene:
 
         return send
 
-    def _batch(self, prefix: str, channels: int, each: int = 1) -> Caller:
-        times = [FIRST_TICK + 60 * next(self._minutes) for _ in range(each)]
+    def _batch(self, prefix: str, channels: int, each: int = 1, apart: int = 60) -> Caller:
+        times = [FIRST_TICK + apart * next(self._minutes) for _ in range(each)]
         ticks = [
             {"channel": f"{prefix}-{number}", "viewers": 100 + number, "at": at}
             for at in times

@@ -4,6 +4,7 @@ import base64
 import struct
 import zlib
 from datetime import UTC, datetime
+from functools import lru_cache
 
 _TICKS_PER_SECOND = 90_000
 _MAX_TICKS = 2**33 - 1
@@ -20,12 +21,11 @@ def cue(break_id: str, starts_at: float, duration_seconds: float) -> dict[str, s
     """The cue of a break. Its splice event id is the first eight hex digits of `break_id`."""
     section = splice_insert(int(break_id[:8], 16), duration_seconds)
     hexadecimal = _hex(section)
-    start = datetime.fromtimestamp(starts_at, UTC).isoformat(timespec="milliseconds")
     return {
         "scte35_base64": base64.b64encode(section).decode(),
         "scte35_hex": hexadecimal,
         "hls_daterange": (
-            f'#EXT-X-DATERANGE:ID="{break_id}",START-DATE="{start.replace("+00:00", "Z")}",'
+            f'#EXT-X-DATERANGE:ID="{break_id}",START-DATE="{_date(starts_at)}",'
             f"PLANNED-DURATION={duration_seconds:.3f},SCTE35-OUT={hexadecimal}"
         ),
     }
@@ -37,6 +37,12 @@ def splice_out_hex(break_id: str, duration_seconds: float) -> str:
 
 def splice_in_hex(break_id: str) -> str:
     return _hex(splice_insert(int(break_id[:8], 16), None))
+
+
+@lru_cache(maxsize=256)  # a batch's breaks start together
+def _date(seconds: float) -> str:
+    moment = datetime.fromtimestamp(seconds, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def _hex(section: bytes) -> str:

@@ -1,5 +1,6 @@
 """What the parts of a policy file have in common."""
 
+from functools import cache, cached_property
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -16,6 +17,20 @@ class Document(BaseModel):
     """Immutable and strict: no unknown fields, NaN, or booleans and strings for numbers."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    def prepare(self) -> None:
+        """Work out now all that it and its parts would cache at their first use."""
+        for part in [*vars(self).values()]:
+            if isinstance(part, Document):
+                part.prepare()
+        for name in _cached_names(type(self)):
+            getattr(self, name)
+
+
+@cache
+def _cached_names(kind: type) -> list[str]:
+    members = (member for parent in kind.__mro__ for member in vars(parent).items())
+    return [name for name, value in members if isinstance(value, cached_property)]
 
 
 def sums_to_one(row: list[float]) -> list[float]:

@@ -21,7 +21,7 @@ def predict(belief: Floats, transition: Floats, steps: Ints, which: Ints | None 
         theirs = power if which is None or len(power) == 1 else power.take(which, axis=0)
         # einsum, unlike BLAS, gives a row the same bits whatever other rows come with it.
         moved = np.einsum("ns,nst->nt", belief, theirs)
-        belief = np.where((steps & 1)[:, None], moved, belief)
+        belief = moved if (odd := steps & 1).all() else np.where(odd[:, None], moved, belief)
         steps = steps >> 1
         if steps.any():
             power = power @ power
@@ -32,8 +32,8 @@ def predict(belief: Floats, transition: Floats, steps: Ints, which: Ints | None 
 def update(prior: Floats, log_likelihood: Floats) -> tuple[Floats, Floats]:
     """Bayes' rule on (n, states) arrays: the new beliefs, and each count's log-probability."""
     joint = np.log(np.maximum(prior, BELIEF_FLOOR)) + log_likelihood
-    peak = joint.max(axis=1)
+    peak = np.ascontiguousarray(joint.T).max(axis=0)  # numpy is slow along short rows
     weights = np.exp(joint - peak[:, None])
-    total = weights.sum(axis=1)
+    total = np.einsum("ns->n", weights)
     belief = np.maximum(weights / total[:, None], BELIEF_FLOOR)
-    return belief / belief.sum(axis=1, keepdims=True), peak + np.log(total)
+    return belief / np.einsum("ns->n", belief)[:, None], peak + np.log(total)

@@ -147,7 +147,7 @@ def _filter(states: States, at: Ints, viewers: Floats, dip: Mask, policies: Line
         counts = Counts(*(column[rows] for column in _counts(states, at, viewers)))
         emissions: Lineup[Any] = policies.take(rows).map(lambda each: each.emission)
         evidence = policy.emission.observe(emissions, counts, memory)
-        typical = (prior * evidence.typical).sum(axis=1)
+        typical = np.einsum("ns->n", prior * evidence.typical)
         belief[rows], log_probability = update(prior, evidence.log_likelihood)
         fit = own["model_fit"][rows]
         foreseen = log_probability > typical - SURPRISE_NATS

@@ -22,7 +22,7 @@ from midroll.schedule.state import (
     End,
     Phase,
     States,
-    broadcast_id,
+    name_broadcast,
     on_autopilot,
 )
 from midroll.schedule.terms import has_no_end, least_gap
@@ -132,16 +132,20 @@ def under_way(states: States) -> Mask:
     return result
 
 
+def summaries(states: States) -> list[Summary]:
+    """Each channel's broadcast against the timer."""
+    current = _up_to_date(states)
+    return _summaries(current, current["books"]["account"], under_way(current))
+
+
 def summary(channel: States) -> Summary:
-    """One channel's broadcast against the timer."""
-    current = _up_to_date(channel)
-    return _summary(current, current["books"]["account"], bool(under_way(current)[0]))
+    return summaries(channel)[0]
 
 
 def autopilot_summary(channel: States) -> Summary:
-    """The same over the channel's whole time on autopilot, which is never final."""
+    """The same over one channel's whole time on autopilot, which is never final."""
     current = _up_to_date(channel)
-    return _summary(current, current["autopilot_account"], under_way=True)
+    return _summaries(current, current["autopilot_account"], np.ones(1, bool))[0]
 
 
 def ad_for_ad(states: States) -> dict[str, tuple[Floats, Floats, Floats]]:
@@ -176,20 +180,18 @@ def _post_change(group: Group, change: Floats) -> None:
         group.effects_of(place).timer_revenue += float(change[place])
 
 
-def _summary(channel: States, accounts: Accounts, under_way: bool) -> Summary:
-    state, terms, account = channel[0], channel[0]["terms"], accounts[0]
-    return Summary(
-        id=broadcast_id(state),
-        number=int(state["broadcast"]["number"]),
-        clock="replay" if terms["replay"] else "live",
-        starts_at=None if terms["starts_at"] == NEVER else int(terms["starts_at"]),
-        ads_run=int(account["ads"]),
-        revenue=float(account["revenue"]),
-        timer_ads_run=int(account["timer_ads"]),
-        timer_revenue=float(account["posted"]),
-        under_way=under_way,
-        autopilot=bool(on_autopilot(channel)[0]),
+def _summaries(states: States, accounts: Accounts, unfinished: Mask) -> list[Summary]:
+    terms, numbers = states["terms"], states["broadcast"]["number"].tolist()
+    columns = (  # in the order of the fields of `Summary`
+        map(name_broadcast, states["broadcast_id"].tolist(), numbers),
+        numbers,
+        ["replay" if replay else "live" for replay in terms["replay"].tolist()],
+        [None if start == NEVER else start for start in terms["starts_at"].tolist()],
+        *(accounts[figure].tolist() for figure in ("ads", "revenue", "timer_ads", "posted")),
+        unfinished.tolist(),
+        on_autopilot(states).tolist(),
     )
+    return list(map(Summary, *columns))
 
 
 def _up_to_date(channel: States) -> States:

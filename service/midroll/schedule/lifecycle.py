@@ -178,8 +178,9 @@ def archive(group: Group) -> None:
     for part, _ in group.where(existed & ~own["settled"]):
         _settle(part)
     # One that never started is worth a line only if its owner planned it.
-    for place in np.flatnonzero(existed & (own["started"] | is_planned(states))).tolist():
-        group.effects_of(place).finished.append(books.summary(states[place : place + 1]))
+    for part, _ in group.where(existed & (own["started"] | is_planned(states))):
+        for place, summary in enumerate(books.summaries(part.states)):
+            part.effects_of(place).finished.append(summary)
     history_buffer.flush(group, np.flatnonzero(states["history"]["size"]))
 
 

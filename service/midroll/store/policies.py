@@ -40,9 +40,9 @@ class Named(NamedTuple):
 
     @classmethod
     def parse(cls, name: str, content: bytes) -> "Named":
-        """Slow for a large policy. That includes its version, which is then at hand."""
+        """Slow for a large policy. It is prepared too, so that no step pays for hundreds."""
         named = cls(name, parse_policy(content))
-        assert named.policy.version
+        named.policy.prepare()
         return named
 
     @property

@@ -12,6 +12,8 @@ from midroll.store.turns import Turn, Turns
 SLICE_TICKS = 2000
 SLICE_DEPTH = 4
 """The most ticks of one channel in a slice. They cannot be stepped together, so each is dear."""
+WIDE_CHANNELS = 200
+"""When this many have several ticks, one tick of each is a slice's worth of work."""
 
 
 class Strand(NamedTuple):
@@ -46,13 +48,14 @@ def divide(channels: list[str], turns: Turns) -> list[Strand]:
     kinds = np.ceil(np.log2(np.maximum(depth / SLICE_DEPTH, 1))).astype(np.int64)
     if not free:
         kinds += 64 * _waits_for(distinct, turns)
-    strand_of = _fill_strands(kinds, np.minimum(depth, SLICE_DEPTH))
+    at_once = np.where(np.bincount(kinds, depth > 1)[kinds] < WIDE_CHANNELS, SLICE_DEPTH, 1)
+    strand_of = _fill_strands(kinds, np.minimum(depth, at_once))
 
     by_row = rows.argsort(kind="stable")
     slice_of = np.empty(len(rows), np.int64)
     slice_of[by_row] = (
         np.arange(len(rows)) - np.repeat(depth.cumsum() - depth, depth)
-    ) // SLICE_DEPTH
+    ) // np.repeat(at_once, depth)
     order = np.lexsort((slice_of, strand_of[rows]))
     ticks = np.split(order, np.bincount(strand_of[rows]).cumsum()[:-1])
     members = np.split(strand_of.argsort(kind="stable"), np.bincount(strand_of).cumsum()[:-1])
