@@ -6,6 +6,7 @@ Put that version's policy files in the folder's `policies` first. Never rewrite 
 """
 
 import json
+import math
 import sys
 import tempfile
 from base64 import b64decode, b64encode
@@ -23,7 +24,15 @@ _READ = {
     b"zset": ("ZRANGE", 0, -1),
     b"stream": ("XRANGE", "-", "+"),
 }
-_PARTS = ("", "/decision", "/broadcast", "/broadcasts", "/breaks", "/history?limit=1000")
+_PARTS = (
+    "",
+    "/decision",
+    "/settings",
+    "/broadcast",
+    "/broadcasts",
+    "/breaks",
+    "/history?limit=1000",
+)
 
 
 def dump(client):
@@ -71,8 +80,30 @@ def live_a_while(api, folder):
     news.stops(range(1680, 1860, 60))
     news.hold(600)
     ok(api.post(f"{show.path}/breaks", {}, headers={"Idempotency-Key": "once"}))
+    piloted = fly_on_autopilot(api)
     api.sweep()
-    return [news, show, radio, api.channel("unplanned")]
+    return [news, show, radio, api.channel("unplanned"), *piloted]
+
+
+def fly_on_autopilot(api):
+    """Two nights each, up to the present: by itself, under a plan, and at natural pauses."""
+    free, sponsored, paused = channels = [*map(api.channel, ("free", "sponsored", "paused"))]
+    settings = {"autopilot": True, "ads_per_hour": 2, "bank_hours": 6, "clock": "replay"}
+    for channel in channels:
+        ok(api.put(f"{channel.path}/settings", settings | {"cpm": 25}))
+    bounds = {"only_at_opportunities": True, "max_gap_seconds": 5400, "policy": "banked"}
+    ok(api.patch(f"{paused.path}/settings", bounds))
+    for minute in (*range(-1500, -1260, 5), *range(-120, 30, 5)):
+        if minute == 0:
+            sponsored.plan(ads=2, duration_seconds=7200, end="firm")
+        viewers = round(100 + 30 * math.sin(minute / 40))
+        tick = {"viewers": viewers, "at": START + 60 * minute, "opportunity": minute % 10 == 0}
+        for channel in channels:
+            ok(api.post(f"{channel.path}/ticks", tick))
+    ok(free.report(free.ledger()[-1], "failed"))
+    relay = {"state": "failing", "source": "icecast", "last_error": "No such mount."}
+    ok(api.put(f"{paused.path}/relay", relay))
+    return channels
 
 
 def record(api, channels):
@@ -80,6 +111,7 @@ def record(api, channels):
     requests = [{"method": "GET", "path": "/v1/channels"}]
     for channel in channels:
         requests += [{"method": "GET", "path": channel.path + part} for part in _PARTS]
+    requests.append({"method": "GET", "path": f"{channels[-1].path}/relay"})
     again = {"body": {}, "headers": {"Idempotency-Key": "once"}}
     requests.append({"method": "POST", "path": f"{channels[1].path}/breaks"} | again)
     for at in (START, START + 1860):
