@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests.insert.simulation import EPOCH, Encoder, Simulation, clip
@@ -18,6 +18,21 @@ clips = st.lists(
 )
 breaks = st.tuples(st.integers(1, 20), clips)
 modes = st.sampled_from(["stitch", "stitch", "interstitial", "markers"])
+ADS_RUN_PAST_A_RESTART = [
+    (duration, NAMES, ad_break, mishap)
+    for duration, ad_break, mishap in [
+        *[(0.5, None, None)] * 8,
+        (0.5, (2, [(1, 1.0)]), None),
+        (1.549, (1, [(1, 4.0)]), "outage"),
+        (0.798, None, "encoder restart"),
+        (0.799, None, "encoder restart"),
+        (0.5, (1, [(1, 1.0)]), None),
+        (1.657, None, "outage"),
+        (2.238, None, "outage"),
+        (0.5, (11, [(1, 1.0)]), None),
+        (2.959, None, "encoder restart"),
+    ]
+]
 
 
 def steps(*mishaps):
@@ -71,6 +86,7 @@ def content(shown, name):
     st.integers(3, 8),
     steps("encoder restart", "renumbered", "proxy restart", "discontinuity", "outage"),
 )
+@example("stitch", True, 3, ADS_RUN_PAST_A_RESTART)
 def test_playlists_only_grow_and_all_renditions_count_alike(mode, dated, window, script):
     referees = play(mode, dated, window, script).referees
     lead = referees["main0"]

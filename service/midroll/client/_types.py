@@ -201,6 +201,7 @@ class Channel(Reply):
     silent: bool = False
     ads_last_hour: int | None = None
     share_staying: float | None = None
+    relay: RelayState | None = None
     warnings: list[str] = []
 
 

@@ -39,9 +39,12 @@ class Splice(Struct):
     def opening_range(self) -> str | None:
         if self.mode == "interstitial":
             # With no X-RESUME-OFFSET, the ads cover as much of the programme as they last.
+            # The limit cuts nothing. It keeps hls.js from appending the ads to the programme's
+            # buffer, which it may decide on too late to place them, and then shows none.
             return (
                 f'{self._range()},CLASS="com.apple.hls.interstitial",'
-                f'X-ASSET-LIST="ads/{self.id}/list.json",X-RESTRICT="SKIP,JUMP"'
+                f'X-ASSET-LIST="ads/{self.id}/list.json",X-RESTRICT="SKIP,JUMP",'
+                f"X-PLAYOUT-LIMIT={self.duration + 1:.3f}"
             )
         if self.mode == "markers":
             out = splice_out_hex(self.id, self.duration)

@@ -7,12 +7,15 @@ time and advances by the segments' durations.
 from bisect import bisect_right
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from midroll.insert.feed import Feed, Join
 from midroll.insert.playlists import MediaPlaylist, Segment
 
 SLACK = 0.12
 """Boundaries this close are the same one: sound and picture frames seldom end together."""
+_LONGEST_OVERLAP_SECONDS = 30
+"""Dates that go back by more are the origin's own doing, and are passed on."""
 
 
 class Position(Struct):
@@ -73,7 +76,15 @@ class Track(Struct):
     unfinished: float | None = None
     """In low-latency HLS, the length of the next segment's parts that are out already."""
 
+    next_date: float | None = None
+    """Where the last entry ends, by its date."""
+
     def append(self, segment: Segment, start: float) -> None:
+        if segment.date is not None:
+            # After a break that an outage or a restart cut into, the ads may have run past it.
+            overlap = 0 if self.next_date is None else self.next_date - segment.date
+            date = segment.date + overlap * (SLACK < overlap < _LONGEST_OVERLAP_SECONDS)
+            segment, self.next_date = replace(segment, date=date), date + segment.duration
         self.position.period += segment.discontinuity
         self.window.append(Entry(self.position.sequence, self.position.period, start, segment))
         self.position.sequence += 1

@@ -1,5 +1,6 @@
 import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -131,7 +132,9 @@ def test_ctrl_c_leaves_the_old_file(tmp_path):
     (out := tmp_path / "policy.json").write_text("old")
     flags = f"--ads 500 --discount 0.999 --method spsa --out {out}".split()
     command = [*MIDROLL, "solve", "paper-twitch", *flags]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A test run that was started in the background ignores the signal, and so would its children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         assert "renormalised" in process.stderr.readline()  # said just before the work starts
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.communicate(timeout=120)[1]
