@@ -33,6 +33,7 @@ ADS_RUN_PAST_A_RESTART = [
         (2.959, None, "encoder restart"),
     ]
 ]
+BREAKS_WITHIN_ONE_SOUND_SEGMENT = [(0.5, NAMES, (1, [(1, 1.0)]), None)] * 20
 
 
 def steps(*mishaps):
@@ -122,6 +123,7 @@ def test_no_number_of_breaks_moves_viewers_from_the_live_edge(dated, script):
 
 @seeded
 @given(st.booleans(), st.sampled_from([1.0, 2.005, 3.3]), st.integers(0, 200), steps())
+@example(False, 3.3, 0, BREAKS_WITHIN_ONE_SOUND_SEGMENT)
 def test_sound_with_boundaries_of_its_own_gets_every_ad_in_the_same_period(
     dated, sound_seconds, first_number, script
 ):

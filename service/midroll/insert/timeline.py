@@ -163,12 +163,17 @@ class Timeline(Struct):
             splice.notice = segment.duration + _NOTICE_SECONDS
         elif any(track.edge > start + SLACK for track in self.tracks.values()):
             return
+        elif last and start < last.end + 2 * lead.target and self._one_is_still_in(last):
+            return  # it needs some programme between the two, or its periods fall behind
         splice.serial, splice.start = lead.position.splice, start
         splice.date = self._date(lead, segment, start) or 0
         # Making up for the last break's rounding keeps viewers as far behind live as they began.
         splice.due = start + splice.duration + (lead.position.shift if splice.ads else 0)
         self.splices.append(splice)
         self.cued = None
+
+    def _one_is_still_in(self, splice: Splice) -> bool:
+        return any(track.position.splice <= splice.serial for track in self.tracks.values())
 
     def _splice_for(self, track: Track) -> Splice | None:
         return next((s for s in self.splices if s.serial >= track.position.splice), None)
