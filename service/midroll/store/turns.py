@@ -18,8 +18,6 @@ class Turn:
     ahead: list["Turn"]
     slow: bool
     """It works through a backlog, or waits for a turn that does."""
-    followed: bool = False
-    """Another turn has joined behind it."""
     over: asyncio.Event = field(default_factory=asyncio.Event)
 
     async def wait(self) -> None:
@@ -61,8 +59,6 @@ class Turns:
         """Queue for some distinct channels. Every turn must be left."""
         free = self.are_free(channels)
         ahead = [] if free else [turn for turn in set(map(self._last.get, channels)) if turn]
-        for earlier in ahead:
-            earlier.followed = True
         turn = Turn(channels, ahead, slow or any(earlier.slow for earlier in ahead))
         self._last.update(zip(channels, repeat(turn)))
         return turn
@@ -78,7 +74,6 @@ class Turns:
 
     def _release(self, turn: Turn, channels: Iterable[str]) -> None:
         last = self._last
-        if turn.followed:
-            channels = [channel for channel in channels if last.get(channel) is turn]
         for channel in channels:
-            del last[channel]
+            if last.get(channel) is turn:
+                del last[channel]
