@@ -25,7 +25,7 @@ def cue(break_id: str, starts_at: float, duration_seconds: float) -> dict[str, s
         "scte35_base64": base64.b64encode(section).decode(),
         "scte35_hex": hexadecimal,
         "hls_daterange": (
-            f'#EXT-X-DATERANGE:ID="{break_id}",START-DATE="{_date(starts_at)}",'
+            f'#EXT-X-DATERANGE:ID="{break_id}",START-DATE="{hls_date(starts_at)}",'
             f"PLANNED-DURATION={duration_seconds:.3f},SCTE35-OUT={hexadecimal}"
         ),
     }
@@ -40,7 +40,7 @@ def splice_in_hex(break_id: str) -> str:
 
 
 @lru_cache(maxsize=256)  # a batch's breaks start together
-def _date(seconds: float) -> str:
+def hls_date(seconds: float) -> str:
     moment = datetime.fromtimestamp(seconds, UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 

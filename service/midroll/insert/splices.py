@@ -1,11 +1,10 @@
 """A break as it stands in the playlists, and the tags that signal it."""
 
-from datetime import UTC, datetime
 from typing import Literal
 
 from msgspec import Struct
 
-from midroll.common.cues import splice_in_hex, splice_out_hex
+from midroll.common.cues import hls_date, splice_in_hex, splice_out_hex
 
 Mode = Literal["stitch", "interstitial", "markers"]
 
@@ -68,5 +67,4 @@ class Splice(Struct):
 
 
 def date_text(seconds: float) -> str:
-    date = datetime.fromtimestamp(round(seconds, 3), UTC)
-    return date.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return hls_date(round(seconds, 3))

@@ -3,7 +3,10 @@
 from functools import cache, cached_property
 from typing import Annotated
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
+
+from midroll.model.arrays import Floats
 
 MAX_STATES = 64
 # The paper prints a row that sums to 0.99. Rounding of that size is mended; more is a mistake.
@@ -31,6 +34,13 @@ class Document(BaseModel):
 def _cached_names(kind: type) -> list[str]:
     members = (member for parent in kind.__mro__ for member in vars(parent).items())
     return [name for name, value in members if isinstance(value, cached_property)]
+
+
+def normalised(rows: list[list[float]]) -> Floats:
+    """Rows of probabilities, with their rounding mended."""
+    matrix = np.array(rows)
+    result: Floats = matrix / matrix.sum(axis=1, keepdims=True)
+    return result
 
 
 def sums_to_one(row: list[float]) -> list[float]:

@@ -10,7 +10,14 @@ from pydantic import AfterValidator, Field, model_validator
 
 from midroll.common.errors import FieldError
 from midroll.model.arrays import Floats, Ints
-from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
+from midroll.model.document import (
+    MAX_STATES,
+    Document,
+    Number,
+    Probability,
+    normalised,
+    sums_to_one,
+)
 from midroll.model.evidence import Counts, Evidence
 from midroll.model.lineup import Lineup
 
@@ -86,9 +93,7 @@ class Categorical(Document):
     @cached_property
     def matrix(self) -> Floats:
         """(states, symbols), each row summing to exactly 1."""
-        rows = np.array(self.probabilities)
-        result: Floats = rows / rows.sum(axis=1, keepdims=True)
-        return result
+        return normalised(self.probabilities)
 
     def symbols(self, counts: Floats) -> Ints:
         if self.cuts is None:

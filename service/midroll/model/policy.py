@@ -13,7 +13,14 @@ from midroll.common.errors import FieldError, InvalidError, invalid
 from midroll.common.jsontext import parse_object
 from midroll.model.arrays import Floats, Ints
 from midroll.model.autopilot import Autopilot
-from midroll.model.document import MAX_STATES, Document, Number, Probability, sums_to_one
+from midroll.model.document import (
+    MAX_STATES,
+    Document,
+    Number,
+    Probability,
+    normalised,
+    sums_to_one,
+)
 from midroll.model.emissions import Categorical, Poisson
 from midroll.model.lineup import Lineup
 from midroll.model.relative import Relative
@@ -77,9 +84,7 @@ class Model(Document):
     @cached_property
     def transition_matrix(self) -> Floats:
         """(states, states), each row summing to exactly 1."""
-        rows = np.array(self.transition)
-        result: Floats = rows / rows.sum(axis=1, keepdims=True)
-        return result
+        return normalised(self.transition)
 
     @cached_property
     def initial_belief(self) -> Floats:

@@ -26,7 +26,7 @@ from midroll.model.autopilot.thresholds import (
     look_up,
     room_of,
 )
-from midroll.model.document import Document, Probability, sums_to_one
+from midroll.model.document import Document, Probability, normalised, sums_to_one
 
 FRESH_SECONDS = 60
 """A count this long after the last is wholly new evidence."""
@@ -55,9 +55,7 @@ class Autopilot(Document):
 
     @cached_property
     def transition_matrix(self) -> Floats:
-        rows = np.array(self.transition)
-        result: Floats = rows / rows.sum(axis=1, keepdims=True)
-        return result
+        return normalised(self.transition)
 
     @cached_property
     def table(self) -> Floats:
