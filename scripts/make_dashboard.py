@@ -362,7 +362,7 @@ def troubles() -> list[Panel]:
         ),
         warning(
             "Silent channels",
-            "Live channels with no known count for five minutes. They run no ads.",
+            "Live channels whose next known count is overdue. They run no ads.",
             "max(midroll_silent_channels)",
         ),
         warning(
