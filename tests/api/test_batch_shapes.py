@@ -143,8 +143,9 @@ def test_only_an_opportunity_may_leave_out_its_count(api):
     pause = {"channel": "a", "opportunity": True}
     body = json.dumps([pause, pause | {"viewers": None}]).encode()
     for spoiled in (body, body[:-1] + b", 7]"):
-        parsed = api.run(parse_batch(spoiled, 0)).ticks
-        assert (str(parsed.viewers), parsed.opportunity) == (f"[{LAST_COUNT}, nan]", [True, True])
+        _, viewers, opportunity = api.run(parse_batch(spoiled, 0)).ticks.columns()
+        assert str(viewers.tolist()) == f"[{LAST_COUNT}, nan]"
+        assert opportunity.tolist() == [True, True]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from redis.crc import key_slot
 from midroll.api import front, service
 from midroll.store import channels, events, policies, sweep
 from midroll.store.expiry import ShardExpiry
-from midroll.store.states import Retention
+from midroll.store.retention import Retention
 from tests.support.api import EAGER, PICKY, START, offset, ok, refused
 
 DAY = 86400

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from midroll.store import keys
-from midroll.store.states import Retention
+from midroll.store.retention import Retention
 from tests.support.api import EAGER, PICKY, START, ok, refused
 
 

@@ -81,7 +81,7 @@ def test_a_batch_equals_single_ticks_with_a_trip_through_storage_between_them(ch
     single = batched.copy()
     together = advance(batched, sent)
     for i in range(len(drawn)):
-        single = codec.decode(codec.encode(single)).states
+        single = codec.decode(codec.encode(single).tolist()).states
         alone = advance(single, Ticks(*(column[i : i + 1] for column in sent[:3])))
         assert alone.decisions.tobytes() == together.decisions[i].tobytes()
         assert alone.beliefs[0] == together.beliefs[i]

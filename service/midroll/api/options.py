@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, Field
 
 from midroll.schedule.settings import Defaults
-from midroll.store.states import Retention
+from midroll.store.retention import Retention
 
 
 class Options(BaseModel):

@@ -7,6 +7,7 @@ from typing import Any, cast, get_args
 
 import numpy as np
 from msgspec import UNSET, Struct, defstruct
+from numpy.typing import NDArray
 
 from midroll.api import replies
 from midroll.api.problems import problem_of
@@ -72,7 +73,7 @@ def decisions(decided: Decided) -> list[Rendered]:
         "belief": repeat(UNSET),
         "margin": table["margin"].tolist(),  # NaN is written as null
         "next_eligible_at": _column(table["next_eligible_at"], format_time),
-        "last_break_id": [name.decode() or None for name in table["last_break_id"].tolist()],
+        "last_break_id": _break_ids(table["last_break_id"]),
         "break": repeat(None),
         "warnings": _column(table["blocker"], _WARNINGS.__getitem__),
     }
@@ -96,6 +97,15 @@ def _column(values: Ints, show: Callable[[int], object]) -> Iterable[object]:
     shown = np.fromiter(map(show, found.members), object, len(found.members))
     column: list[object] = shown[found.which].tolist()
     return column
+
+
+def _break_ids(stored: NDArray[np.bytes_]) -> list[str | None]:
+    """They are ASCII, so widening each byte decodes them all at once."""
+    wide = np.frombuffer(stored.tobytes(), np.uint8).astype(np.uint32)
+    ids: list[str | None] = wide.view(f"U{stored.itemsize}").tolist()
+    for place in np.flatnonzero(wide[:: stored.itemsize] == 0).tolist():
+        ids[place] = None
+    return ids
 
 
 def break_(entry: Break) -> replies.Break:

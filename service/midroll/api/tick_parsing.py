@@ -1,11 +1,13 @@
 """Reading ticks: a quick way for those that are all in order, and a careful way for the rest."""
 
 import math
+import struct
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Annotated, NamedTuple
 
 import msgspec
+import numpy as np
 
 from midroll.api.batch_shapes import BatchReader, Shape, not_a_batch, shape_of
 from midroll.api.bodies import MAX_BATCH_TICKS, MAX_VIEWERS
@@ -15,9 +17,10 @@ from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.jsontext import parse_object
 from midroll.common.names import MAX_NAME_LENGTH, check_name
 from midroll.common.slicing import slices
+from midroll.model.arrays import Floats, Ints
 from midroll.schedule.state import NEVER
 from midroll.schedule.step import LAST_COUNT
-from midroll.store.tick_queue import SentTicks
+from midroll.store.sent_ticks import SentTicks
 
 
 class _Tick(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -44,7 +47,6 @@ _DECODERS: dict[Shape, Callable[[bytes], list[_ChannelTick]]] = {
 _QUICK_BYTES = 2**20
 """A longer body is not decoded in one go."""
 _SLICE_TICKS = 2000
-_MOST = float(MAX_VIEWERS)
 _UNREADABLE = (msgspec.MsgspecError, UnicodeError)
 
 
@@ -68,7 +70,7 @@ def parse_tick(channel: str, body: bytes, now: int) -> SentTicks:
     else:
         opportunity = tick.opportunity is True
         at, viewers = _read_time(tick.at, now), _read_viewers(tick.viewers, opportunity)
-    return SentTicks([channel], [at], [viewers], [opportunity])
+    return SentTicks.one(channel, at, viewers, opportunity)
 
 
 async def parse_batch(body: bytes, now: int) -> ParsedBatch:
@@ -87,24 +89,35 @@ def _columns(ticks: Sequence[_ChannelTick], now: int) -> SentTicks:
     if not all_names.isprintable() or "/" in all_names:
         for channel in channels:
             check_name(channel, "channel")
+    marks = [tick.opportunity for tick in ticks]
+    opportunity = np.array(marks, bool) if any(marks) else np.zeros(len(ticks), bool)
+    return SentTicks.many(channels, _times(ticks, now), _counts(ticks), opportunity)
+
+
+def _times(ticks: Sequence[_ChannelTick], now: int) -> Ints:
     given = [tick.at for tick in ticks]
+    if given.count(given[0]) == len(given):
+        return np.full(len(given), _read_time(given[0], now))
     times = {at: _read_time(at, now) for at in set(given)}
-    viewers = [
-        count
-        if type(count) is float and 0 <= count <= _MOST
-        else _read_viewers(count, tick.opportunity is True)
-        for tick in ticks
-        for count in [tick.viewers]
-    ]
-    opportunity = [tick.opportunity is True for tick in ticks]
-    return SentTicks(channels, list(map(times.__getitem__, given)), viewers, opportunity)
+    return np.fromiter(map(times.__getitem__, given), np.int64, len(given))
+
+
+def _counts(ticks: Sequence[_ChannelTick]) -> Floats:
+    given = [tick.viewers for tick in ticks]
+    try:  # unlike numpy, this takes nothing but numbers
+        counts = np.frombuffer(struct.pack(f"{len(given)}d", *given)).copy()
+    except struct.error:
+        counts = np.array([count if type(count) is float else -1 for count in given], float)
+    for place in np.flatnonzero((counts < 0) | (counts > MAX_VIEWERS)).tolist():
+        counts[place] = _read_viewers(given[place], ticks[place].opportunity is True)
+    return counts
 
 
 async def _parse_each(reader: BatchReader, now: int) -> ParsedBatch:
-    good, errors = SentTicks([], [], [], []), dict[int, Problem]()
+    good, errors = list[SentTicks](), dict[int, Problem]()
     is_batch, unreadable = reader.shape != "lines", None
     async for tick in reader.values():
-        place = len(good.channels) + len(errors)
+        place = len(good) + len(errors)
         _check_size(place + 1)
         try:
             if isinstance(tick, InvalidError):
@@ -120,13 +133,10 @@ async def _parse_each(reader: BatchReader, now: int) -> ParsedBatch:
         except InvalidError as error:
             errors[place] = problem_of(error)
         else:
-            good.channels.append(channel)
-            good.at.append(at)
-            good.viewers.append(viewers)
-            good.opportunity.append(opportunity)
+            good.append(SentTicks.one(channel, at, viewers, opportunity))
     else:
         if is_batch:
-            return ParsedBatch(good, errors)
+            return ParsedBatch(SentTicks.join(good), errors)
         raise unreadable or not_a_batch("the body holds no tick with a channel")
     _refuse_unknown([name for name in tick if name != "ticks"], "ticks")
     raise not_a_batch("write the name ticks without escapes")

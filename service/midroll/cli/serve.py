@@ -116,7 +116,7 @@ def command(
     from midroll.server import launch
     from midroll.server.demo import running_demo
     from midroll.store.redis.embedded import embedded_redis
-    from midroll.store.states import Retention
+    from midroll.store.retention import Retention
 
     if fsync and redis_url:
         raise InvalidError("--fsync is for the embedded Redis; set appendfsync always on yours.")

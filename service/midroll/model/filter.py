@@ -31,9 +31,9 @@ def predict(belief: Floats, transition: Floats, steps: Ints, which: Ints | None 
 
 def update(prior: Floats, log_likelihood: Floats) -> tuple[Floats, Floats]:
     """Bayes' rule on (n, states) arrays: the new beliefs, and each count's log-probability."""
-    joint = np.log(np.maximum(prior, BELIEF_FLOOR)) + log_likelihood
-    peak = np.ascontiguousarray(joint.T).max(axis=0)  # numpy is slow along short rows
-    weights = np.exp(joint - peak[:, None])
+    peak = np.ascontiguousarray(log_likelihood.T).max(axis=0)  # numpy is slow along short rows
+    # The likeliest state's weight is at least the floor, so the total is never zero.
+    weights = np.maximum(prior, BELIEF_FLOOR) * np.exp(log_likelihood - peak[:, None])
     total = np.einsum("ns->n", weights)
     belief = np.maximum(weights / total[:, None], BELIEF_FLOOR)
     return belief / np.einsum("ns->n", belief)[:, None], peak + np.log(total)

@@ -27,6 +27,17 @@ DECISION = np.dtype(
     ]
 )
 
+_FROM_BREAK = (
+    "viewers",
+    "margin",
+    "ads_remaining",
+    "next_eligible_at",
+    "policy_key",
+    "last_break_id",
+    "reason",
+)
+_REASONS = {reason.name.lower(): reason.value for reason in Reason}
+
 Decisions = NDArray[np.void]
 
 
@@ -70,18 +81,21 @@ def unfinished_breaks(group: Group) -> Ints:
 
 def show_break(decision: np.void, entry: Break) -> None:
     """Make a current decision a stop, for an unfinished break that still waits to be run."""
-    decision["reason"], decision["break_number"] = Reason[entry.reason.upper()], entry.number
+    decision["reason"], decision["break_number"] = _REASONS[entry.reason], entry.number
     decision["at"] = entry.decided_at
 
 
-def answer_from_break(decision: np.void, entry: Break) -> list[float]:
-    """Make `decision` what the tick that opened `entry` was told, and return that belief."""
-    assert entry.answer is not None, "every break opened by a tick keeps its answer"
-    decision["reason"] = Reason[entry.reason.upper()]
-    decision["viewers"] = np.nan if entry.viewers is None else entry.viewers
-    decision["margin"] = entry.answer.margin
-    decision["ads_remaining"] = entry.answer.ads_remaining
-    decision["next_eligible_at"] = entry.answer.next_eligible_at
-    decision["policy_key"] = entry.answer.policy_key
-    decision["last_break_id"] = entry.id.encode()
-    return entry.answer.belief
+def answer_from_breaks(decisions: Decisions, breaks: dict[int, Break]) -> list[list[float]]:
+    """Repeat what the ticks that opened these breaks were told, and return their beliefs."""
+    rows, beliefs = [], []
+    for entry in breaks.values():
+        said = entry.answer
+        assert said is not None, "every break opened by a tick keeps its answer"
+        viewers = np.nan if entry.viewers is None else entry.viewers
+        figures = viewers, said.margin, said.ads_remaining, said.next_eligible_at, said.policy_key
+        rows.append((*figures, entry.id, _REASONS[entry.reason]))
+        beliefs.append(said.belief)
+    places = np.fromiter(breaks, np.int64, len(breaks))
+    for field, column in zip(_FROM_BREAK, zip(*rows, strict=True), strict=False):
+        decisions[field][places] = column
+    return beliefs

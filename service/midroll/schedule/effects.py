@@ -3,6 +3,7 @@
 `Break` and `Summary` are stored as JSON under these field names. Times are in microseconds.
 """
 
+from collections import defaultdict
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
@@ -114,7 +115,6 @@ class Effects(Struct):
 
     breaks: list[BreakChange] = []
     finished: list[Summary] = []
-    history: list[Chunk] = []
     notes: list[Note] = []
     timer_revenue: float = 0
     """Live only, as is `ads_unaired`."""
@@ -122,3 +122,12 @@ class Effects(Struct):
     """Its timed plan was not at hand, so its new state and answers are void."""
     ads_unaired: int = 0
     """Ads whose round or broadcast ended without them."""
+
+
+class GroupEffects(defaultdict[int, Effects]):
+    """By row. History is listed apart, as a channel adds to it far more often than to the rest."""
+
+    def __init__(self) -> None:
+        super().__init__(Effects)
+        self.history_rows: list[int] = []
+        self.history: list[Chunk] = []

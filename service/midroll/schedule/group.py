@@ -1,6 +1,5 @@
 """Channels that the rules work on together, with what every rule needs to hand."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -10,7 +9,7 @@ import numpy as np
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.lineup import Lineup, number_distinct
 from midroll.model.policy import Policy
-from midroll.schedule.effects import Effects, Note
+from midroll.schedule.effects import Effects, GroupEffects, Note
 from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.state import States, channel_time, put_rows, take_rows
 
@@ -27,7 +26,7 @@ class Group:
     rows: Ints
     """Each channel's key in `names` and `effects`."""
     names: Sequence[str]
-    effects: defaultdict[int, Effects]
+    effects: GroupEffects
     now: int
     """The server's clock."""
     policies: PolicySource
@@ -35,7 +34,7 @@ class Group:
     @classmethod
     def of(cls, states: States, names: Sequence[str], now: int, policies: PolicySource) -> "Group":
         rows, moment = np.arange(len(states)), channel_time(states, now)
-        return cls(states, moment, rows, names, defaultdict(Effects), now, policies)
+        return cls(states, moment, rows, names, GroupEffects(), now, policies)
 
     def __len__(self) -> int:
         return len(self.rows)

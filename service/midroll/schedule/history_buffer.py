@@ -22,9 +22,8 @@ def record_counts(group: Group, at: Ints, viewers: Floats, tick_seconds: Floats)
 
 
 def flush(group: Group, places: Ints) -> None:
-    chunks = take_chunks(group.states, places)
-    for row, chunk in zip(group.rows[places].tolist(), chunks, strict=True):
-        group.effects[row].history.append(chunk)
+    group.effects.history += take_chunks(group.states, places)
+    group.effects.history_rows += group.rows[places].tolist()
 
 
 def take_chunks(states: States, rows: Ints) -> list[Chunk]:

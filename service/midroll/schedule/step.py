@@ -3,7 +3,6 @@
 The service, the backtest and the demo all come through `step`.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +12,7 @@ import numpy as np
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule import belief, clock, lifecycle, rules
 from midroll.schedule.decisions import DECISION, Decisions, read_decisions
-from midroll.schedule.effects import Effects
+from midroll.schedule.effects import GroupEffects
 from midroll.schedule.feed import LAST_COUNT, STALE_AFTER
 from midroll.schedule.group import Group
 from midroll.schedule.policy_source import PolicySource
@@ -45,8 +44,7 @@ class Outcome:
     """By a tick's place, for those that were asked for. The most engaged state comes first."""
     changed: Mask
     """One for each row."""
-    effects: defaultdict[int, Effects]
-    """By row."""
+    effects: GroupEffects
 
 
 def step(

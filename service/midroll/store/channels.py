@@ -20,14 +20,16 @@ from midroll.schedule.effects import Break
 from midroll.schedule.state import BUFFERED_COUNTS, HOUR, SECOND
 from midroll.schedule.terms import least_gap
 from midroll.store import codec
+from midroll.store.commit import Change
 from midroll.store.history import read_history, start_autopilot
 from midroll.store.keys import SHARD_KEYS, keys_of
 from midroll.store.ledger import read_breaks
 from midroll.store.policies import LoadedPolicies, PolicyStore
+from midroll.store.reading import Reading
 from midroll.store.redis.database import Command
 from midroll.store.relays import stop_counting_relay
 from midroll.store.scripts import lua
-from midroll.store.states import Change, Reading, StateStore
+from midroll.store.states import StateStore
 from midroll.store.ticker import CONTENTION_SECONDS, Clock
 from midroll.store.turns import Turns
 
@@ -86,15 +88,15 @@ class ChannelStore:
         """Run `operation` and store what it did. It runs again if another worker gets in first."""
         if len(self._turns) >= MAX_WAITING_CHANGES:
             raise UnavailableError("Too many requests are waiting. Send this again shortly.")
-        async with self._turns.take({name}):
+        async with self._turns.take(name):
             give_up_at = time.monotonic() + CONTENTION_SECONDS
             while time.monotonic() < give_up_at:
                 reading, decoded, channel = await self._load(name, create, policy_key)
                 result = await operation(channel)
                 lifecycle.touch(channel.states, channel.now)
                 remember = {0: channel.remember} if channel.remember else {}
-                change = Change(decoded, np.array([True]), {0: channel.effects}, remember)
-                if not await self._store.commit(reading, change, channel.now):
+                change = Change(decoded, np.array([True]), channel.group.effects, remember)
+                if not await self._store.commit(self._store.prepare(reading, change, channel.now)):
                     return result
                 await asyncio.sleep(random.uniform(0, 0.004))
         raise UnavailableError("Other workers keep changing this channel. Send this again.")

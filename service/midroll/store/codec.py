@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from midroll.common.errors import ConflictError
 from midroll.model.arrays import Ints, Mask, distinct
@@ -71,7 +72,8 @@ def decode(stored: Sequence[bytes | None]) -> Decoded:
     return Decoded(states, heads, other & (formats != 1))
 
 
-def encode(states: States) -> list[bytes]:
+def encode(states: States) -> NDArray[np.bytes_]:
+    """`tolist` gives the bytes to store."""
     states["extended"] = (states["settings"]["given"] != 0) | states["bank"]["opened"]
     raw = np.ndarray((len(states), STATE.itemsize), np.uint8, states)
     has_tail = raw[:, _TAIL].any() or states["expired_plan"]["broadcast"]["number"].any()
@@ -87,8 +89,7 @@ def encode(states: States) -> list[bytes]:
             tail = _EXTENSION + end - start
             packed[rows, _EXTENSION:tail] = raw[rows, start:end]
             packed[rows, tail : tail + rest] = raw[rows, _TAIL : _TAIL + rest]
-    stored: list[bytes] = packed.view(f"S{width}")[:, 0].tolist()
-    return stored
+    return packed.view(f"S{width}")[:, 0]
 
 
 def _layouts(states: States) -> Iterator[tuple[Mask | slice, int, int]]:

@@ -11,9 +11,11 @@ import numpy as np
 
 from midroll.model.arrays import Ints, Mask
 from midroll.store.keys import POLICY_RETIRED, SHARD_KEYS, policy_version
+from midroll.store.reading import Reading
 from midroll.store.redis.database import Command
+from midroll.store.retention import DAY_SECONDS
 from midroll.store.scripts import lua
-from midroll.store.states import DAY_SECONDS, Reading, StateStore
+from midroll.store.states import StateStore
 from midroll.store.trusted_clock import TrustedClock
 
 OLD_VERSION_SECONDS = 90 * DAY_SECONDS

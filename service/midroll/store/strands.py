@@ -1,13 +1,13 @@
 """Dividing ticks so that no channel waits for another's backlog, and no step takes long."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from midroll.model.arrays import Ints
-from midroll.store.turns import Turn, Turns
+from midroll.store.turns import Turns
 
 SLICE_TICKS = 2000
 SLICE_DEPTH = 4
@@ -19,7 +19,7 @@ WIDE_CHANNELS = 200
 class Strand(NamedTuple):
     """All the ticks of some channels, as slices to be committed one after another."""
 
-    channels: Collection[str]
+    channels: set[str]
     places: Ints
     """The ticks, by their place among those that were divided."""
     ends: Sequence[int]
@@ -32,12 +32,13 @@ class Strand(NamedTuple):
 
 def divide(channels: list[str], turns: Turns) -> list[Strand]:
     """Strands that share no channel. `channels` has an entry for each tick."""
-    distinct: Collection[str] = set(channels)
-    free = turns.are_free(distinct)
-    if free and len(distinct) == len(channels):
+    taken = turns.last(everyone := set(channels))
+    if not taken and len(everyone) == len(channels):
+        if len(channels) <= SLICE_TICKS:
+            return [Strand(everyone, np.arange(len(channels)), [len(channels)])]
         count = -(-len(channels) // SLICE_TICKS)
         cuts = [len(channels) * part // count for part in range(count + 1)]
-        return [Strand(channels[a:b], np.arange(a, b), [b - a]) for a, b in pairwise(cuts)]
+        return [Strand(set(channels[a:b]), np.arange(a, b), [b - a]) for a, b in pairwise(cuts)]
 
     distinct = list(dict.fromkeys(channels))
     names = np.array(distinct, object)
@@ -46,8 +47,9 @@ def divide(channels: list[str], turns: Turns) -> list[Strand]:
     depth = np.bincount(rows)
     # Channels go together if they wait for the same thing, and then take about as long.
     kinds = np.ceil(np.log2(np.maximum(depth / SLICE_DEPTH, 1))).astype(np.int64)
-    if not free:
-        kinds += 64 * _waits_for(distinct, turns)
+    for number, (turn, waiting) in enumerate(taken, 2):
+        # All turns that will soon be over count as one.
+        kinds[list(map(row_of.__getitem__, waiting))] += 64 * (number if turn.slow else 1)
     at_once = np.where(np.bincount(kinds, depth > 1)[kinds] < WIDE_CHANNELS, SLICE_DEPTH, 1)
     strand_of = _fill_strands(kinds, np.minimum(depth, at_once))
 
@@ -60,19 +62,9 @@ def divide(channels: list[str], turns: Turns) -> list[Strand]:
     ticks = np.split(order, np.bincount(strand_of[rows]).cumsum()[:-1])
     members = np.split(strand_of.argsort(kind="stable"), np.bincount(strand_of).cumsum()[:-1])
     return [
-        Strand(names[theirs].tolist(), places, np.bincount(slice_of[places]).cumsum().tolist())
+        Strand(set(names[theirs].tolist()), places, np.bincount(slice_of[places]).cumsum().tolist())
         for theirs, places in zip(members, ticks, strict=True)
     ]
-
-
-def _waits_for(channels: Collection[str], turns: Turns) -> Ints:
-    """For each channel: 0 if it is free, 1 if it soon will be, or a number for the slow turn."""
-    ahead = list(map(turns.last, channels))
-    numbers: dict[Turn | None, int] = {None: 0}
-    for turn in dict.fromkeys(ahead):
-        if turn:
-            numbers[turn] = 1 + turn.slow * len(numbers)
-    return np.fromiter(map(numbers.__getitem__, ahead), np.int64, len(ahead))
 
 
 def _fill_strands(kinds: Ints, sizes: Ints) -> Ints:

@@ -16,10 +16,13 @@ from midroll.schedule.offline import FixedPolicies
 from midroll.schedule.state import SECOND, Phase, in_phase, policy_keys
 from midroll.store import codec
 from midroll.store.census import Census, count
+from midroll.store.commit import Change
 from midroll.store.expiry import ShardExpiry
 from midroll.store.keys import SHARD_KEYS
+from midroll.store.reading import Reading
+from midroll.store.retention import DAY_SECONDS
 from midroll.store.scripts import lua
-from midroll.store.states import DAY_SECONDS, Change, Reading, StateStore
+from midroll.store.states import StateStore
 from midroll.store.ticker import Clock
 
 SWEEP_SECONDS, LONGEST_REST = 15, 300
@@ -68,7 +71,8 @@ class Sweeper:
             closed = lifecycle.close_silent(group) & ~idle
             census.add(count(reading.channels, states, now, self._top), self._top)
             with suppress(UnavailableError):  # on a full Redis, go on forgetting idle channels
-                await self._store.commit(reading, Change(decoded, closed, group.effects), now)
+                change = Change(decoded, closed, group.effects)
+                await self._store.commit(self._store.prepare(reading, change, now))
         await expiry.finish(policies_in_use)
         with suppress(UnavailableError):
             await self._database.one(

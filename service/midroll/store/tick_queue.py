@@ -7,12 +7,12 @@ from the small, in slices that give way to them. A channel's ticks apply in orde
 import asyncio
 import random
 import time
-from collections.abc import AsyncIterator, Coroutine, Sequence
+from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
-from itertools import chain, compress
+from itertools import compress
 from operator import itemgetter
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from midroll.model.arrays import Ints
 from midroll.store.gathering import let_company_arrive
 from midroll.store.plans import PlanCache
 from midroll.store.redis.database import Database
+from midroll.store.sent_ticks import SentTicks
 from midroll.store.strands import SLICE_TICKS, Strand, divide
 from midroll.store.ticker import CONTENTION_SECONDS, Reply, Ticker, TickTable
 from midroll.store.turns import Turn, Turns
@@ -31,21 +32,6 @@ SLICES_IN_FLIGHT = 3
 """More than one, so that Python and Redis work at the same time."""
 SLICES_A_GATHERING = 2
 """Of those, so that a huge batch leaves room for other senders' batches."""
-
-
-class SentTicks(NamedTuple):
-    """One entry for each tick. The values are as in `schedule.step.Ticks`."""
-
-    channels: list[str]
-    at: list[int]
-    viewers: list[float]
-    opportunity: list[bool]
-
-    @classmethod
-    def join(cls, parts: Sequence["SentTicks"]) -> "SentTicks":
-        if len(parts) == 1:
-            return parts[0]
-        return cls._make(list(chain.from_iterable(column)) for column in zip(*parts, strict=True))
 
 
 @dataclass(slots=True)
@@ -64,18 +50,13 @@ class _Gathering(Generic[Reply]):
         self.in_flight = asyncio.Semaphore(SLICES_A_GATHERING)
         self._requests = requests
         sizes = [len(request.ticks.channels) for request in requests]
-        channels, at, viewers, opportunity = SentTicks.join([r.ticks for r in requests])
-        self.ticks = TickTable(
-            channels,
-            np.array(at, np.int64),
-            np.array(viewers, float),
-            np.array(opportunity, bool),
-            np.repeat([request.explain for request in requests], sizes),
-        )
+        ticks = SentTicks.join([request.ticks for request in requests])
+        explain = np.repeat([request.explain for request in requests], sizes)
+        self.ticks = TickTable(ticks.channels, *ticks.columns(), explain)
         self._starts = [0, *np.cumsum(sizes).tolist()]
         self._owners = np.repeat(np.arange(len(requests)), sizes)
         self._unanswered = np.array(sizes)
-        self._answers: list[Any] = [None] * len(channels)
+        self._answers: list[Any] = [None] * len(explain)
 
     def answer(self, places: Ints, answers: list[Reply]) -> None:
         if len(places) == len(self._answers):
@@ -207,7 +188,7 @@ class TickQueue(Generic[Reply]):
             )
             places = places[attempt.again]
             if last:
-                self._turns.narrow(turn, set(gathering.ticks.take(places).channels))
+                self._turns.narrow(turn, gathering.ticks.take(places).channels)
             if attempt.lacking:
                 turn.slow, give_up_at = True, None
                 self._step_aside(turn)

@@ -9,15 +9,16 @@ from midroll.common.errors import MidrollError, UnavailableError
 from midroll.common.slicing import give_way
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.budgets.timed_margins import PageName
-from midroll.schedule.decisions import Decisions, answer_from_break
+from midroll.schedule.decisions import Decisions, answer_from_breaks
 from midroll.schedule.effects import Break
 from midroll.schedule.state import Reason
 from midroll.schedule.step import Outcome, Ticks, step
 from midroll.store import codec
+from midroll.store.commit import Change, Commit
 from midroll.store.history import start_autopilot
 from midroll.store.ledger import read_breaks
 from midroll.store.policies import LoadedPolicies, Named, PolicyStore
-from midroll.store.states import Change, StateStore
+from midroll.store.states import StateStore
 
 CONTENTION_SECONDS = 1.5
 HISTORIES_AT_ONCE = 2
@@ -75,6 +76,16 @@ class Attempt(NamedTuple, Generic[Reply]):
     """What the others need built."""
 
 
+class _Stepped(NamedTuple):
+    decided: Decided
+    commit: Commit
+    rows: Ints
+    """Each tick's row."""
+    void: Mask
+    """The rows that could not be decided."""
+    lacking: list[PageName]
+
+
 class Ticker(Generic[Reply]):
     def __init__(
         self,
@@ -90,11 +101,20 @@ class Ticker(Generic[Reply]):
 
     async def decide(self, ticks: TickTable, *, yielding: bool) -> Attempt[Reply]:
         """Store what can be decided now. If `yielding`, short work goes first."""
+        # In two parts, so that the states' memory is free for other slices while Redis works.
+        decided, commit, rows, void, lacking = await self._step(ticks, yielding)
+        void[lost := await self._store.commit(commit)] = True
+        again = void[rows]
+        decided.errors.update(dict.fromkeys(np.flatnonzero(again).tolist(), _UNDECIDED))
+        return Attempt(self._render(decided), again, bool(lost), lacking)
+
+    async def _step(self, ticks: TickTable, yielding: bool) -> _Stepped:
         channels, explain = ticks.channels, ticks.explain
         reading, rows = await self._store.read_for(channels)
         if yielding:
             await give_way()
         decoded = codec.decode(reading.stored)
+        reading.stored.clear()
         states = decoded.states
         policies = await self._policies.load_for(states, reading.policy_generation)
         policies.replace_lost_policies(states)
@@ -112,10 +132,8 @@ class Ticker(Generic[Reply]):
         # A repeated answer must be on the replicas too, and only a write can wait for them.
         changed = outcome.changed | (decoded.exists & bool(self._store.database.wait_replicas))
         change = Change(decoded, changed & ~void, outcome.effects)
-        void[lost := await self._store.commit(reading, change, now)] = True
-        again = void[rows]
-        decided.errors.update(dict.fromkeys(np.flatnonzero(again).tolist(), _UNDECIDED))
-        return Attempt(self._render(decided), again, bool(lost), policies.lacking)
+        commit = self._store.prepare(reading, change, now)
+        return _Stepped(decided, commit, rows, void, policies.lacking)
 
     async def _describe(
         self,
@@ -128,8 +146,8 @@ class Ticker(Generic[Reply]):
     ) -> Decided:
         """Add what the decisions only point to: beliefs, breaks and policies."""
         decisions = outcome.decisions
-        stops = np.flatnonzero(decisions["break_number"]).tolist()
-        wanted = [(channels[tick], int(decisions["break_number"][tick])) for tick in stops]
+        stops = np.flatnonzero(numbers := decisions["break_number"]).tolist()
+        wanted = list(zip(map(channels.__getitem__, stops), numbers[stops].tolist(), strict=True))
         entries = {
             (after.channel, after.number): after
             for row in set(rows[stops].tolist()) & outcome.effects.keys()
@@ -141,14 +159,15 @@ class Ticker(Generic[Reply]):
 
         decided = Decided(channels, decisions, outcome.beliefs, {}, {}, policies.loaded)
         for tick, place in zip(stops, wanted, strict=True):
-            if place not in entries:  # retention has dropped it
+            if place in entries:
+                decided.breaks[tick] = entries[place]
+            else:  # retention has dropped it
                 decisions["reason"][tick] = Reason.LATE
-                continue
-            decided.breaks[tick] = entries[place]
-            belief = answer_from_break(decisions[tick], entries[place])
-            if explain[tick]:
-                decided.beliefs[tick] = belief
         if stops:
+            beliefs = zip(
+                decided.breaks, answer_from_breaks(decisions, decided.breaks), strict=True
+            )
+            decided.beliefs.update((tick, belief) for tick, belief in beliefs if explain[tick])
             keys = set(decisions["policy_key"][stops].tolist()) - policies.loaded.keys()
             decided.policies.update(await self._policies.versions(keys))
         for tick in np.flatnonzero(too_new[rows]).tolist():

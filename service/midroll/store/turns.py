@@ -2,19 +2,22 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Collection, Iterable
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
-from itertools import repeat
 
 from midroll.store.redis.database import Database
+
+WIDE_TURN = 200
+"""From this many channels, searching a turn's set costs less than indexing its members."""
 
 
 @dataclass(eq=False, slots=True)
 class Turn:
     """A place in the queue of each of some channels."""
 
-    channels: Collection[str]
+    last_for: set[str]
+    """Those of its channels for which nobody has queued since."""
     ahead: list["Turn"]
     slow: bool
     """It works through a backlog, or waits for a turn that does."""
@@ -30,7 +33,9 @@ class Turns:
 
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._wide: dict[Turn, None] = {}
         self._last: dict[str, Turn] = {}
+        """By channel, unless its last turn is a wide one."""
         self._takers = 0
 
     def __len__(self) -> int:
@@ -38,8 +43,8 @@ class Turns:
         return self._takers
 
     @asynccontextmanager
-    async def take(self, channels: Collection[str]) -> AsyncIterator[None]:
-        arrived, turn = time.monotonic(), self.join(channels)
+    async def take(self, channel: str) -> AsyncIterator[None]:
+        arrived, turn = time.monotonic(), self.join({channel})
         self._takers += 1
         try:
             await turn.wait()
@@ -49,31 +54,41 @@ class Turns:
             self._takers -= 1
             self.leave(turn)
 
-    def are_free(self, channels: Iterable[str]) -> bool:
-        return not self._last or self._last.keys().isdisjoint(channels)
+    def last(self, channels: set[str]) -> list[tuple[Turn, set[str]]]:
+        """The turns that these channels would wait for, and which of them would."""
+        found = {turn: shared for turn in self._wide if (shared := turn.last_for & channels)}
+        for channel in self._last.keys() & channels:
+            found.setdefault(self._last[channel], set()).add(channel)
+        return list(found.items())
 
-    def last(self, channel: str) -> Turn | None:
-        return self._last.get(channel)
-
-    def join(self, channels: Collection[str], *, slow: bool = False) -> Turn:
-        """Queue for some distinct channels. Every turn must be left."""
-        free = self.are_free(channels)
-        ahead = [] if free else [turn for turn in set(map(self._last.get, channels)) if turn]
+    def join(self, channels: set[str], *, slow: bool = False) -> Turn:
+        """Queue for some channels, whose set is now the turn's. Every turn must be left."""
+        ahead = []
+        for earlier, shared in self.last(channels):
+            ahead.append(earlier)
+            self._release(earlier, shared)
         turn = Turn(channels, ahead, slow or any(earlier.slow for earlier in ahead))
-        self._last.update(zip(channels, repeat(turn)))
+        if len(channels) >= WIDE_TURN:
+            self._wide[turn] = None
+        else:
+            self._last.update(dict.fromkeys(channels, turn))
         return turn
 
-    def narrow(self, turn: Turn, channels: Collection[str]) -> None:
+    def narrow(self, turn: Turn, channels: Iterable[str]) -> None:
         """Keep only these of a turn's channels. Those who already wait for the turn still do."""
-        self._release(turn, [channel for channel in turn.channels if channel not in channels])
-        turn.channels = channels
+        self._release(turn, turn.last_for.difference(channels))
 
     def leave(self, turn: Turn) -> None:
-        self._release(turn, turn.channels)
+        self._release(turn, turn.last_for)
         turn.over.set()
 
-    def _release(self, turn: Turn, channels: Iterable[str]) -> None:
-        last = self._last
-        for channel in channels:
-            if last.get(channel) is turn:
-                del last[channel]
+    def _release(self, turn: Turn, channels: set[str]) -> None:
+        """`channels` must be among those that the turn is last for."""
+        if turn not in self._wide:
+            for channel in channels:
+                del self._last[channel]
+        if len(channels) < len(turn.last_for):
+            turn.last_for -= channels
+        else:
+            turn.last_for = set()
+            self._wide.pop(turn, None)

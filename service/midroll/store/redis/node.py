@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
 from redis.asyncio.connection import AbstractConnection
@@ -13,8 +13,18 @@ from midroll.store.redis.address import Address, Endpoint
 
 MAX_CONNECTIONS = 64
 
-Command = Sequence[bytes | str | int | float]
+
+class Packed(NamedTuple):
+    """Many arguments as they go to Redis, so that the objects they came from can be freed."""
+
+    arguments: int
+    resp: bytes
+
+
+Command = Sequence[bytes | str | int | float | Packed]
+"""Only its last word may be `Packed`."""
 _HEADS = [b"\r\n$%d\r\n" % size for size in range(4096)]
+_NOTHING = Packed(0, b"")
 _PARSERS: dict[Any, Any] = dict(Redis(protocol=2).response_callbacks)
 
 
@@ -66,7 +76,8 @@ class Node:
 async def _exchange(connection: AbstractConnection, commands: Sequence[Command]) -> list[Any]:
     if connection.is_connected and await _closed_while_idle(connection):
         await connection.disconnect(nowait=True)
-    await connection.send_packed_command(_pack(commands), check_health=False)  # connects if need be
+    # This connects if need be.
+    await connection.send_packed_command(_buffers(commands), check_health=False)
     replies = []
     for command in commands:
         try:
@@ -79,32 +90,26 @@ async def _exchange(connection: AbstractConnection, commands: Sequence[Command])
     return replies
 
 
-def as_bytes(words: Command) -> list[bytes]:
-    """A long command is packed sooner if all but its name is bytes."""
-    return [
-        word if type(word) is bytes else b"%d" % word if type(word) is int else str(word).encode()
-        for word in words
-    ]
+def pack(arguments: Sequence[bytes]) -> Packed:
+    """With one copy of each argument. hiredis makes three, and takes twice as long."""
+    pieces = [b""] * (2 * len(arguments))
+    try:
+        pieces[::2] = [_HEADS[len(argument)] for argument in arguments]
+    except IndexError:
+        pieces[::2] = [b"\r\n$%d\r\n" % len(argument) for argument in arguments]
+    pieces[1::2] = arguments
+    return Packed(len(arguments), b"".join(pieces))
 
 
-def _pack(commands: Sequence[Command]) -> list[bytes]:
-    """RESP, with one copy of each argument. hiredis makes three, and takes twice as long."""
-    packed = []
+def _buffers(commands: Sequence[Command]) -> list[bytes]:
+    """RESP. Each line is ended by whatever comes after it."""
+    buffers: list[bytes] = []
     for command in commands:
-        words: list[Any] = list(command)
-        words[:1] = as_bytes(words[:1])
-        try:
-            packed.append(_frame(words, [_HEADS[len(word)] for word in words]))
-        except (TypeError, IndexError):
-            words = as_bytes(words)
-            packed.append(_frame(words, [b"\r\n$%d\r\n" % len(word) for word in words]))
-    return packed
-
-
-def _frame(words: list[bytes], heads: list[bytes]) -> bytes:
-    framed = [b"\r\n"] * (2 * len(words) + 2)
-    framed[0], framed[1:-1:2], framed[2:-1:2] = b"*%d" % len(words), heads, words
-    return b"".join(framed)
+        words: Sequence[Any] = command
+        words, rest = (words[:-1], words[-1]) if type(words[-1]) is Packed else (words, _NOTHING)
+        first = pack([word if type(word) is bytes else str(word).encode() for word in words])
+        buffers += (b"*%d%b" % (len(words) + rest.arguments, first.resp), rest.resp, b"\r\n")
+    return buffers
 
 
 async def _closed_while_idle(connection: AbstractConnection) -> bool:

@@ -1,0 +1,138 @@
+"""Changed states and their effects, as calls of `commit.lua`."""
+
+import random
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import NamedTuple, TypeVar
+
+import msgspec
+import numpy as np
+
+from midroll.model.arrays import Ints, Mask
+from midroll.schedule.effects import Effects, GroupEffects, Note
+from midroll.schedule.state import BUFFERED_COUNTS, SECOND, take_rows
+from midroll.store import codec
+from midroll.store.keys import SHARDS, ShardKeys
+from midroll.store.reading import CHANNELS_A_COMMAND, Reading, by_shard
+from midroll.store.redis.node import Command, pack
+from midroll.store.retention import BROADCASTS_KEPT, IDEMPOTENCY_SECONDS, Retention
+from midroll.store.scripts import lua
+
+_COMMIT = lua("commit")
+_PLACES = [b"%d" % (place + 1) for place in range(CHANNELS_A_COMMAND)]
+
+Item = TypeVar("Item")
+
+
+@dataclass
+class Change:
+    """What to store for some of the channels of a reading."""
+
+    decoded: codec.Decoded
+    rows: Mask
+    effects: GroupEffects
+    remember: Mapping[int, tuple[str, bytes]] = field(default_factory=dict)
+    """By row: an idempotency key, and what its request did."""
+
+
+class Commit(NamedTuple):
+    """Ready to send. It holds on to no state, so the next slice can reuse their memory."""
+
+    scripts: list[Command]
+    rows: list[Ints]
+    """For each script, the rows of its channels."""
+    notes: list[tuple[int, str, list[Note]]]
+    """A row, its channel, and what to log once it is stored."""
+
+
+_Write = tuple[bytes, bytes, bytes, bytes, bytes]
+"""A key, a kind of write, and three values for it."""
+
+
+def prepare(reading: Reading, change: Change, now: int, retention: Retention) -> Commit:
+    states, heads, too_new = change.decoded
+    rows = np.flatnonzero(written := change.rows & ~too_new)
+    commit = Commit([], [], [])
+    if not len(rows):
+        return commit
+    # A new channel starts from the clock, so that it cannot be taken for an expired namesake.
+    # The stride is random, so that a state lost in a failover and its replacement differ.
+    stride = random.randrange(1, 2**20)
+    states["revision"] = np.where(heads, states["revision"] + stride, now // SECOND)
+    every = len(rows) == len(states)
+    names = reading.names if every else [reading.names[row] for row in rows.tolist()]
+    encoded, expected = codec.encode(states if every else take_rows(states, rows)), heads[rows]
+
+    effects = change.effects
+    chunks_kept = b"%d" % max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
+    positions = np.where(written, written.cumsum() - 1, -1)
+    chunks = _in_order(positions, effects.history_rows, effects.history)
+    eventful = list({*effects, *change.remember})
+    due = _in_order(positions, eventful, eventful)
+    for shard, part in by_shard(reading.shards[rows]):
+        theirs = names[part]
+        keys = [shard.states, shard.names]
+        values = [b""] * (2 * len(theirs))
+        values[::2], values[1::2] = theirs, encoded[part].tolist()
+        while chunks and chunks[0][0] < part.stop:
+            position, chunk = chunks.popleft()
+            keys.append(shard.history(names[position]))
+            values += (_PLACES[position - part.start], codec.encode_chunk(chunk))
+        head = [expected[part].tobytes(), b"%d" % (len(keys) - 2), chunks_kept]
+        while due and due[0][0] < part.stop:
+            position, row = due.popleft()
+            done, name = effects[row], names[position]
+            for key, *rest in _writes(done, change.remember.get(row), name, shard, now, retention):
+                keys.append(key)
+                values += (_PLACES[position - part.start], *rest)
+            if done.notes:
+                commit.notes.append((row, reading.channels[row], done.notes))
+        arguments = pack([*keys[1:], *head, *values])
+        commit.scripts.append(("EVAL", _COMMIT, len(keys), shard.states, arguments))
+        commit.rows.append(rows[part])
+    return commit
+
+
+def _in_order(positions: Ints, rows: list[int], items: list[Item]) -> deque[tuple[int, Item]]:
+    """The items of rows that are written, with those rows' positions. A row's keep their order."""
+    if not rows:
+        return deque()
+    found = zip(positions[rows].tolist(), items, strict=True)
+    return deque(sorted((each for each in found if each[0] >= 0), key=itemgetter(0)))
+
+
+def _writes(
+    effects: Effects,
+    remember: tuple[str, bytes] | None,
+    name: bytes,
+    shard: ShardKeys,
+    now: int,
+    retention: Retention,
+) -> Iterator[_Write]:
+    """All that one channel stores besides its state and its history."""
+    for summary in map(msgspec.json.encode, effects.finished):
+        yield shard.broadcasts(name), b"push", summary, b"%d" % BROADCASTS_KEPT, b""
+    totals = {"timer_revenue": effects.timer_revenue, "ads_unaired": effects.ads_unaired}
+    for before, after in effects.breaks:
+        entry, number = msgspec.json.encode(after), after.number
+        oldest = number - retention.breaks
+        yield shard.ledger(name), b"enter", b"%d" % number, entry, b"%d" % oldest
+        if before is None or before.status != after.status:
+            status = f"breaks/{after.clock}/{after.status}"
+            totals[status] = totals.get(status, 0) + 1
+            if after.clock == "live":
+                kept = max(1, retention.events // SHARDS)
+                yield shard.events, b"announce", entry, b"%d" % now, b"%d" % kept
+        for total, amount in after.totals().items():
+            totals[total] = (
+                totals.get(total, 0) + amount - (before.totals()[total] if before else 0)
+            )
+    for total, amount in totals.items():
+        if amount:
+            yield shard.totals, b"add", total.encode(), str(amount).encode(), b""
+    if remember:
+        idempotency_key, result = remember
+        key = shard.request(name, idempotency_key)
+        yield key, b"remember", result, b"%d" % IDEMPOTENCY_SECONDS, b""
