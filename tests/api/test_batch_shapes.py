@@ -136,6 +136,14 @@ def test_a_huge_batch_is_refused_without_being_built(api, make):
         tracemalloc.stop()
 
 
+@pytest.mark.parametrize(
+    ("odd", "read"), [("7", 7), (None, None), (-1, None), (1e30, "viewers"), (True, "viewers")]
+)
+def test_an_odd_count_leaves_those_beside_it_alone(api, odd, read):
+    ticks = [{"channel": name, "viewers": n} for name, n in zip("abc", [5, odd, 6], strict=True)]
+    assert outline(api.post("/v1/ticks", ticks)) == [5, read, 6]
+
+
 def test_only_an_opportunity_may_leave_out_its_count(api):
     ticks = [{"opportunity": False}, {"opportunity": 1, "viewers": 1}, {"opportunity": None}]
     reply = api.post("/v1/ticks", [tick | {"channel": "a"} for tick in ticks])

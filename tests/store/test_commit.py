@@ -1,0 +1,65 @@
+"""Reading and committing many channels at once."""
+
+from zlib import crc32
+
+import pytest
+
+from midroll.schedule.state import BUFFERED_COUNTS
+from midroll.store.keys import keys_of
+from midroll.store.redis.node import pack
+from tests.support.api import START, ok
+
+TWINS = ("plumless", "buckeroo")
+"""They share a CRC-32, and so a shard."""
+
+
+def batch(api, second, *counts):
+    api.now = START + second
+    ticks = [{"channel": name, "viewers": viewers, "at": api.now} for name, viewers in counts]
+    return ok(api.post("/v1/ticks", ticks))["decisions"]
+
+
+def test_channels_whose_names_share_a_checksum_stay_apart(api):
+    first, second = TWINS
+    assert crc32(first.encode()) == crc32(second.encode())
+    assert [d["viewers"] for d in batch(api, 0, (first, 1), (second, 2))] == [1, 2]
+    repeated = batch(api, 60, (first, 3), (second, 4), (first, 3))
+    assert [d["viewers"] for d in repeated] == [3, 4, 3]
+    assert [api.channel(name).read("/decision")["viewers"] for name in TWINS] == [3, 4]
+
+
+def test_a_channel_that_loses_a_race_stores_nothing_and_its_neighbour_everything(api, monkeypatch):
+    loser, neighbour = (name.encode() for name in TWINS)
+    last = 60 * (BUFFERED_COUNTS - 1)  # this tick fills the history's buffer, and stops
+    for name in TWINS:
+        api.channel(name).plan_eager(warmup_seconds=last)
+    for second in range(0, last, 60):
+        batch(api, second, *((name, 100) for name in TWINS))
+    store, keys, seen = api.service.states, keys_of(loser), []
+    commit = store.commit
+
+    async def stored(name):
+        commands = [("LLEN", keys.history(name)), ("HLEN", keys.ledger(name))]
+        return await store.database.run(commands)
+
+    async def commit_after_a_rival(prepared):
+        if not seen:
+            state = bytearray(await store.database.one("HGET", keys.states, loser))
+            state[4] ^= 1  # the revision
+            await store.database.one("HSET", keys.states, loser, bytes(state))
+        lost = await commit(prepared)
+        seen.append((len(lost), await stored(loser), await stored(neighbour)))
+        return lost
+
+    monkeypatch.setattr(store, "commit", commit_after_a_rival)
+    decisions = batch(api, last, *((name, 100) for name in TWINS))
+    assert [decision["action"] for decision in decisions] == ["stop", "stop"]
+    assert seen == [(1, [0, 0], [1, 1]), (0, [1, 1], [1, 1])]
+    assert api.redis("XLEN", keys.events) == 2
+
+
+@pytest.mark.parametrize("longest", [0, 4095, 4096, 100_000])
+def test_packed_arguments_reach_redis_whole(api, longest):
+    values = [b"", b"\r\n$3\r\n", bytes(longest), b"last"]
+    assert api.redis("RPUSH", "list", "first", pack(values)) == 5
+    assert api.redis("LRANGE", "list", 0, -1) == [b"first", *values]
