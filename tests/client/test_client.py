@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
+import httpx
 import numpy as np
 import pytest
 
@@ -74,6 +75,19 @@ def test_a_bad_tick_in_a_batch_is_an_error_in_its_place(client, name):
     assert (type(bad), bad.status) == (ApiError, 422)
     assert "viewers" in bad.field
     assert unknown.viewers is None
+
+
+def test_a_batch_gets_more_time_for_one_channels_backlog(client, name, monkeypatch):
+    waits, send = [], httpx.Client.send
+
+    def note_the_wait(http, request, **options):
+        waits.append(request.extensions["timeout"])
+        return send(http, request, **options)
+
+    monkeypatch.setattr(httpx.Client, "send", note_the_wait)
+    client.ticks(Tick(f"{name}-{number}", 5) for number in range(3))
+    client.ticks([Tick(f"{name}-0", 5), *[Tick(name, 5)] * 201])
+    assert [(wait["connect"], wait["read"]) for wait in waits] == [(10, 10), (10, 11)]
 
 
 def test_a_problem_is_raised_with_its_status_and_field(client, name):

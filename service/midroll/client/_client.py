@@ -2,6 +2,7 @@ import json
 import os
 import threading
 import time
+from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -39,6 +40,8 @@ _EVENT_SILENCE_SECONDS = 45.0
 _RECONNECT_PAUSES = (0.1, 0.5, 1, 2, 4, 8, 15, 30)
 # More would queue in a busy service and time out there, with their outcome unknown.
 _REQUESTS_AT_ONCE = 16
+# One channel's ticks are decided one after another, so its backlog can outlast the timeout.
+_BACKLOG_SECONDS_A_TICK = 0.005
 
 
 class Client:
@@ -86,7 +89,9 @@ class Client:
     def ticks(self, ticks: Iterable[Tick], *, explain: bool = False) -> list[Decision | ApiError]:
         """Send a batch. A bad tick gets an error in its place, while the others apply."""
         rows = [{"channel": tick.channel, **_tick_body(tick)} for tick in ticks]
-        reply = self._send("POST", "/v1/ticks", {"ticks": rows}, {"explain": explain})
+        backlog = max(Counter(str(row["channel"]) for row in rows).values(), default=1) - 1
+        body, longer = {"ticks": rows}, backlog * _BACKLOG_SECONDS_A_TICK
+        reply = self._send("POST", "/v1/ticks", body, {"explain": explain}, wait_longer=longer)
         with self._explaining_failures():
             return [
                 from_problem(row["error"], 422) if "error" in row else Decision.model_validate(row)
@@ -302,12 +307,18 @@ class Client:
         body: object = None,
         query: dict[str, Any] | None = None,
         headers: dict[str, str] | None = None,
+        wait_longer: float = 0,
     ) -> dict[str, Any]:
         # NaN goes through, so that the service can name the field that holds it.
         content = None if body is None else json.dumps(body, default=_encode)
         headers = {"Content-Type": "application/json", **(headers or {})}
         with self._explaining_failures(), self._turn, self._connections.borrow() as http:
-            response = http.request(method, path, content=content, params=query, headers=headers)
+            wait = http.timeout
+            if wait.read and wait_longer:
+                wait = httpx.Timeout(wait.connect, read=wait.read + wait_longer)
+            response = http.request(
+                method, path, content=content, params=query, headers=headers, timeout=wait
+            )
             if not response.is_success:
                 raise from_response(response)
             return dict(response.json()) if response.content else {}
