@@ -46,10 +46,10 @@ def shown(states: States, policies: PolicySource) -> list[list[float]]:
     for key in distinct(keys[banked]):
         rows = np.flatnonzero((keys == key) & banked)
         found.append((rows, autopilot_of(policies, key).belief(states["profile"][rows])))
-    planned = np.flatnonzero(~banked)
-    for theirs, chosen in families(take_rows(states, planned), policies):
-        rows, order = planned[chosen], theirs.gather(lambda policy: policy.engagement_order)
-        found.append((rows, states["belief"][rows[:, None], order]))
+    if len(planned := np.flatnonzero(~banked)):
+        for theirs, chosen in families(take_rows(states, planned), policies):
+            rows, order = planned[chosen], theirs.gather(lambda policy: policy.engagement_order)
+            found.append((rows, states["belief"][rows[:, None], order]))
     for rows, values in found:
         for row, belief in zip(rows.tolist(), values.tolist(), strict=True):
             beliefs[row] = belief

@@ -20,6 +20,7 @@ from midroll.common.listening import local_url
 from midroll.schedule import advice
 from midroll.schedule.state import SECOND
 from midroll.schedule.terms import Terms
+from midroll.server.one_write import OneWriteProtocol
 from midroll.server.worker import OPTIONS_VARIABLE
 from midroll.store.policies import PolicyStore
 from midroll.store.redis.database import Database, MisconfiguredError
@@ -108,6 +109,7 @@ def serve(
             access_log=False,
             proxy_headers=False,
             server_header=False,
+            http=OneWriteProtocol,
             ws="none",
             lifespan="on",
             timeout_keep_alive=75,  # senders tick about once a minute

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from time import monotonic
 
-QUIET_TURNS = 3
+QUIET_TURNS = 4
 """Turns of the event loop for a reply to go out, and for its sender's next request to come in."""
 LONGEST_SECONDS = 0.005
 
