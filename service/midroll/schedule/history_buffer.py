@@ -31,7 +31,7 @@ def take_chunks(states: States, rows: Ints) -> list[Chunk]:
     if not len(rows):
         return []
     history = states["history"]
-    sizes = (4 * history["size"][rows]).tolist()
+    sizes = history["size"][rows]
     seconds, viewers = (
         history[buffer][rows].view(f"V{4 * BUFFERED_COUNTS}").ravel().tolist()
         for buffer in ("seconds", "viewers")
@@ -39,10 +39,10 @@ def take_chunks(states: States, rows: Ints) -> list[Chunk]:
     numbers = states["broadcast"]["number"][rows].tolist()
     names = map(name_broadcast, states["broadcast_id"][rows].tolist(), numbers)
     history["size"][rows] = 0
-    return [
-        Chunk(name, times[:size], counts[:size])
-        for name, size, times, counts in zip(names, sizes, seconds, viewers, strict=True)
-    ]
+    for place in np.flatnonzero(sizes < BUFFERED_COUNTS).tolist():
+        used = slice(4 * int(sizes[place]))
+        seconds[place], viewers[place] = seconds[place][used], viewers[place][used]
+    return list(map(Chunk, names, seconds, viewers))
 
 
 def rewind(states: States, now: int) -> None:

@@ -9,6 +9,7 @@ migration in `store.migrations`.
 """
 
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -312,6 +313,7 @@ def broadcast_id(state: State) -> str:
     return name_broadcast(state["broadcast_id"], state["broadcast"]["number"])
 
 
+@lru_cache(maxsize=1024)  # most are unnamed, and share a few numbers
 def name_broadcast(given: bytes, number: int) -> str:
     return given.decode() or f"auto-{number}"
 

@@ -1,11 +1,10 @@
 """Changed states and their effects, as calls of `commit.lua`."""
 
 import random
-from collections import deque
-from collections.abc import Iterator, Mapping
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from operator import itemgetter
-from typing import NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -68,21 +67,19 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
     effects = change.effects
     chunks_kept = b"%d" % max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
     positions = np.where(written, written.cumsum() - 1, -1)
-    chunks = _in_order(positions, effects.history_rows, effects.history)
+    chunks = _ByPosition(positions, effects.history_rows, effects.history)
     eventful = list({*effects, *change.remember})
-    due = _in_order(positions, eventful, eventful)
+    due = _ByPosition(positions, eventful, eventful)
     for shard, part in by_shard(reading.shards[rows]):
         theirs = names[part]
         keys = [shard.states, shard.names]
         values = [b""] * (2 * len(theirs))
         values[::2], values[1::2] = theirs, encoded[part].tolist()
-        while chunks and chunks[0][0] < part.stop:
-            position, chunk = chunks.popleft()
+        for position, chunk in chunks.within(part):
             keys.append(shard.history(names[position]))
             values += (_PLACES[position - part.start], codec.encode_chunk(chunk))
         head = [expected[part].tobytes(), b"%d" % (len(keys) - 2), chunks_kept]
-        while due and due[0][0] < part.stop:
-            position, row = due.popleft()
+        for position, row in due.within(part):
             done, name = effects[row], names[position]
             for key, *rest in _writes(done, change.remember.get(row), name, shard, now, retention):
                 keys.append(key)
@@ -95,12 +92,20 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
     return commit
 
 
-def _in_order(positions: Ints, rows: list[int], items: list[Item]) -> deque[tuple[int, Item]]:
-    """The items of rows that are written, with those rows' positions. A row's keep their order."""
-    if not rows:
-        return deque()
-    found = zip(positions[rows].tolist(), items, strict=True)
-    return deque(sorted((each for each in found if each[0] >= 0), key=itemgetter(0)))
+class _ByPosition(Generic[Item]):
+    """The items of some rows, by where those rows are written. A row's keep their order."""
+
+    def __init__(self, positions: Ints, rows: list[int], items: list[Item]) -> None:
+        found = positions[rows]
+        order = found.argsort(kind="stable")
+        self._positions: list[int] = found[order].tolist()
+        self._items = [items[place] for place in order.tolist()]
+
+    def within(self, part: slice) -> Iterable[tuple[int, Item]]:
+        if not (positions := self._positions):
+            return ()
+        some = slice(bisect_left(positions, part.start), bisect_left(positions, part.stop))
+        return zip(positions[some], self._items[some], strict=True)
 
 
 def _writes(

@@ -28,7 +28,7 @@ from midroll.store.turns import Turn, Turns
 
 LARGE_TICKS = 200
 """Fewer ticks than this wait for the commit in flight: a commit's fixed cost outweighs them."""
-SLICES_IN_FLIGHT = 3
+SLICES_IN_FLIGHT = 4
 """More than one, so that Python and Redis work at the same time."""
 SLICES_A_GATHERING = 2
 """Of those, so that a huge batch leaves room for other senders' batches."""

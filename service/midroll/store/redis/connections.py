@@ -16,8 +16,8 @@ from redis.asyncio.connection import (
     UnixDomainSocketConnection,
 )
 
-SEND_BUFFER_BYTES = 2**21
-"""Room for a whole commit, so that Redis can read it while this process steps the next group."""
+BUFFER_BYTES = 2**21
+"""Room for a slice's states each way, so that Redis and this process work at once."""
 
 
 class _Abrupt(AbstractConnection):
@@ -34,11 +34,11 @@ class TcpConnection(_Abrupt, Connection):
 
 class UnixConnection(_Abrupt, UnixDomainSocketConnection):
     async def _connect(self) -> None:
-        await super()._connect()  # type: ignore[no-untyped-call]
-        assert self._writer
+        opening = asyncio.open_unix_connection(self.path, limit=BUFFER_BYTES)
+        self._reader, self._writer = await opening
         with suppress(OSError):  # TCP sizes its own buffers, and a Unix socket does not
             own = self._writer.get_extra_info("socket")
-            own.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+            own.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, BUFFER_BYTES)
 
 
 class TlsConnection(_Abrupt, SSLConnection):
