@@ -85,16 +85,16 @@ def show_break(decision: np.void, entry: Break) -> None:
     decision["at"] = entry.decided_at
 
 
-def answer_from_breaks(decisions: Decisions, breaks: dict[int, Break]) -> list[list[float]]:
+def answer_from_breaks(decisions: Decisions, breaks: dict[int, Break]) -> dict[int, list[float]]:
     """Repeat what the ticks that opened these breaks were told, and return their beliefs."""
-    rows, beliefs = [], []
-    for entry in breaks.values():
+    rows, beliefs = [], {}
+    for tick, entry in breaks.items():
         said = entry.answer
         assert said is not None, "every break opened by a tick keeps its answer"
         viewers = np.nan if entry.viewers is None else entry.viewers
         figures = viewers, said.margin, said.ads_remaining, said.next_eligible_at, said.policy_key
         rows.append((*figures, entry.id, _REASONS[entry.reason]))
-        beliefs.append(said.belief)
+        beliefs[tick] = said.belief
     places = np.fromiter(breaks, np.int64, len(breaks))
     for field, column in zip(_FROM_BREAK, zip(*rows, strict=True), strict=False):
         decisions[field][places] = column

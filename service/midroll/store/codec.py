@@ -20,7 +20,6 @@ from midroll.store.migrations import from_format_1
 assert STATE.fields is not None
 _EXTENSION, _BELIEF, _TAIL = (STATE.fields[n][1] for n in ("settings", "belief", "broadcast_id"))
 _NEW = new_states(1).tobytes()[:_EXTENSION]
-_BYTES = [bytes([number]) for number in range(256)]
 _PADDED = np.dtype(f"S{STATE.itemsize}")
 
 
@@ -103,8 +102,8 @@ def _layouts(states: States) -> Iterator[tuple[Mask | slice, int, int]]:
 
 
 def encode_chunk(chunk: Chunk) -> bytes:
-    seconds = chunk.seconds
-    return b"".join((_BYTES[len(seconds) // 4], seconds, chunk.viewers, chunk.broadcast.encode()))
+    count = len(chunk.seconds) // 4
+    return b"%c%b%b%b" % (count, chunk.seconds, chunk.viewers, chunk.broadcast.encode())
 
 
 def decode_chunk(stored: bytes) -> Chunk:

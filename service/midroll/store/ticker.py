@@ -164,9 +164,7 @@ class Ticker(Generic[Reply]):
             else:  # retention has dropped it
                 decisions["reason"][tick] = Reason.LATE
         if stops:
-            beliefs = zip(
-                decided.breaks, answer_from_breaks(decisions, decided.breaks), strict=True
-            )
+            beliefs = answer_from_breaks(decisions, decided.breaks).items()
             decided.beliefs.update((tick, belief) for tick, belief in beliefs if explain[tick])
             keys = set(decisions["policy_key"][stops].tolist()) - policies.loaded.keys()
             decided.policies.update(await self._policies.versions(keys))
