@@ -10,15 +10,17 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO
 from urllib.parse import quote
 
 from midroll.common.errors import ConflictError, MidrollError
+from midroll.store.redis.old_logs import OldLogs
 from midroll.store.redis.recovery import recover
 
 HANDOVER_SECONDS = 10
+WATCH_SECONDS = 0.1
 RESTART_SECONDS = 2
 """The least time between two restarts."""
 # The server leads its own process group, out of reach of the Ctrl-C that starts our shutdown.
@@ -143,7 +145,7 @@ class _Server:
                 last = log.strip().rpartition("\n")[2].rpartition(" # ")[2] or "nothing"
                 raise MidrollError(f"The embedded Redis did not start. {self._log} says: {last}")
             time.sleep(0.02)
-        threading.Thread(target=self._restart_when_dead, daemon=True).start()
+        threading.Thread(target=self._watch, daemon=True).start()
 
     def stop(self) -> None:
         with self._starting:
@@ -174,21 +176,26 @@ class _Server:
         self._process.stdin.close()
         self._process.wait()
 
-    def _restart_when_dead(self) -> None:
-        pause = 0.1
-        while not self._stopping.wait(pause):
-            with self._starting:
-                dead = self._process.poll() is not None and not self._stopping.is_set()
-                pause = RESTART_SECONDS if dead else 0.1
-                if dead:
-                    logger.error("The embedded Redis ended; restarting it. See %s.", self._log)
-                    self._release()
-                    try:
-                        # A positive status is its own refusal, and a negative one a signal.
-                        self._recover(thorough=self._process.returncode > 0)
-                        self._process = self._start()
-                    except (OSError, MidrollError) as error:  # such as no memory: try again
-                        logger.error("%s", error)
+    def _watch(self) -> None:
+        pause = WATCH_SECONDS
+        with closing(OldLogs(self._data_dir)) as old_logs:
+            while not self._stopping.wait(pause):
+                pause = RESTART_SECONDS if self._restart_if_dead() else WATCH_SECONDS
+                old_logs.look()
+
+    def _restart_if_dead(self) -> bool:
+        with self._starting:
+            if self._process.poll() is None or self._stopping.is_set():
+                return False
+            logger.error("The embedded Redis ended; restarting it. See %s.", self._log)
+            self._release()
+            try:
+                # A positive status is its own refusal, and a negative one a signal.
+                self._recover(thorough=self._process.returncode > 0)
+                self._process = self._start()
+            except (OSError, MidrollError) as error:  # such as no memory: try again
+                logger.error("%s", error)
+            return True
 
     def _answers(self) -> bool:
         try:
