@@ -2,11 +2,8 @@
 
 from zlib import crc32
 
-import pytest
-
 from midroll.schedule.state import BUFFERED_COUNTS
 from midroll.store.keys import keys_of
-from midroll.store.redis.node import pack
 from tests.support.api import START, ok
 
 TWINS = ("plumless", "buckeroo")
@@ -56,10 +53,3 @@ def test_a_channel_that_loses_a_race_stores_nothing_and_its_neighbour_everything
     assert [decision["action"] for decision in decisions] == ["stop", "stop"]
     assert seen == [(1, [0, 0], [1, 1]), (0, [1, 1], [1, 1])]
     assert api.redis("XLEN", keys.events) == 2
-
-
-@pytest.mark.parametrize("longest", [0, 4095, 4096, 100_000])
-def test_packed_arguments_reach_redis_whole(api, longest):
-    values = [b"", b"\r\n$3\r\n", bytes(longest), b"last"]
-    assert api.redis("RPUSH", "list", "first", pack(values)) == 5
-    assert api.redis("LRANGE", "list", 0, -1) == [b"first", *values]

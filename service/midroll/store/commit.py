@@ -4,6 +4,7 @@ import random
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
@@ -15,7 +16,7 @@ from midroll.schedule.state import BUFFERED_COUNTS, SECOND, take_rows
 from midroll.store import codec
 from midroll.store.keys import SHARDS, ShardKeys
 from midroll.store.reading import CHANNELS_A_COMMAND, Reading, by_shard
-from midroll.store.redis.node import Command, pack
+from midroll.store.redis.packing import Command, pack, pack_array, pack_texts
 from midroll.store.retention import BROADCASTS_KEPT, IDEMPOTENCY_SECONDS, Retention
 from midroll.store.scripts import lua
 
@@ -60,34 +61,31 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
     # The stride is random, so that a state lost in a failover and its replacement differ.
     stride = random.randrange(1, 2**20)
     states["revision"] = np.where(heads, states["revision"] + stride, now // SECOND)
-    every = len(rows) == len(states)
-    names = reading.names if every else [reading.names[row] for row in rows.tolist()]
-    encoded, expected = codec.encode(states if every else take_rows(states, rows)), heads[rows]
+    names, channels = reading.names, reading.channels
+    if len(rows) < len(states):
+        states, names = take_rows(states, rows), pack_texts(list(compress(channels, written)))
+    encoded, expected = pack_array(codec.encode(states)), heads[rows]
 
     effects = change.effects
     chunks_kept = b"%d" % max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
     positions = np.where(written, written.cumsum() - 1, -1)
     chunks = _ByPosition(positions, effects.history_rows, effects.history)
-    eventful = list({*effects, *change.remember})
-    due = _ByPosition(positions, eventful, eventful)
+    due = _ByPosition(positions, eventful := list({*effects, *change.remember}), eventful)
     for shard, part in by_shard(reading.shards[rows]):
-        theirs = names[part]
-        keys = [shard.states, shard.names]
-        values = [b""] * (2 * len(theirs))
-        values[::2], values[1::2] = theirs, encoded[part].tolist()
-        for position, chunk in chunks.within(part):
-            keys.append(shard.history(names[position]))
+        keys, values = [shard.names], list[bytes]()
+        for position, row, chunk in chunks.within(part):
+            keys.append(shard.history(channels[row].encode()))
             values += (_PLACES[position - part.start], codec.encode_chunk(chunk))
-        head = [expected[part].tobytes(), b"%d" % (len(keys) - 2), chunks_kept]
-        for position, row in due.within(part):
-            done, name = effects[row], names[position]
+        head = [expected[part].tobytes(), b"%d" % (len(keys) - 1), chunks_kept]
+        for position, row, _ in due.within(part):
+            done, name = effects[row], channels[row].encode()
             for key, *rest in _writes(done, change.remember.get(row), name, shard, now, retention):
                 keys.append(key)
                 values += (_PLACES[position - part.start], *rest)
             if done.notes:
-                commit.notes.append((row, reading.channels[row], done.notes))
-        arguments = pack([*keys[1:], *head, *values])
-        commit.scripts.append(("EVAL", _COMMIT, len(keys), shard.states, arguments))
+                commit.notes.append((row, channels[row], done.notes))
+        arguments = pack(keys + head), names.part(part), encoded.part(part), pack(values)
+        commit.scripts.append(("EVAL", _COMMIT, 1 + len(keys), shard.states, *arguments))
         commit.rows.append(rows[part])
     return commit
 
@@ -99,13 +97,15 @@ class _ByPosition(Generic[Item]):
         found = positions[rows]
         order = found.argsort(kind="stable")
         self._positions: list[int] = found[order].tolist()
+        self._rows: list[int] = np.array(rows, np.int64)[order].tolist()
         self._items = [items[place] for place in order.tolist()]
 
-    def within(self, part: slice) -> Iterable[tuple[int, Item]]:
+    def within(self, part: slice) -> Iterable[tuple[int, int, Item]]:
+        """Positions, rows and items."""
         if not (positions := self._positions):
             return ()
         some = slice(bisect_left(positions, part.start), bisect_left(positions, part.stop))
-        return zip(positions[some], self._items[some], strict=True)
+        return zip(positions[some], self._rows[some], self._items[some], strict=True)
 
 
 def _writes(

@@ -54,13 +54,14 @@ class ShardExpiry:
         idle: Mask = (idle_days > self._retention.idle_days) & ~spared
         keys, commands = self._keys, list[Command]()
         for row in np.flatnonzero(idle | (idle_days > self._retention.history_days)).tolist():
-            name, stored = reading.names[row], reading.stored[row] or b""
+            name, stored = reading.channels[row].encode(), reading.stored[row] or b""
             own = [keys.history(name)]
             own += (keys.ledger(name), keys.broadcasts(name), keys.relay(name)) if idle[row] else ()
             head = ("EVAL", _EXPIRE, 2 + len(own), keys.states, keys.names)
             commands.append((*head, *own, name, stored[:8], int(idle[row])))
         if self._clock is None:  # the first release gave these a time to live
-            lists = [key(name) for name in reading.names for key in (keys.history, keys.broadcasts)]
+            names = map(str.encode, reading.channels)
+            lists = [key(name) for name in names for key in (keys.history, keys.broadcasts)]
             commands.append(("EVAL", _PERSIST, b"%d" % len(lists), *lists))
         if commands:
             await self._database.run(commands)

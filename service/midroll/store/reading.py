@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from midroll.model.arrays import Ints
 from midroll.store.keys import SHARD_KEYS, ShardKeys
+from midroll.store.redis.packing import Column, pack_texts
 
 CHANNELS_A_COMMAND = 1000  # Lua unpacks at most 8,000 values
 
@@ -16,11 +18,14 @@ class Reading:
     """The channels are in order of shard."""
 
     channels: list[str]
-    names: list[bytes]
-    """The same, encoded."""
     shards: Ints
     stored: list[bytes | None]
     policy_generation: bytes | None = None
+
+    @cached_property
+    def names(self) -> Column:
+        """The channels, packed once for the read and the commit."""
+        return pack_texts(self.channels)
 
 
 def by_shard(shards: Ints) -> Iterator[tuple[ShardKeys, slice]]:

@@ -11,7 +11,6 @@ from midroll.store.commit import Change, Commit, prepare
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS
 from midroll.store.reading import Reading, by_shard
 from midroll.store.redis.database import Command, Database
-from midroll.store.redis.node import pack
 from midroll.store.retention import Retention
 
 
@@ -26,26 +25,27 @@ class StateStore:
 
     async def read_for(self, channels: Sequence[str]) -> tuple[Reading, Ints]:
         """The states of some channels, and the row of each. A channel may be named many times."""
-        names = list(map(str.encode, channels))
-        checksums = np.fromiter(map(crc32, names), np.uint32, len(names))
+        checksums = np.fromiter(map(crc32, map(str.encode, channels)), np.uint32, len(channels))
         ascending = np.sort(checksums)
         if (ascending[1:] == ascending[:-1]).any() and len(set(channels)) < len(channels):
             reading = await self.read(list(dict.fromkeys(channels)))
             row_of = dict(zip(reading.channels, range(len(channels)), strict=False))
             return reading, np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
         shards = (checksums % SHARDS).astype(np.uint8)
-        order, rows = shards.argsort(kind="stable"), np.empty(len(names), np.int64)
-        rows[order] = np.arange(len(names))
-        places, in_order = order.tolist(), shards[order].astype(np.int64)
-        names, ordered = [names[place] for place in places], [channels[place] for place in places]
+        order, rows = shards.argsort(kind="stable"), np.empty(len(channels), np.int64)
+        rows[order] = np.arange(len(channels))
+        ordered = np.fromiter(channels, object, len(channels))[order].tolist()
+        reading = Reading(ordered, shards[order].astype(np.int64), [])
         commands: list[Command] = [
-            ("HMGET", keys.states, pack(names[part])) for keys, part in by_shard(in_order)
+            ("HMGET", keys.states, reading.names.part(part))
+            for keys, part in by_shard(reading.shards)
         ]
-        *replies, generation = await self.database.run([*commands, ("GET", POLICY_GENERATION)])
-        stored: list[bytes | None] = []
+        *replies, reading.policy_generation = await self.database.run(
+            [*commands, ("GET", POLICY_GENERATION)]
+        )
         for reply in replies:
-            stored += reply
-        return Reading(ordered, names, in_order, stored, generation), rows
+            reading.stored += reply
+        return reading, rows
 
     def prepare(self, reading: Reading, change: Change, now: int) -> Commit:
         return prepare(reading, change, now, self.retention)

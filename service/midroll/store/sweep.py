@@ -109,7 +109,7 @@ class Sweeper:
             if names := [name for name in page if name not in seen]:  # a scan may repeat itself
                 seen.update(names)
                 channels, stored = [name.decode() for name in names], [page[name] for name in names]
-                yield Reading(channels, names, np.full(len(names), shard), stored)
+                yield Reading(channels, np.full(len(names), shard), stored)
             if not cursor:
                 return
             await give_way()

@@ -3,38 +3,32 @@
 -- The first line makes a full server refuse the whole script, never a part of it.
 -- KEYS: states, names, a key for each chunk of history, and a key for each other write.
 -- ARGV: 8 expected bytes for each channel; the number of chunks; how many a channel keeps;
---   a name and a state for each channel; a place and the bytes of each chunk;
+--   each channel's name; each one's state; a place and the bytes of each chunk;
 --   a place, a kind and 3 values for each other write. A place counts the channels from 1.
 -- Returns the places of the channels that were not stored.
 local expected, count, chunks, chunks_kept = ARGV[1], #ARGV[1] / 8, ARGV[2] + 0, ARGV[3] + 0
 local call, sub = redis.call, string.sub
-local names = {}
-for i = 1, count do names[i] = ARGV[2 * i + 2] end
-
-local stored = call('HMGET', KEYS[1], unpack(names))
-local lost, conflicts = {}, {}
+local stored = call('HMGET', KEYS[1], unpack(ARGV, 4, count + 3))
+local lost, conflicts, fields, size = {}, {}, {}, 0
 for i = 1, count do
-  local old = stored[i]
+  local name, old = ARGV[i + 3], stored[i]
   if (old and sub(old, 1, 8) or '\0\0\0\0\0\0\0\0') == sub(expected, 8 * i - 7, 8 * i) then
-    if not old then call('ZADD', KEYS[2], '0', names[i]) end
+    if not old then call('ZADD', KEYS[2], '0', name) end
+    fields[size + 1] = name
+    fields[size + 2] = ARGV[count + i + 3]
+    size = size + 2
   else
     lost[tostring(i)], conflicts[#conflicts + 1] = true, i
   end
 end
-local at = 2 * count + 4
-if #conflicts == 0 then
-  call('HSET', KEYS[1], unpack(ARGV, 4, at - 1))
-else
-  for i = 1, count do
-    if not lost[tostring(i)] then call('HSET', KEYS[1], names[i], ARGV[2 * i + 3]) end
-  end
-end
+if size > 0 then call('HSET', KEYS[1], unpack(fields, 1, size)) end
 
 local function push(key, value, kept)
   if call('RPUSH', key, value) > kept then call('LTRIM', key, -kept, -1) end
   call('PERSIST', key) -- the first release gave these lists a time to live
 end
 
+local at = 2 * count + 4
 for k = 3, chunks + 2 do
   if not lost[ARGV[at]] then push(KEYS[k], ARGV[at + 1], chunks_kept) end
   at = at + 2

@@ -16,7 +16,8 @@ from redis import exceptions
 
 from midroll.common.errors import MidrollError, UnavailableError
 from midroll.store.redis.address import Address, describe
-from midroll.store.redis.node import Command, Node
+from midroll.store.redis.node import Node
+from midroll.store.redis.packing import Command
 from midroll.store.redis.patience import Patience
 from midroll.store.redis.topology import MisconfiguredError, Topology
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 from redis.asyncio import Redis
 from redis.asyncio.connection import AbstractConnection
@@ -10,21 +10,9 @@ from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import ResponseError
 
 from midroll.store.redis.address import Address, Endpoint
+from midroll.store.redis.packing import Command, buffers
 
 MAX_CONNECTIONS = 64
-
-
-class Packed(NamedTuple):
-    """Many arguments as they go to Redis, so that the objects they came from can be freed."""
-
-    arguments: int
-    resp: bytes
-
-
-Command = Sequence[bytes | str | int | float | Packed]
-"""Only its last word may be `Packed`."""
-_HEADS = [b"\r\n$%d\r\n" % size for size in range(4096)]
-_NOTHING = Packed(0, b"")
 _PARSERS: dict[Any, Any] = dict(Redis(protocol=2).response_callbacks)
 
 
@@ -77,7 +65,7 @@ async def _exchange(connection: AbstractConnection, commands: Sequence[Command])
     if connection.is_connected and await _closed_while_idle(connection):
         await connection.disconnect(nowait=True)
     # This connects if need be.
-    await connection.send_packed_command(_buffers(commands), check_health=False)
+    await connection.send_packed_command(cast(list[bytes], buffers(commands)), check_health=False)
     replies = []
     for command in commands:
         try:
@@ -88,28 +76,6 @@ async def _exchange(connection: AbstractConnection, commands: Sequence[Command])
             parse = _PARSERS.get(command[0])
             replies.append(parse(reply) if parse else reply)
     return replies
-
-
-def pack(arguments: Sequence[bytes]) -> Packed:
-    """With one copy of each argument. hiredis makes three, and takes twice as long."""
-    pieces = [b""] * (2 * len(arguments))
-    try:
-        pieces[::2] = [_HEADS[len(argument)] for argument in arguments]
-    except IndexError:
-        pieces[::2] = [b"\r\n$%d\r\n" % len(argument) for argument in arguments]
-    pieces[1::2] = arguments
-    return Packed(len(arguments), b"".join(pieces))
-
-
-def _buffers(commands: Sequence[Command]) -> list[bytes]:
-    """RESP. Each line is ended by whatever comes after it."""
-    buffers: list[bytes] = []
-    for command in commands:
-        words: Sequence[Any] = command
-        words, rest = (words[:-1], words[-1]) if type(words[-1]) is Packed else (words, _NOTHING)
-        first = pack([word if type(word) is bytes else str(word).encode() for word in words])
-        buffers += (b"*%d%b" % (len(words) + rest.arguments, first.resp), rest.resp, b"\r\n")
-    return buffers
 
 
 async def _closed_while_idle(connection: AbstractConnection) -> bool:

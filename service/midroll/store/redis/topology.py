@@ -14,7 +14,8 @@ from redis.exceptions import ClusterDownError, ResponseError
 
 from midroll.common.errors import UnavailableError
 from midroll.store.redis.address import Address, Endpoint
-from midroll.store.redis.node import Command, Node
+from midroll.store.redis.node import Node
+from midroll.store.redis.packing import Command
 
 OLDEST_REDIS = 7
 SECOND_OPINION_SECONDS = 0.1
