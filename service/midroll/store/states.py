@@ -13,6 +13,8 @@ from midroll.store.reading import Reading, by_shard
 from midroll.store.redis.database import Command, Database
 from midroll.store.retention import Retention
 
+USUAL_STATE_BYTES = 800
+
 
 class StateStore:
     def __init__(self, database: Database, retention: Retention) -> None:
@@ -40,8 +42,8 @@ class StateStore:
             ("HMGET", keys.states, reading.names.part(part))
             for keys, part in by_shard(reading.shards)
         ]
-        *replies, reading.policy_generation = await self.database.run(
-            [*commands, ("GET", POLICY_GENERATION)]
+        *replies, reading.policy_generation = await self.database.read_in_bulk(
+            [*commands, ("GET", POLICY_GENERATION)], len(channels) * USUAL_STATE_BYTES
         )
         for reply in replies:
             reading.stored += reply

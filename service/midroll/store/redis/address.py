@@ -51,6 +51,10 @@ class Address:
         """Safe to log: no credentials."""
         return ",".join(map(describe, self.endpoints))
 
+    @property
+    def unix(self) -> bool:
+        return not self.endpoints[0][1]
+
     @classmethod
     def parse(cls, url: str) -> "Address":
         """Its errors never quote the URL, any part of which may be a misplaced password."""
