@@ -37,8 +37,8 @@ class HoldingTransport:
 
     def write(self, data: bytes) -> None:
         if len(self._held) + len(data) > HELD_BYTES:
-            self.flush()
-            self._transport.write(data)
+            held, self._held = self._held, b""
+            self._transport.writelines([held, data] if held else [data])
             return
         if not self._held:
             self._soon(self.flush)

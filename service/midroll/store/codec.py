@@ -46,7 +46,7 @@ def newer_format(channel: str) -> ConflictError:
 
 def decode(stored: Sequence[bytes | None]) -> Decoded:
     # Each is padded to a whole row. Most then lie as they should, and the others are moved.
-    every = None not in stored
+    every = all(stored)
     blobs = cast(Sequence[bytes], stored) if every else [blob or _NEW for blob in stored]
     raw = np.fromiter(blobs, _PADDED, len(blobs)).view(np.uint8).reshape(-1, STATE.itemsize)
     heads = raw.view(np.int64)[:, 0].copy()
@@ -83,7 +83,8 @@ def encode(states: States) -> NDArray[np.bytes_]:
     width = _EXTENSION + max(end - start for _, start, end in layouts) + rest
     packed = raw[:, :width]
     if rest or len(layouts) > 1 or layouts[0][1] != _EXTENSION:
-        packed = np.zeros((len(states), width), np.uint8)
+        # Rows that are all alike leave no byte unwritten.
+        packed = (np.empty if len(layouts) == 1 else np.zeros)((len(states), width), np.uint8)
         packed[:, :_EXTENSION] = raw[:, :_EXTENSION]
         for rows, start, end in layouts:
             tail = _EXTENSION + end - start

@@ -24,6 +24,8 @@ class Strand(NamedTuple):
     """The ticks, by their place among those that were divided."""
     ends: Sequence[int]
     """Where each slice ends in `places`."""
+    free: bool = False
+    """It is known that no turn is open at any of its channels."""
 
     def slices(self) -> Iterator[Ints]:
         for start, end in zip([0, *self.ends], self.ends, strict=False):
@@ -35,10 +37,13 @@ def divide(channels: list[str], turns: Turns) -> list[Strand]:
     taken = turns.last(everyone := set(channels))
     if not taken and len(everyone) == len(channels):
         if len(channels) <= SLICE_TICKS:
-            return [Strand(everyone, np.arange(len(channels)), [len(channels)])]
+            return [Strand(everyone, np.arange(len(channels)), [len(channels)], free=True)]
         count = -(-len(channels) // SLICE_TICKS)
         cuts = [len(channels) * part // count for part in range(count + 1)]
-        return [Strand(set(channels[a:b]), np.arange(a, b), [b - a]) for a, b in pairwise(cuts)]
+        return [
+            Strand(set(channels[a:b]), np.arange(a, b), [b - a], free=True)
+            for a, b in pairwise(cuts)
+        ]
 
     distinct = list(dict.fromkeys(channels))
     names = np.array(distinct, object)

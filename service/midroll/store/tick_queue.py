@@ -144,7 +144,7 @@ class TickQueue(Generic[Reply]):
         gathering, large = _Gathering(self._gathered), self._gathered_large
         self._gathered, self._gathered_ticks = [], 0
         for strand in divide(gathering.ticks.channels, self._turns):
-            turn = self._turns.join(strand.channels, slow=len(strand.ends) > 1)
+            turn = self._turns.join(strand.channels, slow=len(strand.ends) > 1, free=strand.free)
             if not (turn.slow or turn.ahead):
                 (self._large if large else self._quick).add(turn)
             self._start(self._serve(gathering, strand, turn, large or turn.slow))
