@@ -146,7 +146,7 @@ def fleet(kind: str, channels: int = 10_000) -> Iterator[Target]:
     """
     with service(channels) as target:
         fill(target, kind)
-        # The first ticks load the policies and build the plans, which can outlast a short run.
+        # The first ticks load policies and build margin tables, which can outlast a short run.
         first = [{"channel": f"channel-{n}", "viewers": 50, "at": FIRST_TICK} for n in range(KINDS)]
         target.call("POST", "/v1/ticks", first)
         target.next_tick += 60

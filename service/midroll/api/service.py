@@ -45,7 +45,7 @@ class Service:
         self.channels = ChannelStore(self.states, self.policies, turns, clock)
         ticker = Ticker(self.states, self.policies, clock, self._answer)
         self.ticks = TickQueue(
-            ticker, self.database, self.policies.plans, turns, options.max_waiting_ticks
+            ticker, self.database, self.policies.tables, turns, options.max_waiting_ticks
         )
         self.decisions = DecisionReader(self.states, self.policies, clock, render.decisions)
         self.events = EventFeed(self.database)

@@ -118,8 +118,8 @@ class Effects(Struct):
     notes: list[Note] = []
     timer_revenue: float = 0
     """Live only, as is `ads_unaired`."""
-    lacks_plan: bool = False
-    """Its timed plan was not at hand, so its new state and answers are void."""
+    lacks_table: bool = False
+    """Its margin table was not at hand, so its new state and answers are void."""
     ads_unaired: int = 0
     """Ads whose round or broadcast ended without them."""
 

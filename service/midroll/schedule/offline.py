@@ -25,7 +25,7 @@ class FixedPolicies:
 
     policies: Sequence[Policy]
     defaults: Defaults = field(default_factory=Defaults)
-    _plans: dict[tuple[str, int], list[bytes]] = field(default_factory=dict)
+    _tables: dict[tuple[str, int], list[bytes]] = field(default_factory=dict)
 
     def default_key(self) -> int:
         return 0
@@ -40,11 +40,11 @@ class FixedPolicies:
     def policy(self, key: int) -> Policy:
         return self.policies[key]
 
-    def plan_pages(self, names: Sequence[PageName]) -> list[bytes]:
+    def table_pages(self, names: Sequence[PageName]) -> list[bytes]:
         for policy, code, _ in names:
-            if (policy.version, code) not in self._plans:
-                self._plans[policy.version, code] = build_pages(policy, code)
-        return [self._plans[policy.version, code][number] for policy, code, number in names]
+            if (policy.version, code) not in self._tables:
+                self._tables[policy.version, code] = build_pages(policy, code)
+        return [self._tables[policy.version, code][number] for policy, code, number in names]
 
 
 def planned_states(plans: Sequence[tuple[Terms, int]], source: FixedPolicies) -> States:

@@ -1,4 +1,4 @@
-"""Where the rules find policies, and the threshold tables of timed plans."""
+"""Where the rules find policies, and the margin tables of timed plans."""
 
 import hashlib
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ class PolicySource(Protocol):
 
     def policy(self, key: int) -> Policy: ...
 
-    def plan_pages(self, names: Sequence[PageName]) -> Sequence[bytes | None]:
+    def table_pages(self, names: Sequence[PageName]) -> Sequence[bytes | None]:
         """None for a page that has yet to be built."""
 
 

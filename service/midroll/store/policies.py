@@ -21,7 +21,7 @@ from midroll.schedule.policy_source import policy_key
 from midroll.schedule.settings import Defaults
 from midroll.schedule.state import States, policy_keys
 from midroll.store import keys
-from midroll.store.plans import PlanCache
+from midroll.store.margin_tables import TableCache
 from midroll.store.policy_folder import PolicyFolder
 from midroll.store.redis.database import Command, Database
 from midroll.store.scripts import lua
@@ -60,10 +60,10 @@ class LoadedPolicies:
     defaults: Defaults
     loaded: dict[int, Named]
     latest: dict[str, int]
-    plans: PlanCache
+    tables: TableCache
     shipped_autopilot: int
     lacking: list[PageName] = field(default_factory=list)
-    """The pages of plans that were asked for in vain."""
+    """The pages of tables that were asked for in vain."""
 
     def default_key(self) -> int:
         return self.latest.get(self.defaults.policy, self.latest["default"])
@@ -80,8 +80,8 @@ class LoadedPolicies:
     def policy(self, key: int) -> Policy:
         return self.loaded[key].policy
 
-    def plan_pages(self, names: Sequence[PageName]) -> list[bytes | None]:
-        pages = self.plans.find(names)
+    def table_pages(self, names: Sequence[PageName]) -> list[bytes | None]:
+        pages = self.tables.find(names)
         self.lacking += [name for name, page in zip(names, pages, strict=True) if page is None]
         return pages
 
@@ -93,7 +93,7 @@ class LoadedPolicies:
 
 class PolicyStore:
     def __init__(self, database: Database, defaults: Defaults, folder: Path | None) -> None:
-        self.plans = PlanCache()
+        self.tables = TableCache()
         self._database = database
         self._defaults = defaults
         self._folder = PolicyFolder(folder)
@@ -112,7 +112,7 @@ class PolicyStore:
     ) -> LoadedPolicies:
         """`generation` is read with the states, so that a PUT elsewhere shows at once."""
         await self._follow(generation)
-        policies = LoadedPolicies(self._defaults, {}, self._latest, self.plans, self._autopilot)
+        policies = LoadedPolicies(self._defaults, {}, self._latest, self.tables, self._autopilot)
         wanted = {*policy_keys(states), *also, policies.default_key()} - {0}
         wanted |= {self._latest[AUTOPILOT], self._autopilot}
         policies.loaded = await self.versions(wanted)

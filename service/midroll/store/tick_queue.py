@@ -19,11 +19,11 @@ import numpy as np
 from midroll.common.errors import UnavailableError
 from midroll.model.arrays import Ints
 from midroll.store.gathering import let_company_arrive
-from midroll.store.plans import PlanCache
+from midroll.store.margin_tables import TableCache
 from midroll.store.redis.database import Database
 from midroll.store.sent_ticks import SentTicks
 from midroll.store.strands import SLICE_TICKS, Strand, divide
-from midroll.store.ticker import CONTENTION_SECONDS, Reply, Ticker, TickTable
+from midroll.store.ticker import CONTENTION_SECONDS, Reply, Ticker, TicksByName
 from midroll.store.turns import Turn, Turns
 
 LARGE_TICKS = 200
@@ -52,7 +52,7 @@ class _Gathering(Generic[Reply]):
         sizes = [len(request.ticks.channels) for request in requests]
         ticks = SentTicks.join([request.ticks for request in requests])
         explain = np.repeat([request.explain for request in requests], sizes)
-        self.ticks = TickTable(ticks.channels, *ticks.columns(), explain)
+        self.ticks = TicksByName(ticks.channels, *ticks.columns(), explain)
         self._starts = [0, *np.cumsum(sizes).tolist()]
         self._owners = np.repeat(np.arange(len(requests)), sizes)
         self._unanswered = np.array(sizes)
@@ -82,14 +82,14 @@ class TickQueue(Generic[Reply]):
         self,
         ticker: Ticker[Reply],
         database: Database,
-        plans: PlanCache,
+        tables: TableCache,
         turns: Turns,
         max_waiting: int,
     ) -> None:
         self.waiting = 0
         self._ticker = ticker
         self._database = database
-        self._plans = plans
+        self._tables = tables
         self._turns = turns
         self._max_waiting = max_waiting
         self._gathered: list[_Request[Reply]] = []
@@ -192,8 +192,8 @@ class TickQueue(Generic[Reply]):
             if attempt.lacking:
                 turn.slow, give_up_at = True, None
                 self._step_aside(turn)
-                # Short plans first, and few at first: their channels need not wait for the rest.
-                await self._plans.build(sorted(attempt.lacking, key=itemgetter(1))[:portion])
+                # Short tables first, and few at first: their channels need not wait for the rest.
+                await self._tables.build(sorted(attempt.lacking, key=itemgetter(1))[:portion])
                 portion *= 4
             if attempt.lost_race:
                 give_up_at = give_up_at or time.monotonic() + CONTENTION_SECONDS

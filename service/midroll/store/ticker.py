@@ -42,8 +42,8 @@ class Decided(NamedTuple):
     """By key."""
 
 
-class TickTable(NamedTuple):
-    """One entry for each tick. The values are as in `Ticks`."""
+class TicksByName(NamedTuple):
+    """Like `Ticks`, which gives each channel by its row once the states are read."""
 
     channels: list[str]
     at: Ints
@@ -51,12 +51,12 @@ class TickTable(NamedTuple):
     opportunity: Mask
     explain: Mask
 
-    def take(self, places: Ints) -> "TickTable":
+    def take(self, places: Ints) -> "TicksByName":
         """`places` must be in ascending order."""
         if len(places) == len(self.channels):
             return self
         channels = [self.channels[place] for place in places.tolist()]
-        return TickTable(
+        return TicksByName(
             channels,
             self.at[places],
             self.viewers[places],
@@ -99,7 +99,7 @@ class Ticker(Generic[Reply]):
         self._clock = clock
         self._render = render
 
-    async def decide(self, ticks: TickTable, *, yielding: bool) -> Attempt[Reply]:
+    async def decide(self, ticks: TicksByName, *, yielding: bool) -> Attempt[Reply]:
         """Store what can be decided now. If `yielding`, short work goes first."""
         # In two parts, so that the states' memory is free for other slices while Redis works.
         decided, commit, rows, void, lacking = await self._step(ticks, yielding)
@@ -108,7 +108,7 @@ class Ticker(Generic[Reply]):
         decided.errors.update(dict.fromkeys(np.flatnonzero(again).tolist(), _UNDECIDED))
         return Attempt(self._render(decided), again, bool(lost), lacking)
 
-    async def _step(self, ticks: TickTable, yielding: bool) -> _Stepped:
+    async def _step(self, ticks: TicksByName, yielding: bool) -> _Stepped:
         channels, explain = ticks.channels, ticks.explain
         reading, rows = await self._store.read_for(channels)
         if yielding:
@@ -123,7 +123,7 @@ class Ticker(Generic[Reply]):
 
         void = np.zeros(len(states), bool)
         if policies.lacking:
-            void[[row for row, done in outcome.effects.items() if done.lacks_plan]] = True
+            void[[row for row, done in outcome.effects.items() if done.lacks_table]] = True
             outcome.decisions["break_number"][void[rows]] = 0
         for row in np.flatnonzero(states["wants_history"])[:HISTORIES_AT_ONCE].tolist():
             channel = states[row : row + 1]

@@ -1,4 +1,7 @@
-"""Backward induction over (time left, ads left, state), which gives a plan its thresholds."""
+"""Backward induction over (time left, ads left, state), which gives a timed plan its table.
+
+A margin table says what stopping gains over waiting, for each of those three.
+"""
 
 import math
 from statistics import NormalDist
@@ -11,8 +14,8 @@ from midroll.model.arrays import Floats
 from midroll.model.policy import Policy
 from midroll.model.shape import Shape
 
-MAX_ADS_PLANNED = 64
-"""A larger budget is planned as this many blocks of ads."""
+MAX_TABLE_ADS = 64
+"""A larger budget is treated as this many blocks of ads."""
 STEPS = 480
 
 PACING = 0.5
@@ -25,8 +28,8 @@ CLEAR_SHAPE = 0.2
 _REAL_LENGTHS = np.array([NormalDist().inv_cdf((i + 0.5) / 48) for i in range(48)])
 
 
-class PlanKey(NamedTuple):
-    """All that a plan depends on besides its policy. Times are in seconds."""
+class TableKey(NamedTuple):
+    """All that a table depends on besides its policy. Times are in seconds."""
 
     length: float
     """Up to the last chance for a firm end, and to the planned end for an estimated one."""
@@ -40,7 +43,7 @@ class PlanKey(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """A plan's steps of time, which end at its horizon."""
+    """A table's steps of time, which end at its horizon."""
 
     horizon: float
     step_seconds: float
@@ -48,7 +51,7 @@ class Grid(NamedTuple):
     gap_steps: int
 
 
-def grid_of(key: PlanKey) -> Grid:
+def grid_of(key: TableKey) -> Grid:
     horizon = key.length * math.exp(min(3 * key.end_spread, 1.5))
     step = max(horizon / STEPS, min(key.spacing, horizon))
     gap_steps = max(1, math.ceil(min(key.gap, horizon) / step - 0.01))
@@ -57,10 +60,10 @@ def grid_of(key: PlanKey) -> Grid:
     return Grid(horizon, step, int(horizon / step) + 1, gap_steps)
 
 
-def build_plan(policy: Policy, key: PlanKey) -> NDArray[np.float32]:
+def build_table(policy: Policy, key: TableKey) -> NDArray[np.float32]:
     """(steps, ads, states): what stopping gains over waiting, in typical breaks.
 
-    A pure function of its arguments, so that any worker may build or drop a plan.
+    A pure function of its arguments, so that any worker may build or drop a table.
     """
     horizon, step, steps, gap_steps = grid_of(key)
     times = horizon - step * np.arange(steps)[::-1]
@@ -81,19 +84,19 @@ def build_plan(policy: Policy, key: PlanKey) -> NDArray[np.float32]:
         stop = gain[now] + value[now + gap_steps, :-1] @ one_gap
         np.maximum(stop, wait, out=value[now, 1:])
         np.subtract(stop, wait, out=gain[now])
-    plan: NDArray[np.float32] = (gain / live[:, None, None]).astype(np.float32)
-    return plan
+    table: NDArray[np.float32] = (gain / live[:, None, None]).astype(np.float32)
+    return table
 
 
-def _chance_still_live(times: Floats, key: PlanKey) -> Floats:
+def _chance_still_live(times: Floats, key: TableKey) -> Floats:
     if not key.end_spread:
         return np.ones(len(times))
     overrun = np.log(np.maximum(times / key.length, 1e-9)) / key.end_spread
     return np.array([math.erfc(z / math.sqrt(2)) / 2 for z in overrun.tolist()])
 
 
-def _usual_audience(shape: Shape, times: Floats, key: PlanKey) -> Floats:
-    """At each time, given that the broadcast is still live; 1 on average over the plan."""
+def _usual_audience(shape: Shape, times: Floats, key: TableKey) -> Floats:
+    """At each time, given that the broadcast is still live; 1 on average over the table."""
     usual = np.exp(shape.alone.log_by_clock(key.ends_at - key.length + times))
     if shape.progress and not key.repeats:
         lengths = key.length * np.exp(key.end_spread * _REAL_LENGTHS)
@@ -106,7 +109,7 @@ def _usual_audience(shape: Shape, times: Floats, key: PlanKey) -> Floats:
     return result
 
 
-def _lateness_avoided(times: Floats, live: Floats, key: PlanKey) -> Floats:
+def _lateness_avoided(times: Floats, live: Floats, key: TableKey) -> Floats:
     """(steps, ads): the cost of straying from a timer that an ad escapes by airing now.
 
     Without it, a flat or misjudged audience gets every ad at the start or at the very end.

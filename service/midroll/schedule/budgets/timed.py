@@ -5,8 +5,8 @@ import numpy as np
 from midroll.model.arrays import Floats, Mask
 from midroll.schedule.budgets import rounds
 from midroll.schedule.budgets.rounds import ads_remaining, next_ad_at
-from midroll.schedule.budgets.situation import Situation
 from midroll.schedule.budgets.timed_margins import timed_margins
+from midroll.schedule.budgets.timed_round import TimedRound
 from midroll.schedule.group import Group, families
 from midroll.schedule.state import NEVER, SECOND
 from midroll.schedule.terms import least_gap
@@ -18,7 +18,7 @@ def weigh(group: Group, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
     states, terms = group.states, group.states["terms"]
     start = np.where(terms["starts_at"] == NEVER, group.moment, rounds.round_start(states))
     ads = np.maximum(ads_remaining(states), 1)
-    situation = Situation(
+    timed = TimedRound(
         belief=states["belief"],
         ads_remaining=ads,
         ads=np.maximum(terms["ads"], ads),
@@ -35,10 +35,10 @@ def weigh(group: Group, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
     margin = np.empty(len(group))
     for policies, chosen in families(states, group.policies):
         places = slice(None) if chosen.all() else chosen
-        belief = situation.belief[places, : policies.members[0].states].copy()
-        theirs = Situation._make([belief, *(column[places] for column in situation[1:])])
-        margin[places] = timed_margins(policies, theirs, group.policies.plan_pages)
+        belief = timed.belief[places, : policies.members[0].states].copy()
+        theirs = TimedRound._make([belief, *(column[places] for column in timed[1:])])
+        margin[places] = timed_margins(policies, theirs, group.policies.table_pages)
     for place in np.flatnonzero(np.isnan(margin)).tolist():
-        group.effects_of(place).lacks_plan = True
-    time_left = situation.last_chance - situation.elapsed
+        group.effects_of(place).lacks_table = True
+    time_left = timed.last_chance - timed.elapsed
     return margin, rounds.cannot_wait(states, time_left, usual, longest)

@@ -1,4 +1,4 @@
-"""The timed plan: each channel's threshold for its time left, from a plan that many share."""
+"""A timed plan's margin for the time that it has left, from a table that many channels share."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -8,11 +8,11 @@ import numpy as np
 from midroll.model.arrays import Floats, Ints
 from midroll.model.lineup import Lineup, number_distinct
 from midroll.model.policy import Policy
-from midroll.schedule.budgets.induction import MAX_ADS_PLANNED, STEPS, PlanKey, build_plan, grid_of
-from midroll.schedule.budgets.situation import Situation
+from midroll.schedule.budgets.induction import MAX_TABLE_ADS, STEPS, TableKey, build_table, grid_of
+from midroll.schedule.budgets.timed_round import TimedRound
 
 PAGE_BYTES = 2**14
-"""A channel needs only the present step of its plan, so plans are kept in pages of steps."""
+"""A channel needs only the present step of its table, so tables are kept in pages of steps."""
 CLOCK_BUCKET_SECONDS = 900
 
 
@@ -30,7 +30,7 @@ _SPREADS = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.75, 1
 _SPACING_EDGES = np.sqrt(_SPACINGS[1:] * _SPACINGS[:-1])
 _RUNGS = (
     len(_LENGTHS),
-    MAX_ADS_PLANNED + 1,
+    MAX_TABLE_ADS + 1,
     len(_GAPS),
     len(_SPACINGS),
     len(_SPREADS),
@@ -41,77 +41,75 @@ _RUNGS = (
 _NO_PAGE = np.full(PAGE_BYTES // 4, np.nan, np.float32).tobytes()
 
 PageName = tuple[Policy, int, int]
-"""A policy, a plan's code, and the page's number."""
+"""A policy, a table's code, and the page's number."""
 FindPages = Callable[[Sequence[PageName]], Sequence[bytes | None]]
 
 
-def timed_margins(policies: Lineup[Policy], situation: Situation, find: FindPages) -> Floats:
+def timed_margins(policies: Lineup[Policy], timed: TimedRound, find: FindPages) -> Floats:
     """What stopping now gains over waiting, as a share of a typical break. Stop at zero or more.
 
     It is linear in the belief, and a channel's margin does not depend on the other channels.
     It is NaN where `find` has no page.
     """
-    estimated = situation.end_spread > 0
-    length = np.where(estimated, situation.duration - situation.lead, situation.last_chance)
+    estimated = timed.end_spread > 0
+    length = np.where(estimated, timed.duration - timed.lead, timed.last_chance)
     length = np.maximum(length, 0.1)
     period = policies.gather(lambda policy: policy.shape.period)
-    codes = number_distinct(_codes(situation, length, period))
-    planned, first_step_at, step_seconds, steps, levels = codes.gather(_layout).T
+    codes = number_distinct(_codes(timed, length, period))
+    covered, first_step_at, step_seconds, steps, levels = codes.gather(_layout).T
 
-    # The plan is a little longer than the round. Stretching it would put its clock out.
-    elapsed = situation.elapsed
-    time = np.where(period, elapsed + (planned - length), elapsed * (planned / length))
-    # Past the plan's end, its last step holds: nothing is worth the wait.
+    # The table is a little longer than the round. Stretching it would put its clock out.
+    elapsed = timed.elapsed
+    time = np.where(period, elapsed + (covered - length), elapsed * (covered / length))
+    # Past the table's end, its last step holds: nothing is worth the wait.
     step = (time - (first_step_at - step_seconds / 2)) / step_seconds
     step = np.minimum(np.maximum(step, 0), steps - 1).astype(np.int64)
-    levels, states = levels.astype(np.int64), situation.belief.shape[1]
+    levels, states = levels.astype(np.int64), timed.belief.shape[1]
     page, step = np.divmod(step, _steps_a_page(levels, states))
 
     pages = _find_pages(policies, codes, page, find)
-    if (levels < MAX_ADS_PLANNED).all():
-        weights = _read(pages, step * levels + (situation.ads_remaining - 1), states)
+    if (levels < MAX_TABLE_ADS).all():
+        weights = _read(pages, step * levels + (timed.ads_remaining - 1), states)
     else:  # between blocks, so that a block's ads do not all air at once
-        block = np.clip(
-            (situation.ads_remaining - 0.5) * levels / situation.ads - 0.5, 0, levels - 1
-        )
-        block = np.where(levels < MAX_ADS_PLANNED, situation.ads_remaining - 1, block)
+        block = np.clip((timed.ads_remaining - 0.5) * levels / timed.ads - 0.5, 0, levels - 1)
+        block = np.where(levels < MAX_TABLE_ADS, timed.ads_remaining - 1, block)
         below = block.astype(np.int64)
         part = (block - below)[:, None]
         lower = _read(pages, step * levels + below, states)
         upper = _read(pages, step * levels + np.minimum(below + 1, levels - 1), states)
         weights = (1 - part) * lower + part * upper
-    margins: Floats = np.einsum("ns,ns->n", weights, situation.belief)
+    margins: Floats = np.einsum("ns,ns->n", weights, timed.belief)
     return margins
 
 
 def build_pages(policy: Policy, code: int) -> list[bytes]:
-    plan = build_plan(policy, _key(code))
-    size = int(_steps_a_page(np.array(plan.shape[1]), policy.states))
-    return [plan[first : first + size].tobytes() for first in range(0, len(plan), size)]
+    table = build_table(policy, _key(code))
+    size = int(_steps_a_page(np.array(table.shape[1]), policy.states))
+    return [table[first : first + size].tobytes() for first in range(0, len(table), size)]
 
 
-def _codes(situation: Situation, length: Floats, period: Floats) -> Ints:
-    """Each channel's `PlanKey`, as one number."""
-    ads = np.minimum(situation.ads, MAX_ADS_PLANNED)
+def _codes(timed: TimedRound, length: Floats, period: Floats) -> Ints:
+    """Each channel's `TableKey`, as one number."""
+    ads = np.minimum(timed.ads, MAX_TABLE_ADS)
     clock: Ints | int = 0
     if period.any():
-        ends_at = situation.round_start + situation.lead + length + CLOCK_BUCKET_SECONDS / 2
+        ends_at = timed.round_start + timed.lead + length + CLOCK_BUCKET_SECONDS / 2
         clock = (ends_at % np.maximum(period, 1) / CLOCK_BUCKET_SECONDS).astype(np.int64)
     rungs = (
         _LENGTHS.searchsorted(length),
         ads,
-        _GAPS.searchsorted(situation.gap * situation.ads / ads),
-        _SPACING_EDGES.searchsorted(np.maximum(situation.spacing, length / (2 * STEPS))),
-        _SPREADS.searchsorted(situation.end_spread),
-        situation.repeats,
+        _GAPS.searchsorted(timed.gap * timed.ads / ads),
+        _SPACING_EDGES.searchsorted(np.maximum(timed.spacing, length / (2 * STEPS))),
+        _SPREADS.searchsorted(timed.end_spread),
+        timed.repeats,
         clock,
     )
     return np.ravel_multi_index(rungs, _RUNGS, mode="clip")
 
 
-def _key(code: int) -> PlanKey:
+def _key(code: int) -> TableKey:
     length, ads, gap, spacing, spread, repeats, clock = map(int, np.unravel_index(code, _RUNGS))
-    return PlanKey(
+    return TableKey(
         length=float(_LENGTHS[length]),
         ads=ads,
         gap=float(_GAPS[gap]),

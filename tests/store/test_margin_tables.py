@@ -1,10 +1,10 @@
-"""The cache of timed plans, and ticks that find it cold."""
+"""The cache of margin tables, and ticks that find it cold."""
 
 import asyncio
 
 import pytest
 
-from midroll.store import plans
+from midroll.store import margin_tables
 from tests.support.api import START, ok
 
 DAY = 86400
@@ -12,13 +12,13 @@ DAY = 86400
 
 @pytest.fixture
 def builds(monkeypatch):
-    built, build = [], plans.build_pages
-    monkeypatch.setattr(plans, "build_pages", lambda *plan: built.append(plan) or build(*plan))
+    built, build = [], margin_tables.build_pages
+    monkeypatch.setattr(margin_tables, "build_pages", lambda *key: built.append(key) or build(*key))
     return built
 
 
 def plan_for_days(api, channels):
-    """No two share a plan, and each plan takes most of a megabyte."""
+    """No two share a table, and each table takes most of a megabyte."""
     policy = ok(api.get("/v1/policies/default"))
     policy["emission"]["shape"]["daily"] = [1, 2, 4, 2]
     ok(api.put("/v1/policies/daily", policy))
@@ -35,8 +35,8 @@ def send(api, channels, minute):
     return ok(api.post("/v1/ticks", ticks))["decisions"]
 
 
-def test_more_plans_than_the_cache_holds_are_not_built_again_and_again(api, builds):
-    cache = api.service.policies.plans
+def test_more_tables_than_the_cache_holds_are_not_built_again_and_again(api, builds):
+    cache = api.service.policies.tables
     cache._max_bytes = 2 * 2**20
     plan_for_days(api, 40)
     send(api, range(40), 0)
@@ -53,7 +53,7 @@ def test_a_cache_with_next_to_no_room_gives_the_same_decisions(start_api, builds
         return [[decision["margin"] for decision in some] for some in decisions]
 
     roomy, tight = start_api(), start_api()
-    tight.service.policies.plans._max_bytes = 40_000
+    tight.service.policies.tables._max_bytes = 40_000
     plan_for_days(roomy, 4)
     expected = margins(roomy, range(4))
     roomy.redis("FLUSHALL")
@@ -63,7 +63,7 @@ def test_a_cache_with_next_to_no_room_gives_the_same_decisions(start_api, builds
     assert len(builds) > 16
 
 
-def test_a_tick_does_not_wait_for_the_plans_of_those_that_came_with_it(api, builds):
+def test_a_tick_does_not_wait_for_the_tables_of_those_that_came_with_it(api, builds):
     plan_for_days(api, 40)
     api.channel("bystander").tick(0)
     builds.clear()

@@ -1,4 +1,4 @@
-"""A bounded cache of the pages of timed plans, which many channels share."""
+"""A bounded cache of the pages of margin tables, which many channels share."""
 
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from midroll.common.slicing import give_way
 from midroll.schedule.budgets.timed_margins import PageName, build_pages
 
-MAX_PLAN_BYTES = 256 * 2**20
+MAX_TABLE_BYTES = 256 * 2**20
 SPARE_PAGES = 15
 """Kept after a page that was asked for, as its channel will come to them."""
 _ENTRY_BYTES = 256  # so that many tiny pages fill the cache too
@@ -29,10 +29,10 @@ class _Pages(OrderedDict[_Key, bytes]):
         return page
 
 
-class PlanCache:
+class TableCache:
     """Spare pages cannot push out those in use, for which half of the room is kept."""
 
-    def __init__(self, max_bytes: int = MAX_PLAN_BYTES) -> None:
+    def __init__(self, max_bytes: int = MAX_TABLE_BYTES) -> None:
         self._max_bytes = max_bytes
         self._used, self._spare = _Pages(), _Pages()
 
@@ -52,7 +52,7 @@ class PlanCache:
         return found
 
     async def build(self, names: Iterable[PageName]) -> None:
-        """One plan a slice. Two callers that want the same page build it once."""
+        """One table a slice. Two callers that want the same page build it once."""
         for policy, code, number in names:
             if self.find([(policy, code, number)])[0]:
                 continue

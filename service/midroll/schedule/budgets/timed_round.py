@@ -1,11 +1,11 @@
-"""What the rules tell the planner about each channel."""
+"""Where channels stand in the rounds of their timed plans: all that a margin depends on."""
 
 from typing import NamedTuple
 
 from midroll.model.arrays import Floats, Ints, Mask
 
 
-class Situation(NamedTuple):
+class TimedRound(NamedTuple):
     """n channels that have a timed plan. Times are in seconds.
 
     A round is the whole broadcast, unless the budget repeats.
