@@ -84,7 +84,9 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
                 values += (_PLACES[position - part.start], *rest)
             if done.notes:
                 commit.notes.append((row, channels[row], done.notes))
-        arguments = pack(keys + head), names.part(part), encoded.part(part), pack(values)
+        arguments = [pack(keys + head), names.part(part), encoded.part(part)]
+        if values:
+            arguments.append(pack(values))
         commit.scripts.append(("EVAL", _COMMIT, 1 + len(keys), shard.states, *arguments))
         commit.rows.append(rows[part])
     return commit
@@ -94,9 +96,12 @@ class _ByPosition(Generic[Item]):
     """The items of some rows, by where those rows are written. A row's keep their order."""
 
     def __init__(self, positions: Ints, rows: list[int], items: list[Item]) -> None:
+        self._positions: list[int] = []
+        if not rows:
+            return
         found = positions[rows]
         order = found.argsort(kind="stable")
-        self._positions: list[int] = found[order].tolist()
+        self._positions = found[order].tolist()
         self._rows: list[int] = np.array(rows, np.int64)[order].tolist()
         self._items = [items[place] for place in order.tolist()]
 

@@ -4,7 +4,7 @@ A commit has thousands of arguments, so they can be packed ahead, a whole column
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,15 +77,15 @@ def pack_array(values: NDArray[np.bytes_]) -> Column:
 def buffers(commands: Sequence[Command]) -> list[Buffer]:
     found: list[Buffer] = []
     for command in commands:
-        words: list[Any] = list(command)
-        packed = []
-        while type(words[-1]) is Packed:
-            packed.append(words.pop())
-        first = pack([word if type(word) is bytes else str(word).encode() for word in words])
-        count = len(words) + sum([each.arguments for each in packed])
-        found.append(b"*%d" % count + first.resp)
-        found += [each.resp for each in reversed(packed) if each.arguments]
-        found.append(b"\r\n")
+        count, plain, packed = 0, [], []
+        for word in command:
+            if isinstance(word, Packed):
+                count += word.arguments
+                packed.append(word.resp)
+            else:
+                text = word if isinstance(word, bytes) else str(word).encode()
+                plain.append(b"\r\n$%d\r\n%b" % (len(text), text))
+        found += (b"*%d%b" % (count + len(plain), b"".join(plain)), *packed, b"\r\n")
     return found
 
 
