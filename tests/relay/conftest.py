@@ -7,8 +7,9 @@ import pytest
 from tests.relay.world import SECRET, Clock, World, service_on
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def clocked_service(tmp_path_factory):
+    """Left running, its sweeps would draw from `random` under other tests' feet."""
     clock = Clock()
     with service_on(clock, tmp_path_factory.mktemp("redis")) as url:
         yield clock, url
