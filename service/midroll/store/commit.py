@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -22,8 +22,6 @@ from midroll.store.scripts import lua
 
 _COMMIT = lua("commit")
 _PLACES = [b"%d" % (place + 1) for place in range(CHANNELS_A_COMMAND)]
-
-Item = TypeVar("Item")
 
 
 @dataclass
@@ -69,15 +67,18 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
     effects = change.effects
     chunks_kept = b"%d" % max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
     positions = np.where(written, written.cumsum() - 1, -1)
-    chunks = _ByPosition(positions, effects.history_rows, effects.history)
-    due = _ByPosition(positions, eventful := list({*effects, *change.remember}), eventful)
+    chunks = _ByPosition(positions, effects.history_rows)
+    eventful = list({*effects, *change.remember})
+    due = _ByPosition(positions, eventful)
     for shard, part in by_shard(reading.shards[rows]):
         keys, values = [shard.names], list[bytes]()
-        for position, row, chunk in chunks.within(part):
+        for position, index in chunks.within(part):
+            row, chunk = effects.history_rows[index], effects.history[index]
             keys.append(shard.history(channels[row].encode()))
             values += (_PLACES[position - part.start], codec.encode_chunk(chunk))
         head = [expected[part].tobytes(), b"%d" % (len(keys) - 1), chunks_kept]
-        for position, row, _ in due.within(part):
+        for position, index in due.within(part):
+            row = eventful[index]
             done, name = effects[row], channels[row].encode()
             for key, *rest in _writes(done, change.remember.get(row), name, shard, now, retention):
                 keys.append(key)
@@ -92,25 +93,23 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
     return commit
 
 
-class _ByPosition(Generic[Item]):
-    """The items of some rows, by where those rows are written. A row's keep their order."""
+class _ByPosition:
+    """A list of rows, sorted by where they are written. A row's repeats keep their order."""
 
-    def __init__(self, positions: Ints, rows: list[int], items: list[Item]) -> None:
+    def __init__(self, positions: Ints, rows: list[int]) -> None:
         self._positions: list[int] = []
-        if not rows:
-            return
-        found = positions[rows]
-        order = found.argsort(kind="stable")
-        self._positions = found[order].tolist()
-        self._rows: list[int] = np.array(rows, np.int64)[order].tolist()
-        self._items = [items[place] for place in order.tolist()]
+        self._indices: list[int] = []
+        if rows:
+            found = positions[rows]
+            order = found.argsort(kind="stable")
+            self._positions, self._indices = found[order].tolist(), order.tolist()
 
-    def within(self, part: slice) -> Iterable[tuple[int, int, Item]]:
-        """Positions, rows and items."""
+    def within(self, part: slice) -> Iterable[tuple[int, int]]:
+        """Each one's position, and its index in the list."""
         if not (positions := self._positions):
             return ()
         some = slice(bisect_left(positions, part.start), bisect_left(positions, part.stop))
-        return zip(positions[some], self._rows[some], self._items[some], strict=True)
+        return zip(positions[some], self._indices[some], strict=True)
 
 
 def _writes(
