@@ -58,7 +58,7 @@ def _samples(channel: StoredChannel, ads_last_hour: int) -> Iterator[Sample]:
     yield "revenue", shown["reported_revenue"], "reported"
     yield "ads_last_hour", ads_last_hour
     yield "share_staying", shown["share_staying"]
-    if blocker := blockers.Blocker(blockers.find(channel.states, channel.group.moment)[0]):
+    if blocker := blockers.Blocker(blockers.find(channel.states, channel.cohort.moment)[0]):
         yield "blocked", 1, blocker.name.lower()
     if autopilot := shown["autopilot"]:
         yield "bank_ads", autopilot["ads_in_bank"]

@@ -21,7 +21,7 @@ USUAL_TICK_SECONDS = 60
 
 
 def blocked(channel: Channel) -> list[str]:
-    found = blockers.Blocker(blockers.find(channel.states, channel.group.moment)[0])
+    found = blockers.Blocker(blockers.find(channel.states, channel.cohort.moment)[0])
     return [blockers.WORDS[found]] if found else []
 
 
@@ -54,7 +54,7 @@ def before_plan(channel: Channel, name: str | None, given: GivenTerms) -> list[s
     base, run = channel.settings, int(channel.state["rounds"]["ads_run"])
     terms = Terms.complete(given, base)
     warnings = before_clock(channel, terms.clock)
-    if name is None and run and lifecycle.resumable(channel.group)[0] and channel.plan_waits:
+    if name is None and run and lifecycle.resumable(channel.cohort)[0] and channel.plan_waits:
         waiting = broadcast_id(channel.state)
         warnings.append(
             f"Broadcast {waiting!r} was waiting out a silence, with {run} of its ads run. This "
@@ -99,7 +99,7 @@ def about_fit(terms: Terms, delay: int, channel: Channel | None = None) -> list[
         ]
     safe = terms.capacity_with(delay)
     if channel and terms.starts_at is not None and not terms.repeat:
-        safe = terms.ads - planning.shortfall(channel.group, delay)
+        safe = terms.ads - planning.shortfall(channel.cohort, delay)
     if terms.ads <= safe:
         return []
     return [
@@ -191,7 +191,7 @@ def has_ticked(channel: Channel) -> bool:
 
 
 def _late_ads(channel: Channel) -> list[str]:
-    left, short = int(rounds.ads_remaining(channel.states)[0]), planning.shortfall(channel.group)
+    left, short = int(rounds.ads_remaining(channel.states)[0]), planning.shortfall(channel.cohort)
     if not short:
         return []
     return [
@@ -220,7 +220,7 @@ def _never_ends(channel: Channel) -> bool:
 def _tick_delay(channel: Channel) -> int:
     """The channel's usual time between ticks, or a guess at it."""
     if channel.state["feed"]["intervals"][0]:
-        tick_seconds = channel.group.of_policy(lambda policy: policy.tick_seconds)
+        tick_seconds = channel.cohort.of_policy(lambda policy: policy.tick_seconds)
         return microseconds(feed.spacing(channel.states, tick_seconds)[0][0])
     key = int(channel.state["terms"]["policy_key"]) or channel.policies.default_key()
     return microseconds(min(channel.policies.policy(key).tick_seconds, USUAL_TICK_SECONDS))

@@ -10,8 +10,8 @@ from midroll.model.evidence import Counts
 from midroll.model.filter import predict, update
 from midroll.model.lineup import Lineup
 from midroll.model.policy import Policy
+from midroll.schedule.cohort import Cohort, families
 from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER, Arrivals
-from midroll.schedule.group import Group, families
 from midroll.schedule.policy_source import PolicySource, autopilot_of
 from midroll.schedule.state import (
     NEVER,
@@ -29,13 +29,13 @@ SURPRISE_NATS = 4
 FIT_WEIGHT = 1 / 30
 
 
-def observe(group: Group, arrivals: Arrivals) -> None:
+def observe(cohort: Cohort, arrivals: Arrivals) -> None:
     """Bring each belief up to its tick."""
-    for planned, chosen in group.where(~on_autopilot(group.states)):
+    for planned, chosen in cohort.where(~on_autopilot(cohort.states)):
         at, viewers, dip = arrivals.at[chosen], arrivals.counted[chosen], arrivals.dip[chosen]
         for policies, part, places in planned.by_family():
             _filter(part.states, at[places], viewers[places], dip[places], policies)
-    _teach_autopilot(group, arrivals)
+    _teach_autopilot(cohort, arrivals)
 
 
 def shown(states: States, policies: PolicySource) -> list[list[float]]:
@@ -56,29 +56,29 @@ def shown(states: States, policies: PolicySource) -> list[list[float]]:
     return beliefs
 
 
-def reset(group: Group) -> None:
+def reset(cohort: Cohort) -> None:
     """Start the plan's filter anew. Under the bank it is idle, and takes no room."""
-    states = group.states
+    states = cohort.states
     states["belief"], states["belief_size"] = 0, 0
     states["filter"]["predicted_at"] = states["filter"]["observed_at"] = NEVER
     states["filter"]["memory"], states["filter"]["model_fit"] = 0, 1
-    for planned, _ in group.where(~on_autopilot(states)):
+    for planned, _ in cohort.where(~on_autopilot(states)):
         for policies, part, _ in planned.by_family():
             initial = policies.gather(lambda policy: policy.initial_belief)
             part.states["belief"][:, : initial.shape[1]] = initial
             part.states["belief_size"] = initial.shape[1]
 
 
-def follow_policy(group: Group, old_keys: Ints) -> None:
+def follow_policy(cohort: Cohort, old_keys: Ints) -> None:
     """After a change of terms. A belief carries over if the model is the same."""
-    states, policy = group.states, group.policies.policy
+    states, policy = cohort.states, cohort.policies.policy
     keys = states["terms"]["policy_key"]
     anew = (states["belief_size"] == 0) != on_autopilot(states)
     moved = (keys != old_keys) & (states["belief_size"] > 0)
     for old, new in set(zip(old_keys[moved].tolist(), keys[moved].tolist(), strict=True)):
         if not _same_model(policy(old), policy(new)):
             anew |= (old_keys == old) & (keys == new)
-    for part, _ in group.where(anew):
+    for part, _ in cohort.where(anew):
         reset(part)
 
 
@@ -102,12 +102,12 @@ def rewind(states: States, now: int) -> None:
         states["filter"][time][states["filter"][time] > now] = now - STALE_AFTER
 
 
-def _teach_autopilot(group: Group, arrivals: Arrivals) -> None:
+def _teach_autopilot(cohort: Cohort, arrivals: Arrivals) -> None:
     """It learns during a plan too, so that it knows the channel when it resumes."""
-    terms, profiles = group.states["terms"], group.states["profile"]
+    terms, profiles = cohort.states["terms"], cohort.states["profile"]
     if not terms["autopilot"].any():
         return
-    taught = terms["autopilot"] & (arrivals.counted >= 0) & in_phase(group.states, Phase.LIVE)
+    taught = terms["autopilot"] & (arrivals.counted >= 0) & in_phase(cohort.states, Phase.LIVE)
     since_start = np.maximum(arrivals.at - terms["starts_at"], 0)
     airtime = arrivals.since_known * (arrivals.since_known <= LONGEST_INTERVAL)
     sightings = Sightings(
@@ -119,8 +119,8 @@ def _teach_autopilot(group: Group, arrivals: Arrivals) -> None:
     )
     keys = terms["policy_key"]
     for key in distinct(keys[taught]):
-        autopilot, rows = autopilot_of(group.policies, key), np.flatnonzero(taught & (keys == key))
-        if len(rows) == len(group):
+        autopilot, rows = autopilot_of(cohort.policies, key), np.flatnonzero(taught & (keys == key))
+        if len(rows) == len(cohort):
             autopilot.observe(profiles, sightings)
         else:
             theirs = profiles[rows]

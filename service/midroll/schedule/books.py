@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Mask
 from midroll.schedule.budgets.rounds import round_end, round_start
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, Summary
-from midroll.schedule.group import Group
 from midroll.schedule.state import (
     ACCOUNT,
     NEVER,
@@ -35,30 +35,30 @@ def begin_broadcast(states: States) -> None:
     states["books"]["round_timer_ads"] = 0
 
 
-def end_round(group: Group) -> None:
-    post(group, level=True)
-    group.states["books"]["round_timer_ads"] = 0
+def end_round(cohort: Cohort) -> None:
+    post(cohort, level=True)
+    cohort.states["books"]["round_timer_ads"] = 0
 
 
-def change_budget(group: Group) -> None:
+def change_budget(cohort: Cohort) -> None:
     """Autopilot was switched on or off in mid-broadcast. The timer owes nothing from before."""
-    states, account = group.states, group.states["books"]["account"]
-    _level(account, np.ones(len(group), bool))
-    _post_change(group, _mark_posted(account, states))
+    states, account = cohort.states, cohort.states["books"]["account"]
+    _level(account, np.ones(len(cohort), bool))
+    _post_change(cohort, _mark_posted(account, states))
     states["books"]["round_timer_ads"] = states["rounds"]["round_ads_run"]
 
 
-def follow_terms(group: Group) -> None:
+def follow_terms(cohort: Cohort) -> None:
     """After new terms for the same broadcast."""
-    books = group.states["books"]
-    single = ~group.states["terms"]["repeat"]
+    books = cohort.states["books"]
+    single = ~cohort.states["terms"]["repeat"]
     np.copyto(books["round_timer_ads"], books["account"]["timer_ads"], where=single)
-    post(group)
+    post(cohort)
 
 
-def run_timer(group: Group, viewers: Floats, chance: Mask, accrued: Floats) -> None:
+def run_timer(cohort: Cohort, viewers: Floats, chance: Mask, accrued: Floats) -> None:
     """`chance` says where an ad could air now, and `accrued` what the bank has just gained."""
-    states, terms, books = group.states, group.states["terms"], group.states["books"]
+    states, terms, books = cohort.states, cohort.states["terms"], cohort.states["books"]
     audience = np.where(chance, viewers, 0)
     _weigh_in(books["account"], states["feed"]["intervals"][:, 0] * chance, audience)
     if accrued.any():
@@ -66,14 +66,14 @@ def run_timer(group: Group, viewers: Floats, chance: Mask, accrued: Floats) -> N
     timed = chance & ~on_autopilot(states)
     if not timed.any():
         return
-    share = (group.moment - round_start(states)) * 1.0 * terms["ads"] / terms["duration"]
+    share = (cohort.moment - round_start(states)) * 1.0 * terms["ads"] / terms["duration"]
     due = np.minimum(np.floor(share + 0.5), terms["ads"]) - books["round_timer_ads"]
     if not (airs := timed & (due > 0)).any():
         return
     # An ad that lies ahead was by a wrong clock.
-    since = group.moment // SECOND - books["timer_ad_seconds"]
+    since = cohort.moment // SECOND - books["timer_ad_seconds"]
     airs &= (since < 0) | (since >= least_gap(terms) // SECOND)
-    for part, places in group.where(airs & ~_length_unknown(states)):
+    for part, places in cohort.where(airs & ~_length_unknown(states)):
         theirs = part.states["books"]
         theirs["timer_ad_seconds"] = part.moment // SECOND
         theirs["round_timer_ads"] += 1
@@ -82,9 +82,9 @@ def run_timer(group: Group, viewers: Floats, chance: Mask, accrued: Floats) -> N
         post(part)
 
 
-def enter(group: Group, viewers: Floats, revenue: Floats, compared: Mask) -> None:
+def enter(cohort: Cohort, viewers: Floats, revenue: Floats, compared: Mask) -> None:
     """Book one new break on each channel."""
-    states = group.states
+    states = cohort.states
     states["books"]["estimated_revenue"] += revenue * ~states["terms"]["replay"]
     audience, earned = np.where(compared, viewers, 0), revenue * compared
     banked = on_autopilot(states)
@@ -92,12 +92,12 @@ def enter(group: Group, viewers: Floats, revenue: Floats, compared: Mask) -> Non
     if banked.any():
         _add(states["autopilot_account"], compared & banked, audience * banked, earned * banked)
         _lend_average(states, compared & banked)
-    post(group)
+    post(cohort)
 
 
-def amend(group: Group, before: Break, after: Break, *, of_this_broadcast: bool) -> None:
+def amend(cohort: Cohort, before: Break, after: Break, *, of_this_broadcast: bool) -> None:
     """Book a change in one break of a single channel."""
-    states = group.states
+    states = cohort.states
     for total in ("estimated_revenue", "reported_revenue"):
         states["books"][total] += after.totals()[total] - before.totals()[total]
     if not (before.compared and before.stands and not after.stands):
@@ -108,17 +108,17 @@ def amend(group: Group, before: Break, after: Break, *, of_this_broadcast: bool)
         _remove(states["autopilot_account"], *lost)
     elif not of_this_broadcast or on_autopilot(states)[0]:
         # The totals no longer follow its account, so the timer loses the same.
-        group.effects_of(0).timer_revenue -= before.totals()["compared_revenue"]
+        cohort.effects_of(0).timer_revenue -= before.totals()["compared_revenue"]
     if of_this_broadcast:
         _remove(states["books"]["account"], *lost)
         if banked or on_autopilot(states)[0]:
             _take_back_timer_ad(states["books"]["account"], *lost)
-    post(group)
+    post(cohort)
 
 
-def post(group: Group, *, level: bool = False) -> None:
+def post(cohort: Cohort, *, level: bool = False) -> None:
     """Bring the totals up to date with the timer's revenue. `level` says that the round is over."""
-    _post_change(group, _revalue(group.states, level=level))
+    _post_change(cohort, _revalue(cohort.states, level=level))
 
 
 def under_way(states: States) -> Mask:
@@ -175,9 +175,9 @@ def _length_unknown(states: States) -> Mask:
     return result
 
 
-def _post_change(group: Group, change: Floats) -> None:
-    for place in np.flatnonzero(change * ~group.states["terms"]["replay"]).tolist():
-        group.effects_of(place).timer_revenue += float(change[place])
+def _post_change(cohort: Cohort, change: Floats) -> None:
+    for place in np.flatnonzero(change * ~cohort.states["terms"]["replay"]).tolist():
+        cohort.effects_of(place).timer_revenue += float(change[place])
 
 
 def _summaries(states: States, accounts: Accounts, unfinished: Mask) -> list[Summary]:

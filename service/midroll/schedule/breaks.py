@@ -12,8 +12,8 @@ from midroll.common.errors import ConflictError, InvalidError
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule import books, feed, staying
 from midroll.schedule.budgets import bank, rounds
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, BreakChange, Cause, Status
-from midroll.schedule.group import Group
 from midroll.schedule.state import (
     NEVER,
     State,
@@ -42,13 +42,13 @@ def gap_ends(states: States) -> Ints:
 
 
 def open_breaks(
-    group: Group, causes: Sequence[Cause], at: Ints, starts: Ints, durations: Ints
+    cohort: Cohort, causes: Sequence[Cause], at: Ints, starts: Ints, durations: Ints
 ) -> list[Break]:
     """Schedule a break of midroll's own on each channel, decided at `at`."""
-    states, own = group.states, group.states["breaks"]
+    states, own = cohort.states, cohort.states["breaks"]
     viewers = feed.count_now(states, at)
     priced = np.where(np.isnan(viewers), states["feed"]["level"], viewers)
-    new = _add(group, causes, at, starts, durations, viewers, priced, np.ones(len(group), bool))
+    new = _add(cohort, causes, at, starts, durations, viewers, priced, np.ones(len(cohort), bool))
     own["other_start"] = np.maximum(own["other_start"], own["own_start"])
     own["other_end"] = np.maximum(own["other_end"], own["own_end"])
     own["own_number"], own["own_start"], own["own_end"] = own["count"], starts, starts + durations
@@ -56,7 +56,7 @@ def open_breaks(
     return new
 
 
-def record_break(channel: Group, started_at: int, duration: int, viewers: float | None) -> Break:
+def record_break(channel: Cohort, started_at: int, duration: int, viewers: float | None) -> Break:
     """Enter a break that started elsewhere. One from before this round spends none of its ads."""
     states, at, length = channel.states, np.array([started_at]), np.array([duration])
     payable = on_autopilot(states) | (at >= rounds.round_start(states))
@@ -68,7 +68,7 @@ def record_break(channel: Group, started_at: int, duration: int, viewers: float 
 
 
 def report(
-    channel: Group,
+    channel: Cohort,
     entry: Break,
     status: Status,
     *,
@@ -96,7 +96,7 @@ def report(
     return changed
 
 
-def cancel_if_waiting(channel: Group, latest: Break | None) -> Break | None:
+def cancel_if_waiting(channel: Cohort, latest: Break | None) -> Break | None:
     """Cancel midroll's latest break if it is unclaimed and yet to start. Returns it as it is."""
     own = channel.states["breaks"]
     if latest is None or latest.status != "scheduled" or channel.moment[0] >= own["own_start"][0]:
@@ -133,7 +133,7 @@ def wind_on(states: States, since: Ints, by: Ints) -> None:
 
 
 def _add(
-    group: Group,
+    cohort: Cohort,
     causes: Sequence[Cause],
     at: Ints,
     starts: Ints,
@@ -143,14 +143,14 @@ def _add(
     payable: Mask,
 ) -> list[Break]:
     """`viewers` is the known audience, or NaN; `priced` is the one that revenue is estimated on."""
-    states, own, terms = group.states, group.states["breaks"], group.states["terms"]
+    states, own, terms = cohort.states, cohort.states["breaks"], cohort.states["terms"]
     own["count"] += 1
-    names = [group.names[row] for row in group.rows.tolist()]
+    names = [cohort.names[row] for row in cohort.rows.tolist()]
     ids = list(map(_break_id, names, at.tolist(), own["count"].tolist()))
     own["last_id"] = ids
     revenue = np.round(priced * terms["cpm"] / 1000, 9)
     spent, paid, unpriced = rounds.spend(states, payable), bank.spend(states), np.isnan(viewers)
-    books.enter(group, viewers, revenue, spent & ~unpriced)
+    books.enter(cohort, viewers, revenue, spent & ~unpriced)
     numbers = states["broadcast"]["number"].tolist()
     columns = (  # in the order of the fields of `Break`
         ids,
@@ -191,7 +191,7 @@ def _occupy(state: State, entry: Break) -> None:
         own["other_end"] = max(own["other_end"], start + entry.duration)
 
 
-def _settle(channel: Group, before: Break, after: Break) -> None:
+def _settle(channel: Cohort, before: Break, after: Break) -> None:
     states, state = channel.states, channel.states[0]
     channel.effects_of(0).breaks.append(BreakChange(before, after))
     ours = after.broadcast == broadcast_id(state)

@@ -8,8 +8,8 @@ import numpy as np
 from midroll.common.errors import ConflictError, NotFoundError
 from midroll.model.arrays import Floats
 from midroll.schedule import breaks, clock, feed, hold, lifecycle, planning, settings
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, BreakChange, Effects, Status
-from midroll.schedule.group import Group
 from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.settings import Given, Values
 from midroll.schedule.state import (
@@ -37,12 +37,12 @@ class Channel:
     """The latest break that midroll opened."""
     now: int
     policies: PolicySource
-    group: Group = field(init=False)
+    cohort: Cohort = field(init=False)
 
     def __post_init__(self) -> None:
-        self.group = Group.of(self.states, [self.name], self.now, self.policies)
-        clock.recover(self.group)
-        lifecycle.catch_up(self.group)
+        self.cohort = Cohort.of(self.states, [self.name], self.now, self.policies)
+        clock.recover(self.cohort)
+        lifecycle.catch_up(self.cohort)
 
     @property
     def state(self) -> State:
@@ -51,11 +51,11 @@ class Channel:
 
     @property
     def effects(self) -> Effects:
-        return self.group.effects_of(0)
+        return self.cohort.effects_of(0)
 
     @property
     def time(self) -> int:
-        return int(self.group.moment[0])
+        return int(self.cohort.moment[0])
 
     @property
     def on_autopilot(self) -> bool:
@@ -64,7 +64,7 @@ class Channel:
     @property
     def plan_waits(self) -> bool:
         """Whether silence has closed the broadcast, but its plan governs the next count."""
-        return bool(lifecycle.plan_waits(self.group)[0])
+        return bool(lifecycle.plan_waits(self.cohort)[0])
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -86,11 +86,11 @@ class Channel:
     def configure(self, values: Values) -> None:
         """Change some settings. None puts one back to its default."""
         before = self.settings
-        lifecycle.renew(self.group)
+        lifecycle.renew(self.cohort)
         settings.write(self.state, values)
         after = self.settings
         settings.check(after)
-        lifecycle.follow_settings(self.group, Given.of(n for n in after if after[n] != before[n]))
+        lifecycle.follow_settings(self.cohort, Given.of(n for n in after if after[n] != before[n]))
         self._keep_time()
 
     def plan(self, name: str | None, key: int | None, given: GivenTerms) -> None:
@@ -122,16 +122,16 @@ class Channel:
     def end(self) -> None:
         self._require_terms()
         self._cancel_waiting_break()
-        lifecycle.end(self.group)
+        lifecycle.end(self.cohort)
 
     def close_books(self) -> None:
         """Before the channel is deleted, so that the totals owe it nothing."""
         if self.state["broadcast"]["phase"] != Phase.NONE:
             self._cancel_waiting_break()
-            lifecycle.end(self.group)
+            lifecycle.end(self.cohort)
 
     def hold(self, seconds: float) -> None:
-        hold.begin(self.group, seconds)
+        hold.begin(self.cohort, seconds)
         self._cancel_waiting_break()
 
     def lift_hold(self) -> None:
@@ -150,9 +150,9 @@ class Channel:
                 "The last break still waits for this channel's next pause. Ask again after that, "
                 "or report it as aired or failed."
             )
-        at, length = self.group.moment, np.array([self._length(seconds)])
+        at, length = self.cohort.moment, np.array([self._length(seconds)])
         starts = at + self.states["terms"]["lead"]
-        (new,) = breaks.open_breaks(self.group, ["manual"], at, starts, length)
+        (new,) = breaks.open_breaks(self.cohort, ["manual"], at, starts, length)
         self.effects.breaks.append(BreakChange(None, new))
         return new
 
@@ -165,7 +165,7 @@ class Channel:
         if self.state["breaks"]["own_start"] < started_at + max(gap, length):
             self._cancel_waiting_break()
         viewers = feed.count_at(self.state, started_at, history[0] * SECOND, history[1])
-        new = breaks.record_break(self.group, started_at, length, viewers)
+        new = breaks.record_break(self.cohort, started_at, length, viewers)
         self.effects.breaks.append(BreakChange(None, new))
         return new
 
@@ -178,7 +178,7 @@ class Channel:
         revenue: float | None = None,
     ) -> Break:
         changed = breaks.report(
-            self.group,
+            self.cohort,
             entry,
             status,
             started_at=started_at,
@@ -191,14 +191,14 @@ class Channel:
         return changed
 
     def _apply(self, name: str | None, plan: planning.Request, *, is_new: bool) -> None:
-        planning.check(self.group, plan)
-        from_now = not is_new and planning.counts_from_now(self.group, plan)
+        planning.check(self.cohort, plan)
+        from_now = not is_new and planning.counts_from_now(self.cohort, plan)
         if is_new or from_now:
             if is_open(self.state):
                 self._cancel_waiting_break()
-            planning.open_plan(self.group, name, plan, from_now=from_now)
+            planning.open_plan(self.cohort, name, plan, from_now=from_now)
         else:
-            planning.revise(self.group, plan, reopens=name is not None)
+            planning.revise(self.cohort, plan, reopens=name is not None)
         self._keep_time()
 
     def _require_terms(self) -> None:
@@ -207,7 +207,7 @@ class Channel:
             self.require_broadcast()
 
     def _cancel_waiting_break(self) -> None:
-        self.own_break = breaks.cancel_if_waiting(self.group, self.own_break)
+        self.own_break = breaks.cancel_if_waiting(self.cohort, self.own_break)
 
     def _waits_for_a_pause(self, entry: Break) -> bool:
         """Such a player takes only the latest break, so one that is overtaken would be lost."""
@@ -216,7 +216,7 @@ class Channel:
 
     def _keep_time(self) -> None:
         """New terms may have another clock."""
-        self.group.moment = channel_time(self.states, self.now)
+        self.cohort.moment = channel_time(self.states, self.now)
 
     def _length(self, seconds: float | None) -> int:
         return (
@@ -225,4 +225,4 @@ class Channel:
 
     def _prepare_for_break(self) -> None:
         self.require_broadcast()
-        lifecycle.renew(self.group)
+        lifecycle.renew(self.cohort)

@@ -20,7 +20,7 @@ from midroll.schedule import (
     terms,
 )
 from midroll.schedule.budgets import bank
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.settings import Given
 from midroll.schedule.state import SECOND, STEP_BACK, States, channel_time
 
@@ -31,17 +31,19 @@ SHORT_STEP = feed.LONGEST_INTERVAL
 RETURNS_WITHIN_SECONDS = 6 * 3600
 
 
-def recover(group: Group) -> Mask:
+def recover(cohort: Cohort) -> Mask:
     """Mend the channels that were last written by a wrong clock, and return them."""
-    touched = group.states["broadcast"]["touched_wall_seconds"].astype(np.int64)
-    ahead: Mask = touched - group.now // SECOND > TOLERANCE_SECONDS
-    for part, places in group.where(ahead):
-        _step_back(part, touched[places] * SECOND - group.now)
+    touched = cohort.states["broadcast"]["touched_wall_seconds"].astype(np.int64)
+    ahead: Mask = touched - cohort.now // SECOND > TOLERANCE_SECONDS
+    for part, places in cohort.where(ahead):
+        _step_back(part, touched[places] * SECOND - cohort.now)
     mended = ahead.copy()
-    for part, places in group.where((group.states["step_back"]["from_wall_seconds"] > 0) & ~ahead):
+    for part, places in cohort.where(
+        (cohort.states["step_back"]["from_wall_seconds"] > 0) & ~ahead
+    ):
         mended[places] = _follow_up(part, touched[places])
     if mended.any():
-        group.moment = channel_time(group.states, group.now)
+        cohort.moment = channel_time(cohort.states, cohort.now)
     return mended
 
 
@@ -52,10 +54,10 @@ def last_touched(states: States) -> Ints:
     return result
 
 
-def _step_back(group: Group, by: Ints) -> None:
-    states, now = group.states, group.now
-    group.note(
-        np.ones(len(group), bool),
+def _step_back(cohort: Cohort, by: Ints) -> None:
+    states, now = cohort.states, cohort.now
+    cohort.note(
+        np.ones(len(cohort), bool),
         f"The server's clock has gone back by {int(by.max()) // SECOND:,} seconds. "
         "The channel carries on from the present, with its terms as they were.",
         warning=True,
@@ -64,20 +66,20 @@ def _step_back(group: Group, by: Ints) -> None:
     # One that began in what is now the future was not cut short by that clock.
     cut_short = (saved["terms"]["starts_at"] <= now) | ~saved["broadcast"]["started"]
     restored = live_clock & (saved["replaced_wall"] > now) & cut_short
-    for part, _ in group.where(restored):
+    for part, _ in cohort.where(restored):
         expired_plan.restore(part)
     states["step_back"] = np.zeros((), STEP_BACK)
     states["step_back"]["from_wall_seconds"] = (now + by) // SECOND * (by > SHORT_STEP)
     states["step_back"]["to_wall_seconds"] = now // SECOND * (by > SHORT_STEP)
     states["step_back"]["restored_plan"] = restored & (by > SHORT_STEP)
-    for part, places in group.where(live_clock):
+    for part, places in cohort.where(live_clock):
         _rewind(part, by[places])
     lifecycle.rewind(states, now)
 
 
-def _rewind(group: Group, by: Ints) -> None:
+def _rewind(cohort: Cohort, by: Ints) -> None:
     """Only times that lie in the future can be wrong; those from before the jump stay."""
-    states, now = group.states, group.now
+    states, now = cohort.states, cohort.now
     too_soon = states["broadcast"]["started"] & (states["terms"]["starts_at"] > now)
     lifecycle.wait_again(states, too_soon & _start_is_given(states))
     moved = too_soon & ~_start_is_given(states)
@@ -91,30 +93,30 @@ def _rewind(group: Group, by: Ints) -> None:
     staying.stop_watching(states)
 
 
-def _follow_up(group: Group, touched: Ints) -> Mask:
+def _follow_up(cohort: Cohort, touched: Ints) -> Mask:
     """Undo a step back that the clock has taken back, and forget one that has lasted."""
-    own, now = group.states["step_back"], group.now // SECOND
+    own, now = cohort.states["step_back"], cohort.now // SECOND
     since = own["to_wall_seconds"].astype(np.int64)
     by = own["from_wall_seconds"] - since
     # The leap also holds the time between ticks, at the step and now.
     leapt = (now - touched >= by) & ((now - touched - by) * SECOND <= 2 * feed.LONGEST_INTERVAL)
-    returned: Mask = leapt & ~group.states["terms"]["replay"]
-    group.note(returned, "The server's clock has gone forward again.", warning=True)
-    for part, places in group.where(returned):
+    returned: Mask = leapt & ~cohort.states["terms"]["replay"]
+    cohort.note(returned, "The server's clock has gone forward again.", warning=True)
+    for part, places in cohort.where(returned):
         _undo(part, since[places] * SECOND, by[places] * SECOND)
     own[returned | (now - since > RETURNS_WITHIN_SECONDS)] = np.zeros((), STEP_BACK)
     return returned
 
 
-def _undo(group: Group, since: Ints, by: Ints) -> None:
-    states = group.states
+def _undo(cohort: Cohort, since: Ints, by: Ints) -> None:
+    states = cohort.states
     begun_since = states["broadcast"]["started"] & (states["terms"]["starts_at"] >= since)
     moved = (states["step_back"]["moved_start"] | begun_since) & ~_start_is_given(states)
     terms.move_start(states, by * (moved & states["broadcast"]["started"]))
     for owner in (feed, breaks, hold, lifecycle):
         owner.wind_on(states, since, by)
     lifecycle.expire_again(states, states["step_back"]["restored_plan"])
-    lifecycle.touch(states, group.now)
+    lifecycle.touch(states, cohort.now)
 
 
 def _start_is_given(states: States) -> Mask:

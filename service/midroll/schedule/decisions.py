@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from midroll.model.arrays import Ints
 from midroll.schedule import blockers
 from midroll.schedule.budgets import kinds
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break
 from midroll.schedule.feed import STALE_AFTER
-from midroll.schedule.group import Group
 from midroll.schedule.rules import next_eligible, obstacles
 from midroll.schedule.state import NEVER, Phase, Reason, States
 
@@ -57,9 +57,9 @@ def read_decisions(states: States, at: Ints) -> Decisions:
     return decisions
 
 
-def current_decisions(group: Group) -> Decisions:
+def current_decisions(cohort: Cohort) -> Decisions:
     """Why each channel runs no ad as things stand. `show_break` turns one into a stop."""
-    states, feed, moment = group.states, group.states["feed"], group.moment
+    states, feed, moment = cohort.states, cohort.states["feed"], cohort.moment
     decisions = read_decisions(states, moment)
     stale = moment - feed["last_at"] > STALE_AFTER
     opportunity = feed["opportunity_at"] == feed["last_at"]
@@ -72,10 +72,10 @@ def current_decisions(group: Group) -> Decisions:
     return decisions
 
 
-def unfinished_breaks(group: Group) -> Ints:
+def unfinished_breaks(cohort: Cohort) -> Ints:
     """The number of midroll's latest break on each channel where it has yet to end; else 0."""
-    own = group.states["breaks"]
-    result: Ints = own["own_number"].astype(np.int64) * (group.moment < own["own_end"])
+    own = cohort.states["breaks"]
+    result: Ints = own["own_number"].astype(np.int64) * (cohort.moment < own["own_end"])
     return result
 
 

@@ -124,7 +124,7 @@ class Effects(Struct):
     """Ads whose round or broadcast ended without them."""
 
 
-class GroupEffects(defaultdict[int, Effects]):
+class CohortEffects(defaultdict[int, Effects]):
     """By row. History is listed apart, as a channel adds to it far more often than to the rest."""
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ Restoring it is the one write to other owners' fields: it puts back what they ha
 import numpy as np
 
 from midroll.schedule import belief, books
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.state import EXPIRED_PLAN, States
 
 
@@ -23,13 +23,13 @@ def forget(states: States) -> None:
     states["expired_plan"] = np.zeros((), EXPIRED_PLAN)
 
 
-def restore(group: Group) -> None:
+def restore(cohort: Cohort) -> None:
     """Undo the end of a plan, for a clock that turns out to have been ahead."""
-    states, saved = group.states, group.states["expired_plan"]
-    books.post(group, level=True)
+    states, saved = cohort.states, cohort.states["expired_plan"]
+    books.post(cohort, level=True)
     for part in ("terms", "broadcast", "rounds", "broadcast_id"):
         states[part] = saved[part]
     for part in ("account", "round_timer_ads"):
         states["books"][part] = saved[part]
     forget(states)
-    belief.reset(group)
+    belief.reset(cohort)

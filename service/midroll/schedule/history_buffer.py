@@ -3,14 +3,14 @@
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Chunk
-from midroll.schedule.group import Group
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND, States, name_broadcast
 
 
-def record_counts(group: Group, at: Ints, viewers: Floats, tick_seconds: Floats) -> None:
+def record_counts(cohort: Cohort, at: Ints, viewers: Floats, tick_seconds: Floats) -> None:
     """Keep the first known count of each minute, or of each shorter interval of the policy."""
-    history = group.states["history"]
+    history = cohort.states["history"]
     slot = np.minimum(np.maximum(tick_seconds, 1), 60).astype(np.int64)
     seconds, last = at // SECOND, history["last_seconds"]
     rows = np.flatnonzero((viewers >= 0) & ((seconds // slot > last // slot) | (last == 0)))
@@ -18,12 +18,12 @@ def record_counts(group: Group, at: Ints, viewers: Floats, tick_seconds: Floats)
     history["seconds"][rows, place] = last[rows] = seconds[rows]
     history["viewers"][rows, place] = np.rint(viewers[rows])
     history["size"][rows] = place + 1
-    flush(group, rows[place == BUFFERED_COUNTS - 1])
+    flush(cohort, rows[place == BUFFERED_COUNTS - 1])
 
 
-def flush(group: Group, places: Ints) -> None:
-    group.effects.history += take_chunks(group.states, places)
-    group.effects.history_rows += group.rows[places].tolist()
+def flush(cohort: Cohort, places: Ints) -> None:
+    cohort.effects.history += take_chunks(cohort.states, places)
+    cohort.effects.history_rows += cohort.rows[places].tolist()
 
 
 def take_chunks(states: States, rows: Ints) -> list[Chunk]:

@@ -3,15 +3,15 @@
 import numpy as np
 
 from midroll.model.arrays import Ints
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.state import NEVER, SECOND, States, microseconds
 
 
-def begin(group: Group, seconds: float) -> None:
-    hold = group.states["hold"]
-    hold["until"] = group.moment + microseconds(seconds)
-    hold["set_wall_seconds"] = group.now // SECOND
-    hold["early_seconds"] = seconds * (group.states["feed"]["last_at"] == NEVER)
+def begin(cohort: Cohort, seconds: float) -> None:
+    hold = cohort.states["hold"]
+    hold["until"] = cohort.moment + microseconds(seconds)
+    hold["set_wall_seconds"] = cohort.now // SECOND
+    hold["early_seconds"] = seconds * (cohort.states["feed"]["last_at"] == NEVER)
 
 
 def lift(states: States) -> None:

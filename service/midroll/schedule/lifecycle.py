@@ -19,7 +19,7 @@ from midroll.schedule import (
     terms,
 )
 from midroll.schedule.budgets import bank, rounds
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.state import (
     HOUR,
     NEVER,
@@ -39,48 +39,50 @@ OPEN_PLAN_WAITS = 6 * HOUR
 """A plan with no known end is over after this much silence: what follows is another show."""
 
 
-def catch_up(group: Group) -> None:
+def catch_up(cohort: Cohort) -> None:
     """Apply what has happened without any request."""
-    _follow_flags(group)
-    close_silent(group)
+    _follow_flags(cohort)
+    close_silent(cohort)
 
 
-def close_silent(group: Group) -> Mask:
+def close_silent(cohort: Cohort) -> Mask:
     """Close broadcasts that have no counts, and settle those that cannot resume. Returns both."""
-    states, own = group.states, group.states["broadcast"]
-    silent: Mask = group.now - own["active_wall"] > LAPSES_AFTER
+    states, own = cohort.states, cohort.states["broadcast"]
+    silent: Mask = cohort.now - own["active_wall"] > LAPSES_AFTER
     if not (silent | ~in_phase(states, Phase.LIVE)).any():
         return silent
     lapsed = in_phase(states, Phase.LIVE) & silent
-    group.note(lapsed & is_planned(states), "No count for 30 minutes; the broadcast is closed.")
+    cohort.note(lapsed & is_planned(states), "No count for 30 minutes; the broadcast is closed.")
     if (waiting := in_phase(states, Phase.PLANNED) & ~states["terms"]["repeat"]).any():
-        missed = waiting & ~own["started"] & (group.moment >= time_up(states))
-        group.note(missed, "The plan's time passed with no count, so it has lapsed.", warning=True)
+        missed = waiting & ~own["started"] & (cohort.moment >= time_up(states))
+        cohort.note(missed, "The plan's time passed with no count, so it has lapsed.", warning=True)
         lapsed |= missed
     own["phase"][lapsed] = Phase.LAPSED
     if (unsettled := in_phase(states, Phase.LAPSED) & ~own["settled"]).any():
-        unsettled &= ~resumable(group)
-        for part, _ in group.where(unsettled):
+        unsettled &= ~resumable(cohort)
+        for part, _ in cohort.where(unsettled):
             _settle(part)
     result: Mask = lapsed | unsettled
     return result
 
 
-def resumable(group: Group) -> Mask:
+def resumable(cohort: Cohort) -> Mask:
     """Broadcasts that silence has closed, and that the next count takes up where they were."""
-    states = group.states
+    states = cohort.states
     # A replay's own silences are those between its ticks.
-    paused = states["terms"]["replay"] & (group.moment - states["feed"]["known_at"] <= LAPSES_AFTER)
-    in_time = np.where(is_planned(states), group.moment < time_up(states), paused)
+    paused = states["terms"]["replay"] & (
+        cohort.moment - states["feed"]["known_at"] <= LAPSES_AFTER
+    )
+    in_time = np.where(is_planned(states), cohort.moment < time_up(states), paused)
     result: Mask = in_phase(states, Phase.LAPSED) & in_time
     return result
 
 
-def plan_waits(group: Group) -> Mask:
+def plan_waits(cohort: Cohort) -> Mask:
     """Closed broadcasts whose plan still governs the next count."""
-    states = group.states
+    states = cohort.states
     passes_on = in_phase(states, Phase.LAPSED) & states["terms"]["repeat"]
-    result: Mask = is_planned(states) & (resumable(group) | passes_on)
+    result: Mask = is_planned(states) & (resumable(cohort) | passes_on)
     return result
 
 
@@ -91,34 +93,34 @@ def just_ended(states: States, now: int) -> Mask:
     return result
 
 
-def meet_ticks(group: Group, at: Ints, known: Mask) -> None:
+def meet_ticks(cohort: Cohort, at: Ints, known: Mask) -> None:
     """Give each channel the broadcast and the round that its new tick belongs to."""
-    states, own = group.states, group.states["broadcast"]
-    group.move_to(at)
-    catch_up(group)
-    _close_by_ticks(group, at)
+    states, own = cohort.states, cohort.states["broadcast"]
+    cohort.move_to(at)
+    catch_up(cohort)
+    _close_by_ticks(cohort, at)
     if not in_phase(states, Phase.LIVE).all():
-        for part, _ in group.where(resumable(group) & known):
+        for part, _ in cohort.where(resumable(cohort) & known):
             part.note(is_planned(part.states), "Counts are back, and the plan resumes.")
             reopen(part)
         vacant = (own["phase"] == Phase.NONE.value) | (own["phase"] > Phase.LIVE.value)
-        for part, _ in group.where(vacant & ~resumable(group)):
+        for part, _ in cohort.where(vacant & ~resumable(cohort)):
             _open_next(part)
-        group.move_to(at)  # the new broadcasts may be on another clock
-        for part, places in group.where(in_phase(states, Phase.PLANNED)):
+        cohort.move_to(at)  # the new broadcasts may be on another clock
+        for part, places in cohort.where(in_phase(states, Phase.PLANNED)):
             hold.meet_first_tick(part.states, at[places])
-        due = in_phase(states, Phase.PLANNED) & (group.moment >= states["terms"]["starts_at"])
-        for part, places in group.where(due & known):
+        due = in_phase(states, Phase.PLANNED) & (cohort.moment >= states["terms"]["starts_at"])
+        for part, places in cohort.where(due & known):
             # A backlog's first count says nothing of when the stream now on air began.
             fresh = part.moment - at[places] <= feed.STALE_AFTER
             start(part, np.where(fresh, at[places], part.moment))
-    np.copyto(own["active_wall"], group.now, where=known)
-    touch(states, group.now)
-    renew(group)
+    np.copyto(own["active_wall"], cohort.now, where=known)
+    touch(states, cohort.now)
+    renew(cohort)
     keys = states["terms"]["policy_key"]
     for key in distinct(keys[on_autopilot(states)]):  # it has no rounds, at whose ends to change
-        if group.policies.latest_key(key) != key:
-            for part, _ in group.where(on_autopilot(states) & (keys == key)):
+        if cohort.policies.latest_key(key) != key:
+            for part, _ in cohort.where(on_autopilot(states) & (keys == key)):
                 use_latest_policies(part)
 
 
@@ -126,86 +128,86 @@ def touch(states: States, now: int) -> None:
     states["broadcast"]["touched_wall_seconds"] = now // SECOND
 
 
-def renew(group: Group) -> None:
+def renew(cohort: Cohort) -> None:
     """Move on to the rounds now due, with full budgets and the latest versions of policies."""
-    states = group.states
-    due = rounds.round_at(states, group.moment) > states["rounds"]["number"]
-    for part, _ in group.where(due & in_phase(states, Phase.LIVE)):
+    states = cohort.states
+    due = rounds.round_at(states, cohort.moment) > states["rounds"]["number"]
+    for part, _ in cohort.where(due & in_phase(states, Phase.LIVE)):
         _count_unaired(part, np.ones(len(part), bool))
         books.end_round(part)
         rounds.begin_round(part.states, part.moment)
         use_latest_policies(part)
 
 
-def use_latest_policies(group: Group) -> None:
-    before = group.states["terms"]["policy_key"].copy()
-    terms.use_latest_policy(group.states, group.policies)
-    belief.follow_policy(group, before)
+def use_latest_policies(cohort: Cohort) -> None:
+    before = cohort.states["terms"]["policy_key"].copy()
+    terms.use_latest_policy(cohort.states, cohort.policies)
+    belief.follow_policy(cohort, before)
 
 
-def start(group: Group, at: Ints) -> None:
-    states, own = group.states, group.states["broadcast"]
+def start(cohort: Cohort, at: Ints) -> None:
+    states, own = cohort.states, cohort.states["broadcast"]
     terms.start(states, at)
-    own["phase"], own["active_wall"] = Phase.LIVE, group.now
-    for part, _ in group.where(~own["started"]):
+    own["phase"], own["active_wall"] = Phase.LIVE, cohort.now
+    for part, _ in cohort.where(~own["started"]):
         part.states["broadcast"]["started"] = True
         rounds.realign(part.states, part.moment)
 
 
-def reopen(group: Group) -> None:
+def reopen(cohort: Cohort) -> None:
     """Take up a closed broadcast again, with its ads still counted."""
-    own = group.states["broadcast"]
+    own = cohort.states["broadcast"]
     own["phase"] = np.where(own["started"], Phase.LIVE.value, Phase.PLANNED.value)
-    own["active_wall"], own["settled"] = group.now, False
-    feed.reset(group.states)
-    staying.stop_watching(group.states)
+    own["active_wall"], own["settled"] = cohort.now, False
+    feed.reset(cohort.states)
+    staying.stop_watching(cohort.states)
 
 
-def end(group: Group) -> None:
+def end(cohort: Cohort) -> None:
     """At the owner's request. The plan ends with the broadcast."""
-    own = group.states["broadcast"]
-    own["phase"], own["active_wall"] = Phase.ENDED, group.now
-    for part, _ in group.where(~own["settled"]):
+    own = cohort.states["broadcast"]
+    own["phase"], own["active_wall"] = Phase.ENDED, cohort.now
+    for part, _ in cohort.where(~own["settled"]):
         _settle(part)
-    bank.pause(group.states)
-    expired_plan.forget(group.states)
+    bank.pause(cohort.states)
+    expired_plan.forget(cohort.states)
 
 
-def archive(group: Group) -> None:
+def archive(cohort: Cohort) -> None:
     """Save what a new broadcast is about to overwrite."""
-    states, own = group.states, group.states["broadcast"]
+    states, own = cohort.states, cohort.states["broadcast"]
     existed = ~in_phase(states, Phase.NONE)
-    for part, _ in group.where(existed & ~own["settled"]):
+    for part, _ in cohort.where(existed & ~own["settled"]):
         _settle(part)
     # One that never started is worth a line only if its owner planned it.
-    for part, _ in group.where(existed & (own["started"] | is_planned(states))):
+    for part, _ in cohort.where(existed & (own["started"] | is_planned(states))):
         for place, summary in enumerate(books.summaries(part.states)):
             part.effects_of(place).finished.append(summary)
-    history_buffer.flush(group, np.flatnonzero(states["history"]["size"]))
+    history_buffer.flush(cohort, np.flatnonzero(states["history"]["size"]))
 
 
-def open_broadcasts(group: Group, name: str = "", *, same_stream: bool = False) -> None:
+def open_broadcasts(cohort: Cohort, name: str = "", *, same_stream: bool = False) -> None:
     """Begin anew on the terms just written. The ledger, gap, hold and bank are the channel's."""
-    states, own = group.states, group.states["broadcast"]
+    states, own = cohort.states, cohort.states["broadcast"]
     own["phase"], own["started"], own["settled"] = Phase.PLANNED, False, False
     own["number"] += 1
     states["broadcast_id"] = name.encode()
-    _adopt_settings(group)
+    _adopt_settings(cohort)
     rounds.begin_broadcast(states)
     books.begin_broadcast(states)
-    belief.reset(group)
+    belief.reset(cohort)
     if not same_stream:
         feed.reset(states)
         staying.stop_watching(states)
 
 
-def follow_settings(group: Group, changed: int = 0) -> None:
+def follow_settings(cohort: Cohort, changed: int = 0) -> None:
     """Bring a broadcast into line with its settings. `changed` has those that were just set."""
-    states = group.states
+    states = cohort.states
     before = states["terms"].copy()
     was_banked = on_autopilot(states)
-    _adopt_settings(group, changed)
-    for part, places in group.where(~in_phase(states, Phase.NONE)):
+    _adopt_settings(cohort, changed)
+    for part, places in cohort.where(~in_phase(states, Phase.NONE)):
         belief.follow_policy(part, before["policy_key"][places])
         switched = on_autopilot(part.states) != was_banked[places]
         for other, _ in part.where(switched):
@@ -217,14 +219,14 @@ def follow_settings(group: Group, changed: int = 0) -> None:
         books.post(part)
 
 
-def replace_policy(group: Group, lost: int) -> None:
+def replace_policy(cohort: Cohort, lost: int) -> None:
     """Keep channels, with their budgets, on the default when their policy has been lost."""
-    states = group.states
+    states = cohort.states
     settings.forget_policy(states, lost)
-    for part, _ in group.where(states["expired_plan"]["terms"]["policy_key"] == lost):
+    for part, _ in cohort.where(states["expired_plan"]["terms"]["policy_key"] == lost):
         expired_plan.forget(part.states)
-    for part, _ in group.where(states["terms"]["policy_key"] == lost):
-        terms.use_policy(part.states, group.policies.default_key())
+    for part, _ in cohort.where(states["terms"]["policy_key"] == lost):
+        terms.use_policy(part.states, cohort.policies.default_key())
         belief.reset(part)
 
 
@@ -252,29 +254,29 @@ def wait_again(states: States, chosen: Mask) -> None:
     own["phase"][chosen], own["started"][chosen] = Phase.PLANNED, False
 
 
-def _follow_flags(group: Group) -> None:
+def _follow_flags(cohort: Cohort) -> None:
     """A restart with other flags is the owner's doing, so channels follow it, plans aside."""
-    states, defaults = group.states, group.policies.defaults
+    states, defaults = cohort.states, cohort.policies.defaults
     outdated = states["terms"]["flags_stamp"] != defaults.stamp
     if outdated.any():
         outdated &= ~in_phase(states, Phase.NONE)
-        for part, _ in group.where(states["terms"]["source"] == Source.UNKNOWN.value):
+        for part, _ in cohort.where(states["terms"]["source"] == Source.UNKNOWN.value):
             terms.guess_source(part.states, part.policies)
-        for part, _ in group.where(outdated):
+        for part, _ in cohort.where(outdated):
             follow_settings(part)
 
 
-def _adopt_settings(group: Group, changed: int = 0) -> None:
-    states = group.states
+def _adopt_settings(cohort: Cohort, changed: int = 0) -> None:
+    states = cohort.states
     was_on = states["terms"]["autopilot"].copy()
-    terms.follow_settings(states, group.policies, in_plans=changed)
+    terms.follow_settings(states, cohort.policies, in_plans=changed)
     belief.ask_for_history(states, states["terms"]["autopilot"] & ~was_on)
     bank.follow_terms(states)
 
 
-def _close_by_ticks(group: Group, at: Ints) -> None:
+def _close_by_ticks(cohort: Cohort, at: Ints) -> None:
     """Close what a tick's own time shows to be over."""
-    states, theirs = group.states, group.states["terms"]
+    states, theirs = cohort.states, cohort.states["terms"]
     if not (theirs["autopilot"] | theirs["replay"]).any():
         return
     live, planned = in_phase(states, Phase.LIVE), is_planned(states)
@@ -282,45 +284,45 @@ def _close_by_ticks(group: Group, at: Ints) -> None:
     silent = ~planned & (theirs["autopilot"] | theirs["replay"]) & (since > LAPSES_AFTER)
     states["broadcast"]["phase"][live & silent] = Phase.LAPSED
     if (over := live & planned & theirs["autopilot"] & ~theirs["repeat"]).any():
-        over &= (group.moment >= rounds.round_end(states)) & (rounds.ads_remaining(states) == 0)
-        for part, _ in group.where(over & ~terms.has_no_end(states)):
+        over &= (cohort.moment >= rounds.round_end(states)) & (rounds.ads_remaining(states) == 0)
+        for part, _ in cohort.where(over & ~terms.has_no_end(states)):
             part.note(np.ones(len(part), bool), "The plan is over, and autopilot resumes.")
             _open_next(part, same_stream=True)
 
 
-def _open_next(group: Group, *, same_stream: bool = False) -> None:
+def _open_next(cohort: Cohort, *, same_stream: bool = False) -> None:
     """The broadcast that a tick opens: on a repeating plan's terms, or else on the settings."""
-    states = group.states
+    states = cohort.states
     expires = is_planned(states) & ~in_phase(states, Phase.ENDED)
     passes_on = expires & states["terms"]["repeat"]
-    for part, _ in group.where(expires):
+    for part, _ in cohort.where(expires):
         books.post(part, level=True)
-        expired_plan.save(part.states, group.now)
-    group.note(
+        expired_plan.save(part.states, cohort.now)
+    cohort.note(
         expires & ~passes_on & in_phase(states, Phase.LAPSED),
         "The plan's time is up, so the channel's settings decide from now on.",
     )
-    archive(group)
-    for part, _ in group.where(~passes_on):
+    archive(cohort)
+    for part, _ in cohort.where(~passes_on):
         terms.drop_plan(part.states)
-    for part, _ in group.where(passes_on):
+    for part, _ in cohort.where(passes_on):
         terms.start_afresh(part.states)
-    terms.use_latest_policy(states, group.policies)
-    open_broadcasts(group, same_stream=same_stream)
+    terms.use_latest_policy(states, cohort.policies)
+    open_broadcasts(cohort, same_stream=same_stream)
 
 
-def _settle(group: Group) -> None:
-    states = group.states
+def _settle(cohort: Cohort) -> None:
+    states = cohort.states
     # A repeating budget is a pace, not a promise, so the round that is cut short owes nothing.
-    _count_unaired(group, states["broadcast"]["started"] & ~states["terms"]["repeat"])
+    _count_unaired(cohort, states["broadcast"]["started"] & ~states["terms"]["repeat"])
     states["broadcast"]["settled"] = True
-    books.post(group, level=True)
+    books.post(cohort, level=True)
 
 
-def _count_unaired(group: Group, chosen: Mask) -> None:
-    owed = rounds.ads_remaining(group.states) * (chosen & ~group.states["terms"]["replay"])
+def _count_unaired(cohort: Cohort, chosen: Mask) -> None:
+    owed = rounds.ads_remaining(cohort.states) * (chosen & ~cohort.states["terms"]["replay"])
     for place in np.flatnonzero(owed).tolist():
-        group.effects_of(place).ads_unaired += int(owed[place])
+        cohort.effects_of(place).ads_unaired += int(owed[place])
 
 
 def time_up(states: States) -> Ints:

@@ -9,7 +9,7 @@ from midroll.model.arrays import Floats, Ints
 from midroll.model.policy import Policy
 from midroll.schedule import lifecycle, settings
 from midroll.schedule.budgets.timed_margins import PageName, build_pages
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.settings import Defaults, Values
 from midroll.schedule.state import SECOND, States, new_states
 from midroll.schedule.step import Ticks, step
@@ -52,7 +52,7 @@ def planned_states(plans: Sequence[tuple[Terms, int]], source: FixedPolicies) ->
     states = new_states(len(plans))
     for row, (terms, key) in enumerate(plans):
         write_plan(states[row : row + 1], terms, key, EVERY_PLAN_FIELD)
-    lifecycle.open_broadcasts(Group.of(states, [""] * len(plans), 0, source))
+    lifecycle.open_broadcasts(Cohort.of(states, [""] * len(plans), 0, source))
     return states
 
 
@@ -89,7 +89,7 @@ def run_autopilot(
     source, states = FixedPolicies(policies), new_states(len(chosen))
     for row, values in enumerate(chosen):
         settings.write(states[row], {**values, "autopilot": True, "clock": "replay"})
-    lifecycle.follow_settings(Group.of(states, [""] * len(chosen), 0, source))
+    lifecycle.follow_settings(Cohort.of(states, [""] * len(chosen), 0, source))
     return _play(states, source, times, viewers, advanced)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from midroll.common.errors import ConflictError, InvalidError
 from midroll.schedule import belief, books, expired_plan, lifecycle
 from midroll.schedule.budgets import rounds
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.rules import next_eligible
 from midroll.schedule.settings import Given
 from midroll.schedule.state import (
@@ -39,7 +39,7 @@ def is_new(state: State, name: str | None) -> bool:
     return name != broadcast_id(state)
 
 
-def check(channel: Group, plan: Request) -> None:
+def check(channel: Cohort, plan: Request) -> None:
     state, starts_at = channel.states[0], plan.terms.starts_at
     plan.terms.check(channel.policies.policy(plan.policy_key))
     upcoming = starts_at is not None and starts_at > max(channel.now, channel.moment[0])
@@ -51,7 +51,7 @@ def check(channel: Group, plan: Request) -> None:
         )
 
 
-def counts_from_now(channel: Group, plan: Request) -> bool:
+def counts_from_now(channel: Cohort, plan: Request) -> bool:
     """Whether the first plan for a broadcast that ticks have opened must begin a new one.
 
     Counted from that broadcast's start, it would be over already or no longer fit. On autopilot it
@@ -71,7 +71,7 @@ def counts_from_now(channel: Group, plan: Request) -> bool:
     return bool(channel.moment[0] >= rounds.round_end(trial.states)[0]) or shortfall(trial) > 0
 
 
-def open_plan(channel: Group, name: str | None, plan: Request, *, from_now: bool) -> None:
+def open_plan(channel: Cohort, name: str | None, plan: Request, *, from_now: bool) -> None:
     states = channel.states
     on_air = from_now and states["broadcast"]["phase"][0] == Phase.LIVE
     terms = plan.terms if plan.given & Given.STARTS_AT else replace(plan.terms, starts_at=None)
@@ -85,7 +85,7 @@ def open_plan(channel: Group, name: str | None, plan: Request, *, from_now: bool
         lifecycle.start(channel, channel.moment)
 
 
-def revise(channel: Group, plan: Request, *, reopens: bool) -> None:
+def revise(channel: Cohort, plan: Request, *, reopens: bool) -> None:
     """New terms for the same broadcast, whose ads stay counted."""
     states, state = channel.states, channel.states[0]
     lifecycle.renew(channel)
@@ -115,7 +115,7 @@ def revise(channel: Group, plan: Request, *, reopens: bool) -> None:
         )
 
 
-def shortfall(channel: Group, delay: int = 0) -> int:
+def shortfall(channel: Cohort, delay: int = 0) -> int:
     """How many of a single round's remaining ads cannot air by its planned end."""
     states, terms = channel.states, Terms.of(channel.states[0])
     left = rounds.ads_remaining(states)
@@ -129,7 +129,7 @@ def shortfall(channel: Group, delay: int = 0) -> int:
     return max(0, int(left[0]) - fit)
 
 
-def _keeping_start(channel: Group, terms: Terms) -> Terms:
+def _keeping_start(channel: Cohort, terms: Terms) -> Terms:
     state = channel.states[0]
     if terms.starts_at is None and state["broadcast"]["started"]:
         return replace(terms, starts_at=int(state["terms"]["starts_at"]))

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule import belief, blockers, books, breaks, feed, history_buffer, staying
 from midroll.schedule.budgets import bank, kinds
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import BreakChange, Cause, StopAnswer
-from midroll.schedule.group import Group
 from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, on_autopilot
 
 LATENCY = SECOND
@@ -17,19 +17,19 @@ LATENCY = SECOND
 Reasons = NDArray[np.uint8]
 
 
-def decide(group: Group, at: Ints, viewers: Floats, opportunity: Mask) -> None:
+def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None:
     """Take in a new tick for each channel, and leave its answer in the state."""
-    states, answer = group.states, group.states["answer"]
-    tick_seconds = group.of_policy(lambda policy: policy.tick_seconds)
-    arrivals = feed.take(states, at, viewers, opportunity, group.moment, tick_seconds)
-    feed.hear(states, group.now)
-    belief.observe(group, arrivals)
+    states, answer = cohort.states, cohort.states["answer"]
+    tick_seconds = cohort.of_policy(lambda policy: policy.tick_seconds)
+    arrivals = feed.take(states, at, viewers, opportunity, cohort.moment, tick_seconds)
+    feed.hear(states, cohort.now)
+    belief.observe(cohort, arrivals)
     accrued = bank.accrue(states, arrivals)
     staying.measure(states, arrivals)
 
     ads = kinds.ads_remaining(states)
-    margin, forced = kinds.weigh(group, *feed.spacing(states, tick_seconds))
-    reason, chance = obstacles(states, group.moment, ads, arrivals.stale, opportunity)
+    margin, forced = kinds.weigh(cohort, *feed.spacing(states, tick_seconds))
+    reason, chance = obstacles(states, cohort.moment, ads, arrivals.stale, opportunity)
     free = reason == Reason.BELOW_THRESHOLD.value  # no guard applies, so the budget decides
     stops = free & (forced | (margin >= 0))
     reason[free & forced] = Reason.DEADLINE
@@ -37,17 +37,17 @@ def decide(group: Group, at: Ints, viewers: Floats, opportunity: Mask) -> None:
     reason[free & (margin >= 0) & ~(forced & on_autopilot(states))] = Reason.THRESHOLD
     answer["reason"], answer["margin"] = reason, np.where(ads > 0, margin, np.nan)
 
-    books.run_timer(group, arrivals.viewers, chance, accrued)
-    for part, places in group.where(stops):
+    books.run_timer(cohort, arrivals.viewers, chance, accrued)
+    for part, places in cohort.where(stops):
         _stop(part, at[places])
-    history_buffer.record_counts(group, at, arrivals.counted, tick_seconds)
-    review_blockers(group)
+    history_buffer.record_counts(cohort, at, arrivals.counted, tick_seconds)
+    review_blockers(cohort)
 
 
-def turn_away(group: Group) -> None:
+def turn_away(cohort: Cohort) -> None:
     """For late ticks with no fresh one before them: a sender's clock may have fallen behind."""
-    feed.hear(group.states, group.now)
-    review_blockers(group)
+    feed.hear(cohort.states, cohort.now)
+    review_blockers(cohort)
 
 
 def obstacles(
@@ -96,12 +96,12 @@ def next_eligible(states: States, at: Ints, ads_remaining: Ints) -> Ints:
     return np.where(closed, NEVER, earliest)
 
 
-def review_blockers(group: Group) -> None:
+def review_blockers(cohort: Cohort) -> None:
     """Log each blocker once, when it begins."""
-    stored, found = group.states["answer"]["blocker"], blockers.find(group.states, group.moment)
+    stored, found = cohort.states["answer"]["blocker"], blockers.find(cohort.states, cohort.moment)
     if (changed := found != stored).any():
         for blocker, words in blockers.WORDS.items():
-            group.note(changed & (found == blocker), words, warning=True)
+            cohort.note(changed & (found == blocker), words, warning=True)
         stored[:] = found
 
 
@@ -116,23 +116,23 @@ def _latency(states: States) -> Ints:
     return result
 
 
-def _stop(group: Group, at: Ints) -> None:
+def _stop(cohort: Cohort, at: Ints) -> None:
     """Open a break on each channel, which keeps its answer in case the tick comes again."""
-    states, terms, answer = group.states, group.states["terms"], group.states["answer"]
+    states, terms, answer = cohort.states, cohort.states["terms"], cohort.states["answer"]
     causes: list[Cause] = [
         "deadline" if why == Reason.DEADLINE else "threshold" for why in answer["reason"].tolist()
     ]
-    starts = np.maximum(group.moment, breaks.gap_ends(states)) + terms["lead"]
-    opened = breaks.open_breaks(group, causes, at, starts, terms["break_length"].astype(np.int64))
+    starts = np.maximum(cohort.moment, breaks.gap_ends(states)) + terms["lead"]
+    opened = breaks.open_breaks(cohort, causes, at, starts, terms["break_length"].astype(np.int64))
     answer["stop_at"], answer["stop_number"] = at, states["breaks"]["count"]
     ads = kinds.ads_remaining(states)
     answers = map(
         StopAnswer,
         terms["policy_key"].tolist(),
-        belief.shown(states, group.policies),
+        belief.shown(states, cohort.policies),
         answer["margin"].tolist(),
         ads.tolist(),
         next_eligible(states, at, ads).tolist(),
     )
-    for row, entry, said in zip(group.rows.tolist(), opened, answers, strict=True):
-        group.effects[row].breaks.append(BreakChange(None, replace(entry, answer=said)))
+    for row, entry, said in zip(cohort.rows.tolist(), opened, answers, strict=True):
+        cohort.effects[row].breaks.append(BreakChange(None, replace(entry, answer=said)))

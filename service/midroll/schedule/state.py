@@ -1,6 +1,6 @@
 """All that is known about a channel, as one row of a numpy record array.
 
-The row is made of groups of fields. Any module may read a group, but only its owner writes it.
+The row is made of sections. Any module may read a section, but only its owner writes it.
 Times and lengths are whole microseconds, so that comparing them is exact. Fields with `wall` in
 their name are on the server's clock; every other time is on the channel's own (`channel_time`).
 
@@ -81,7 +81,7 @@ class Reason(IntEnum):
     NO_OPPORTUNITY = 15
 
 
-def _group(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
+def _section(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
     """Aligned, with its padding as fields: numpy leaves stray bytes in any other when it copies."""
     aligned, padded = np.dtype(list(fields), align=True), list[tuple[Any, ...]]()
     assert aligned.fields is not None
@@ -108,9 +108,9 @@ _SHARED_TERMS = (  # set by a plan, else by the settings, else by `serve`'s flag
     ("only_at_opportunities", "?"),
 )
 # Owner: `settings`. What the owner chose for all broadcasts.
-SETTINGS = _group(*_SHARED_TERMS)
+SETTINGS = _section(*_SHARED_TERMS)
 # Owner: `terms`. What is in force for this broadcast.
-TERMS = _group(
+TERMS = _section(
     ("starts_at", "<i8"),
     ("duration", "<i8"),
     ("end_spread", "<f8"),
@@ -123,7 +123,7 @@ TERMS = _group(
     ("repeat", "?"),
 )
 # Owner: `lifecycle`, with the field `broadcast_id`.
-BROADCAST = _group(
+BROADCAST = _section(
     ("active_wall", "<i8"),  # the last known count, or the start or end if that came later
     ("touched_wall_seconds", "<u4"),
     ("number", "<u4"),
@@ -132,13 +132,13 @@ BROADCAST = _group(
     ("settled", "?"),  # its unaired ads are counted, and its books closed
 )
 # Owner: `hold`.
-HOLD = _group(
+HOLD = _section(
     ("until", "<i8"),
     ("set_wall_seconds", "<u4"),
     ("early_seconds", "<f4"),  # of a hold set before any tick showed the ticks' clock
 )
 # Owner: `feed`. The ticks so far.
-FEED = _group(
+FEED = _section(
     ("last_at", "<i8"),
     ("last_viewers", "<f8"),
     ("known_at", "<i8"),
@@ -153,7 +153,7 @@ FEED = _group(
     ("heard_wall_seconds", "<u4"),  # when a tick last came, even a late one
 )
 # Owner: `rules`. What the last tick was told, and the latest tick that opened a break.
-ANSWER = _group(
+ANSWER = _section(
     ("margin", "<f8"),
     ("stop_at", "<i8"),
     ("stop_number", "<u4"),
@@ -161,14 +161,14 @@ ANSWER = _group(
     ("blocker", "u1"),
 )
 # Owner: `belief`, with the fields `belief`, `belief_size`, `profile` and `wants_history`.
-FILTER = _group(
+FILTER = _section(
     ("predicted_at", "<i8"),
     ("observed_at", "<i8"),
     ("memory", "<f4", (MEMORY,)),
     ("model_fit", "<f4"),
 )
 # Owner: `budgets.rounds`.
-ROUNDS = _group(
+ROUNDS = _section(
     ("number", "<u4"),
     ("breaks_before_broadcast", "<u4"),
     ("breaks_before_round", "<u4"),
@@ -176,14 +176,14 @@ ROUNDS = _group(
     ("round_ads_run", "<u4"),
 )
 # Owner: `budgets.bank`.
-BANK = _group(
+BANK = _section(
     ("ads", "<f8"),
     ("accrued", "<f8"),  # all that a timer at the same pace has run
     ("counted_at", "<i8"),  # airtime is banked up to here
     ("opened", "?"),
 )
 # Owner: `breaks`. They are numbered from 1 for each channel.
-BREAKS = _group(
+BREAKS = _section(
     ("own_start", "<i8"),  # the latest that midroll opened, which can still move or be cancelled
     ("own_end", "<i8"),
     ("other_start", "<i8"),  # the latest start and end among all others
@@ -193,7 +193,7 @@ BREAKS = _group(
     ("own_number", "<u4"),
 )
 # Owner: `books`. midroll against a timer, over one broadcast or over all time on autopilot.
-ACCOUNT = _group(
+ACCOUNT = _section(
     ("revenue", "<f8"),
     ("viewers", "<f8"),
     ("timer_viewers", "<f8"),
@@ -203,7 +203,7 @@ ACCOUNT = _group(
     ("ads", "<u4"),
     ("timer_ads", "<u4"),
 )
-BOOKS = _group(
+BOOKS = _section(
     ("estimated_revenue", "<f8"),
     ("reported_revenue", "<f8"),
     ("account", ACCOUNT),
@@ -211,14 +211,14 @@ BOOKS = _group(
     ("timer_ad_seconds", "<u4"),  # when the timer last aired
 )
 # Owner: `staying`. How many viewers are still there after a break.
-STAYING = _group(
+STAYING = _section(
     ("due_seconds", "<u4"),  # 0 when no break is being watched
     ("before", "<f4"),
     ("recent_before", "<f4"),
     ("recent_after", "<f4"),
 )
 # Owner: `history_buffer`. Counts on their way to the history, which takes a few at a time.
-HISTORY = _group(
+HISTORY = _section(
     ("last_seconds", "<u4"),
     ("seconds", "<u4", (BUFFERED_COUNTS,)),
     ("viewers", "<u4", (BUFFERED_COUNTS,)),
@@ -226,7 +226,7 @@ HISTORY = _group(
 )
 _BROADCAST_ID = ("broadcast_id", f"S{MAX_BROADCAST_ID_BYTES}")  # empty when midroll names it
 # Owner: `expired_plan`.
-EXPIRED_PLAN = _group(
+EXPIRED_PLAN = _section(
     ("replaced_wall", "<i8"),  # 0 for none
     ("terms", TERMS),
     ("broadcast", BROADCAST),
@@ -236,14 +236,14 @@ EXPIRED_PLAN = _group(
     _BROADCAST_ID,
 )
 # Owner: `clock`. The last time that the server's clock went back, in case that was the error.
-STEP_BACK = _group(
+STEP_BACK = _section(
     ("from_wall_seconds", "<u4"),  # 0 for none
     ("to_wall_seconds", "<u4"),
     ("moved_start", "?"),
     ("restored_plan", "?"),
 )
 
-STATE = _group(
+STATE = _section(
     ("format", "<u2"),
     ("belief_size", "u1"),
     ("extended", "?"),  # for `store.codec`: whether `settings` to `profile` are stored

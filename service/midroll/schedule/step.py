@@ -11,10 +11,10 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule import belief, clock, lifecycle, rules
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.decisions import DECISION, Decisions, read_decisions
-from midroll.schedule.effects import GroupEffects
+from midroll.schedule.effects import CohortEffects
 from midroll.schedule.feed import LAST_COUNT, STALE_AFTER
-from midroll.schedule.group import Group
 from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.state import NEVER, SECOND, Reason, States, take_rows
 
@@ -44,7 +44,7 @@ class Outcome:
     """By a tick's place, for those that were asked for. The most engaged state comes first."""
     changed: Mask
     """One for each row."""
-    effects: GroupEffects
+    effects: CohortEffects
 
 
 def step(
@@ -57,21 +57,21 @@ def step(
     explain: Mask | bool = False,
 ) -> Outcome:
     """Apply ticks to `states` in place. `now` is the server's clock, in microseconds."""
-    count, everyone = len(ticks.rows), Group.of(states, channels, now, policies)
+    count, everyone = len(ticks.rows), Cohort.of(states, channels, now, policies)
     opportunity = np.zeros(count, bool) if ticks.opportunity is None else ticks.opportunity
     explained = np.broadcast_to(explain, count)
     outcome = Outcome(np.empty(count, DECISION), {}, clock.recover(everyone), everyone.effects)
     for wave in _waves(ticks.rows):
         ticking = np.zeros(len(states), bool)
         ticking[ticks.rows[wave]] = True
-        for group, rows in everyone.where(ticking):
+        for cohort, rows in everyone.where(ticking):
             decisions, changed = _answer(
-                group, ticks.at[wave], ticks.viewers[wave], opportunity[wave]
+                cohort, ticks.at[wave], ticks.viewers[wave], opportunity[wave]
             )
             outcome.decisions.put(wave, decisions)
             outcome.changed[rows] |= changed
             if len(asked := np.flatnonzero(explained[wave])):
-                shown = belief.shown(take_rows(group.states, asked), policies)
+                shown = belief.shown(take_rows(cohort.states, asked), policies)
                 outcome.beliefs.update(zip(wave[asked].tolist(), shown, strict=True))
     return outcome
 
@@ -89,10 +89,10 @@ def _waves(rows: Ints) -> list[Ints]:
 
 
 def _answer(
-    group: Group, given: Ints, viewers: Floats, opportunity: Mask
+    cohort: Cohort, given: Ints, viewers: Floats, opportunity: Mask
 ) -> tuple[Decisions, Mask]:
     """One tick for each channel: its decision, and whether it changed the channel."""
-    states, now = group.states, group.now
+    states, now = cohort.states, cohort.now
     last_at, stop_at = states["feed"]["last_at"].copy(), states["answer"]["stop_at"]
     at = _times(states, given, viewers, now)
     new = at > last_at
@@ -104,14 +104,14 @@ def _answer(
             & (at != stop_at)
         )
     ended = new & lifecycle.just_ended(states, now)
-    for part, places in group.where(new & ~ended):
+    for part, places in cohort.where(new & ~ended):
         lifecycle.meet_ticks(part, at[places], viewers[places] >= 0)
         rules.decide(part, at[places], viewers[places], opportunity[places])
 
     late = behind = (at < last_at) & (at != stop_at)
     if late.any():
         behind = late & (now - last_at > STALE_AFTER) & ~states["terms"]["replay"]
-        for part, _ in group.where(behind):
+        for part, _ in cohort.where(behind):
             rules.turn_away(part)
 
     decisions = read_decisions(states, at)

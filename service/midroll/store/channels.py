@@ -95,7 +95,7 @@ class ChannelStore:
                 result = await operation(channel)
                 lifecycle.touch(channel.states, channel.now)
                 remember = {0: channel.remember} if channel.remember else {}
-                change = Change(decoded, np.array([True]), channel.group.effects, remember)
+                change = Change(decoded, np.array([True]), channel.cohort.effects, remember)
                 if not await self._store.commit(self._store.prepare(reading, change, channel.now)):
                     return result
                 await asyncio.sleep(random.uniform(0, 0.004))

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from midroll.model.arrays import Ints, Mask
-from midroll.schedule.effects import Effects, GroupEffects, Note
+from midroll.schedule.effects import CohortEffects, Effects, Note
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND, take_rows
 from midroll.store import codec
 from midroll.store.keys import SHARDS, ShardKeys
@@ -30,7 +30,7 @@ class Change:
 
     decoded: codec.Decoded
     rows: Mask
-    effects: GroupEffects
+    effects: CohortEffects
     remember: Mapping[int, tuple[str, bytes]] = field(default_factory=dict)
     """By row: an idempotency key, and what its request did."""
 

@@ -9,8 +9,8 @@ from typing import Generic
 import numpy as np
 
 from midroll.schedule import belief, clock, lifecycle
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.decisions import current_decisions, show_break, unfinished_breaks
-from midroll.schedule.group import Group
 from midroll.schedule.state import Phase, in_phase
 from midroll.store import codec
 from midroll.store.channels import unknown_channel
@@ -74,18 +74,18 @@ class DecisionReader(Generic[Reply]):
         names, decoded = reading.channels, codec.decode(reading.stored)
         policies = await self._policies.load_for(decoded.states, reading.policy_generation)
         policies.replace_lost_policies(decoded.states)
-        group = Group.of(decoded.states, names, self._clock(), policies)
-        clock.recover(group)
-        lifecycle.catch_up(group)
+        cohort = Cohort.of(decoded.states, names, self._clock(), policies)
+        clock.recover(cohort)
+        lifecycle.catch_up(cohort)
         # A channel with no broadcast yet shows the belief that it would start with.
-        for unopened, _ in group.where(in_phase(group.states, Phase.NONE)):
+        for unopened, _ in cohort.where(in_phase(cohort.states, Phase.NONE)):
             lifecycle.follow_settings(unopened)
             lifecycle.use_latest_policies(unopened)
             belief.reset(unopened)
-        table, beliefs = current_decisions(group), belief.shown(group.states, policies)
+        table, beliefs = current_decisions(cohort), belief.shown(cohort.states, policies)
         decided = Decided(names, table, dict(enumerate(beliefs)), {}, {}, policies.loaded)
 
-        numbers = unfinished_breaks(group)
+        numbers = unfinished_breaks(cohort)
         rows = np.flatnonzero(numbers).tolist()
         wanted = [(names[row], int(numbers[row])) for row in rows]
         for row, entry in zip(rows, await read_breaks(self._store.database, wanted), strict=True):

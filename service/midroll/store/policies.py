@@ -16,7 +16,7 @@ from midroll.model.policy import Policy, parse_policy
 from midroll.model.policy_files import read_policy
 from midroll.schedule import lifecycle
 from midroll.schedule.budgets.timed_margins import PageName
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.policy_source import policy_key
 from midroll.schedule.settings import Defaults
 from midroll.schedule.state import States, policy_keys
@@ -88,7 +88,7 @@ class LoadedPolicies:
     def replace_lost_policies(self, states: States) -> None:
         for key in policy_keys(states) - self.loaded.keys():
             logger.error("A policy in use is missing from Redis; its channels get the default.")
-            lifecycle.replace_policy(Group.of(states, (), 0, self), key)
+            lifecycle.replace_policy(Cohort.of(states, (), 0, self), key)
 
 
 class PolicyStore:

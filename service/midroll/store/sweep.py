@@ -11,7 +11,7 @@ from midroll.common.errors import UnavailableError
 from midroll.common.slicing import give_way
 from midroll.schedule import lifecycle
 from midroll.schedule.clock import last_touched
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.offline import FixedPolicies
 from midroll.schedule.state import SECOND, Phase, in_phase, policy_keys
 from midroll.store import codec
@@ -67,11 +67,11 @@ class Sweeper:
             kept = awaited | decoded.too_new | (states["settings"]["given"] != 0)
             touched = np.where(decoded.too_new, now // SECOND, last_touched(states))
             idle = await expiry.forget_idle(reading, touched, kept)
-            group = Group.of(states, reading.channels, now, _NO_POLICIES)
-            closed = lifecycle.close_silent(group) & ~idle
+            cohort = Cohort.of(states, reading.channels, now, _NO_POLICIES)
+            closed = lifecycle.close_silent(cohort) & ~idle
             census.add(count(reading.channels, states, now, self._top), self._top)
             with suppress(UnavailableError):  # on a full Redis, go on forgetting idle channels
-                change = Change(decoded, closed, group.effects)
+                change = Change(decoded, closed, cohort.effects)
                 await self._store.commit(self._store.prepare(reading, change, now))
         await expiry.finish(policies_in_use)
         with suppress(UnavailableError):
@@ -95,9 +95,9 @@ class Sweeper:
             elif 0 < size <= SMALL_SHARD:
                 async for reading in self._pages(shard):
                     states = codec.decode(reading.stored).states
-                    group = Group.of(states, reading.channels, self._clock(), _NO_POLICIES)
-                    lifecycle.close_silent(group)
-                    total.add(count(reading.channels, states, group.now, self._top), self._top)
+                    cohort = Cohort.of(states, reading.channels, self._clock(), _NO_POLICIES)
+                    lifecycle.close_silent(cohort)
+                    total.add(count(reading.channels, states, cohort.now, self._top), self._top)
         return total
 
     async def _pages(self, shard: int) -> AsyncIterator[Reading]:

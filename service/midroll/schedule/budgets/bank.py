@@ -7,8 +7,8 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask, distinct
 from midroll.model.autopilot import Bank
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.feed import LONGEST_INTERVAL, Arrivals
-from midroll.schedule.group import Group
 from midroll.schedule.policy_source import autopilot_of
 from midroll.schedule.state import HOUR, NEVER, SECOND, Phase, States, in_phase, on_autopilot
 from midroll.schedule.terms import least_gap
@@ -32,8 +32,8 @@ def next_ad_at(states: States, at: Ints) -> Ints:
     return result
 
 
-def weigh(group: Group, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
-    states, terms, moment = group.states, group.states["terms"], group.moment
+def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
+    states, terms, moment = cohort.states, cohort.states["terms"], cohort.moment
     ads, most = states["bank"]["ads"], cap(states)
     start = np.where(terms["starts_at"] == NEVER, moment, terms["starts_at"])
     bank = Bank(
@@ -45,11 +45,11 @@ def weigh(group: Group, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
         since_start=np.maximum(moment - start, 0) / SECOND,
         spacing=usual,
     )
-    margin, keys = np.empty(len(group)), terms["policy_key"]
+    margin, keys = np.empty(len(cohort)), terms["policy_key"]
     for key in (found := distinct(keys)):
         rows = slice(None) if len(found) == 1 else np.flatnonzero(keys == key)
         theirs = Bank._make(column[rows] for column in bank)
-        margin[rows] = autopilot_of(group.policies, key).margins(states["profile"][rows], theirs)
+        margin[rows] = autopilot_of(cohort.policies, key).margins(states["profile"][rows], theirs)
 
     overflows = ads + terms["ads_per_hour"] * usual / 3600 > most + _DUST
     last = np.maximum(states["breaks"]["own_start"], states["breaks"]["other_start"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask, distinct
 from midroll.schedule.budgets import bank, open_ended, timed
-from midroll.schedule.group import Group
+from midroll.schedule.cohort import Cohort
 from midroll.schedule.state import BudgetKind, States
 
 
@@ -17,7 +17,7 @@ class Budget(Protocol):
     def next_ad_at(self, states: States, at: Ints) -> Ints:
         """When a spent budget has an ad again, or `NEVER`."""
 
-    def weigh(self, group: Group, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
+    def weigh(self, cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
         """Each channel's distance past its threshold, and whether an ad cannot wait.
 
         `usual` and `longest` are the seconds until the next tick that may stop.
@@ -39,11 +39,11 @@ def next_ad_at(states: States, at: Ints) -> Ints:
     return _ask(states, lambda budget: budget.next_ad_at(states, at))
 
 
-def weigh(group: Group, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
-    margin, forced = np.empty(len(group)), np.empty(len(group), bool)
-    kinds = group.states["terms"]["budget_kind"]
+def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
+    margin, forced = np.empty(len(cohort)), np.empty(len(cohort), bool)
+    kinds = cohort.states["terms"]["budget_kind"]
     for kind in distinct(kinds):
-        for part, places in group.where(kinds == kind):
+        for part, places in cohort.where(kinds == kind):
             margin[places], forced[places] = _KINDS[kind].weigh(
                 part, usual[places], longest[places]
             )

@@ -9,7 +9,7 @@ import numpy as np
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.lineup import Lineup, number_distinct
 from midroll.model.policy import Policy
-from midroll.schedule.effects import Effects, GroupEffects, Note
+from midroll.schedule.effects import CohortEffects, Effects, Note
 from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.state import States, channel_time, put_rows, take_rows
 
@@ -17,7 +17,7 @@ Places = Ints | slice
 
 
 @dataclass(slots=True)
-class Group:
+class Cohort:
     """A rule changes `states` in place, and leaves in `effects` what else must be stored."""
 
     states: States
@@ -26,15 +26,15 @@ class Group:
     rows: Ints
     """Each channel's key in `names` and `effects`."""
     names: Sequence[str]
-    effects: GroupEffects
+    effects: CohortEffects
     now: int
     """The server's clock."""
     policies: PolicySource
 
     @classmethod
-    def of(cls, states: States, names: Sequence[str], now: int, policies: PolicySource) -> "Group":
+    def of(cls, states: States, names: Sequence[str], now: int, policies: PolicySource) -> "Cohort":
         rows, moment = np.arange(len(states)), channel_time(states, now)
-        return cls(states, moment, rows, names, GroupEffects(), now, policies)
+        return cls(states, moment, rows, names, CohortEffects(), now, policies)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -43,10 +43,10 @@ class Group:
         """Ticks set a replay's present. On the live clock it is never before the server's."""
         self.moment = np.where(self.states["terms"]["replay"], at, np.maximum(at, self.now))
 
-    def where(self, chosen: Mask) -> Iterator[tuple["Group", Places]]:
+    def where(self, chosen: Mask) -> Iterator[tuple["Cohort", Places]]:
         """The chosen channels and their places here. A loop over this runs once, or not at all.
 
-        Changes are written back when its body ends, so do not `break` or `return` from it.
+        Changes are written back however its body ends. A write after that raises.
         """
         count = np.count_nonzero(chosen)
         if count == len(chosen):
@@ -55,10 +55,13 @@ class Group:
             places = np.flatnonzero(chosen)
             states, moment = take_rows(self.states, places), self.moment[places]
             shared = self.names, self.effects, self.now, self.policies
-            yield Group(states, moment, self.rows[places], *shared), places
-            put_rows(self.states, places, states)
+            try:
+                yield Cohort(states, moment, self.rows[places], *shared), places
+            finally:
+                put_rows(self.states, places, states)
+                states.flags.writeable = False
 
-    def by_family(self) -> Iterator[tuple[Lineup[Policy], "Group", Places]]:
+    def by_family(self) -> Iterator[tuple[Lineup[Policy], "Cohort", Places]]:
         """Channels whose policies can be stacked, with those policies. Changes are written back."""
         for policies, chosen in families(self.states, self.policies):
             for part, places in self.where(chosen):
