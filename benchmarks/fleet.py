@@ -18,8 +18,8 @@ import httpx
 import psutil
 import redis
 
+from midroll.server.valkey.embedded import embedded_redis
 from midroll.store.keys import SHARD_KEYS, keys_of
-from midroll.store.redis.embedded import embedded_redis
 
 HERE = Path(__file__).parent
 FIRST_TICK = 1_735_689_600

@@ -28,8 +28,8 @@ from redis.crc import REDIS_CLUSTER_HASH_SLOTS as SLOTS
 from midroll.api.options import Options
 from midroll.api.service import Service
 from midroll.api.times import system_clock
+from midroll.server.valkey.embedded import server_binary
 from midroll.store.keys import SHARDS, keys_of
-from midroll.store.redis.embedded import server_binary
 
 PRIMARIES, REPLICAS = 3, 2
 SENDERS = 16

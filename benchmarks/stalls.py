@@ -14,8 +14,8 @@ import numpy as np
 from fleet import FIRST_TICK, Target, fill
 
 from midroll.schedule.effects import Chunk
-from midroll.store import codec
 from midroll.store.keys import keys_of
+from midroll.store.states import codec
 
 UNIT_TICKS = 2000
 Caller = Callable[[], object]

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import pytest
 import redis
 
-from midroll.store.redis.embedded import embedded_redis
+from midroll.server.valkey.embedded import embedded_redis
 from tests.support.api import api_on
 from tests.support.service import running_service
 

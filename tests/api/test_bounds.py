@@ -8,8 +8,11 @@ import pytest
 from redis.crc import key_slot
 
 from midroll.api import front, service
-from midroll.store import channels, events, policies, sweep
-from midroll.store.expiry import ShardExpiry
+from midroll.engine import channels
+from midroll.engine.upkeep import sweep
+from midroll.engine.upkeep.expiry import ShardExpiry
+from midroll.store import events
+from midroll.store.policies import policy_store as policies
 from midroll.store.retention import Retention
 from tests.support.api import EAGER, PICKY, START, offset, ok, refused
 

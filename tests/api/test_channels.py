@@ -1,7 +1,7 @@
 import pytest
 
+from midroll.engine import channels
 from midroll.history import read_history
-from midroll.store import channels
 from tests.support.api import START, offset, ok
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from midroll.schedule.effects import Chunk
-from midroll.store import codec
 from midroll.store.keys import keys_of
 from midroll.store.redis import database
+from midroll.store.states import codec
 from tests.support.api import EAGER, START, ok
 
 

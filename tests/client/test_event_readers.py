@@ -6,7 +6,7 @@ from itertools import islice
 import pytest
 
 from midroll.client import Client, Tick
-from midroll.store.redis.embedded import embedded_redis
+from midroll.server.valkey.embedded import embedded_redis
 from tests.support.service import running_service
 
 # So full a budget that each new channel's first tick opens a break.

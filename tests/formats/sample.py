@@ -14,7 +14,7 @@ from pathlib import Path
 
 import redis
 
-from midroll.store.redis.embedded import embedded_redis
+from midroll.server.valkey.embedded import embedded_redis
 from tests.support.api import START, api_on, ok
 
 _READ = {

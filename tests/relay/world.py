@@ -21,7 +21,7 @@ from midroll.relay.app import Relay
 from midroll.relay.config import load_config
 from midroll.relay.connectors import Connectors
 from midroll.relay.oauth import Tokens
-from midroll.store.redis.embedded import embedded_redis
+from midroll.server.valkey.embedded import embedded_redis
 from tests.relay import mocks
 from tests.support.tools import wait_until
 

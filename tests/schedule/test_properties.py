@@ -12,7 +12,7 @@ from midroll.schedule.offline import FixedPolicies, planned_states, run
 from midroll.schedule.state import SECOND
 from midroll.schedule.step import Ticks, step
 from midroll.schedule.terms import Terms
-from midroll.store import codec
+from midroll.store.states import codec
 
 START = 1_772_395_200
 POLICIES = [read_policy(path) for path in sorted(shipped_policies().glob("*.json"))]

@@ -5,7 +5,7 @@ from zlib import crc32
 from midroll.schedule.state import BUFFERED_COUNTS
 from midroll.store.keys import keys_of
 from midroll.store.redis.database import UNIX_SOCKET_BYTES
-from midroll.store.states import USUAL_STATE_BYTES
+from midroll.store.states.state_store import USUAL_STATE_BYTES
 from tests.support.api import START, ok
 
 TWINS = ("plumless", "buckeroo")

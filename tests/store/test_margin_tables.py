@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from midroll.store import margin_tables
+from midroll.store.policies import margin_tables
 from tests.support.api import START, ok
 
 DAY = 86400

@@ -16,7 +16,7 @@ from redis.backoff import NoBackoff
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS as SLOTS
 from redis.retry import Retry
 
-from midroll.store.redis.embedded import server_binary
+from midroll.server.valkey.embedded import server_binary
 from tests.support.tools import system_tool, wait_until
 
 HOST = "127.0.0.1"

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from midroll.api import render
+from midroll.engine.channels import StoredChannel
 from midroll.schedule import belief, blockers
 from midroll.schedule.state import is_open
-from midroll.store.channels import StoredChannel
 
 _GAUGES = {
     "live": ("1 while the channel's broadcast is live.",),

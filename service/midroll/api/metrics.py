@@ -17,13 +17,13 @@ from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
 from midroll.api.channel_metrics import channel_metrics
+from midroll.engine.channels import StoredChannel
+from midroll.engine.ticks.ticker import Decided
+from midroll.engine.upkeep.census import Census
 from midroll.schedule.blockers import WORDS
 from midroll.schedule.effects import Status
 from midroll.schedule.settings import ClockName
 from midroll.schedule.state import Reason
-from midroll.store.census import Census
-from midroll.store.channels import StoredChannel
-from midroll.store.ticker import Decided
 
 WORKERS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _ROUTES = ("tick", "batch", "decision", "other")

@@ -13,6 +13,9 @@ from midroll.api import replies
 from midroll.api.problems import problem_of
 from midroll.api.times import format_time
 from midroll.common.cues import cue
+from midroll.engine.channels import StoredChannel
+from midroll.engine.ticks.ticker import Decided
+from midroll.engine.upkeep.census import is_silent
 from midroll.model.arrays import Floats, Ints
 from midroll.model.lineup import number_distinct
 from midroll.schedule import advice, staying
@@ -34,11 +37,8 @@ from midroll.schedule.state import (
     is_planned,
 )
 from midroll.schedule.terms import Terms
-from midroll.store.census import is_silent
-from midroll.store.channels import StoredChannel
-from midroll.store.policies import Named
+from midroll.store.policies.policy_store import Named
 from midroll.store.relays import RelayRecord
-from midroll.store.ticker import Decided
 
 # `replies.Decision` as a struct, which takes half the time of a dictionary to make and encode.
 _FIELDS = tuple(replies.Decision.__annotations__)

@@ -13,16 +13,16 @@ from midroll.api import render
 from midroll.api.metrics import Traffic
 from midroll.api.options import Options
 from midroll.common.errors import UnavailableError
-from midroll.store.channels import ChannelStore
-from midroll.store.decision_reader import DecisionReader
+from midroll.engine.channels import ChannelStore
+from midroll.engine.decision_reader import DecisionReader
+from midroll.engine.ticks.queue import TickQueue
+from midroll.engine.ticks.ticker import Clock, Decided, Ticker
+from midroll.engine.ticks.turns import Turns
+from midroll.engine.upkeep.sweep import Sweeper
 from midroll.store.events import EventFeed
-from midroll.store.policies import PolicyStore
+from midroll.store.policies.policy_store import PolicyStore
 from midroll.store.redis.database import Database
-from midroll.store.states import StateStore
-from midroll.store.sweep import Sweeper
-from midroll.store.tick_queue import TickQueue
-from midroll.store.ticker import Clock, Decided, Ticker
-from midroll.store.turns import Turns
+from midroll.store.states.state_store import StateStore
 
 FOLDER_SECONDS = 1
 SWEEPER_SECONDS = 5

@@ -17,10 +17,10 @@ from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.jsontext import parse_object
 from midroll.common.names import MAX_NAME_LENGTH, check_name
 from midroll.common.slicing import slices
+from midroll.engine.ticks.sent_ticks import SentTicks
 from midroll.model.arrays import Floats, Ints
 from midroll.schedule.state import NEVER
 from midroll.schedule.step import LAST_COUNT
-from midroll.store.sent_ticks import SentTicks
 
 
 class _Tick(msgspec.Struct, forbid_unknown_fields=True, gc=False):

@@ -115,7 +115,7 @@ def command(
     from midroll.schedule.settings import Defaults
     from midroll.server import launch
     from midroll.server.demo import running_demo
-    from midroll.store.redis.embedded import embedded_redis
+    from midroll.server.valkey.embedded import embedded_redis
     from midroll.store.retention import Retention
 
     if fsync and redis_url:

@@ -5,7 +5,7 @@ Times and lengths are whole microseconds, so that comparing them is exact. Field
 their name are on the server's clock; every other time is on the channel's own (`channel_time`).
 
 Rows are stored in Redis as they lie here. Changing them needs a new `FORMAT_VERSION` and a
-migration in `store.migrations`.
+migration in `store.states.migrations`.
 """
 
 from enum import IntEnum
@@ -246,8 +246,8 @@ STEP_BACK = _section(
 STATE = _section(
     ("format", "<u2"),
     ("belief_size", "u1"),
-    ("extended", "?"),  # for `store.codec`: whether `settings` to `profile` are stored
-    ("revision", "<u4"),  # for `store.states`: a commit compares it
+    ("extended", "?"),  # for `store.states.codec`: whether `settings` to `profile` are stored
+    ("revision", "<u4"),  # for `store.states.state_store`: a commit compares it
     ("terms", TERMS),
     ("broadcast", BROADCAST),
     ("hold", HOLD),

@@ -22,7 +22,7 @@ from midroll.schedule.state import SECOND
 from midroll.schedule.terms import Terms
 from midroll.server.one_write import OneWriteProtocol
 from midroll.server.worker import OPTIONS_VARIABLE
-from midroll.store.policies import PolicyStore
+from midroll.store.policies.policy_store import PolicyStore
 from midroll.store.redis.database import Database, MisconfiguredError
 from midroll.store.scripts import probe
 

@@ -1,1 +1,1 @@
-"""Channel state, ledgers, events and policies in Redis."""
+"""What is kept in Redis, and how: states, policies, ledgers, events and history."""

@@ -11,9 +11,9 @@ from midroll.schedule.effects import Chunk
 from midroll.schedule.history_buffer import take_chunks
 from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.state import States
-from midroll.store import codec
 from midroll.store.keys import keys_of
 from midroll.store.redis.database import Database
+from midroll.store.states import codec
 
 CHUNKS_AT_ONCE = 1000
 CHUNKS_LEARNT = 5000

@@ -19,8 +19,8 @@ from midroll.api.service import Service, TheService
 from midroll.api.times import check_not_ahead, parse_time
 from midroll.common.errors import ConflictError, NotFoundError
 from midroll.common.slicing import each
+from midroll.engine.channels import StoredChannel
 from midroll.schedule.effects import Break, break_number
-from midroll.store.channels import StoredChannel
 from midroll.store.ledger import read_breaks
 
 router = APIRouter(prefix="/v1/channels/{channel}/breaks", tags=["breaks"])

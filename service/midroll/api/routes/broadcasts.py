@@ -13,10 +13,10 @@ from midroll.api.routes.parameters import (
     write_cursor,
 )
 from midroll.api.service import Service, TheService
+from midroll.engine.channels import StoredChannel
 from midroll.schedule import advice
 from midroll.schedule.books import summary
 from midroll.schedule.state import Phase
-from midroll.store.channels import StoredChannel
 from midroll.store.ledger import read_summaries
 
 router = APIRouter(prefix="/v1/channels/{channel}", tags=["broadcasts"])

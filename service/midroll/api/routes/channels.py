@@ -15,7 +15,7 @@ from midroll.api.routes.parameters import (
 from midroll.api.service import Service, TheService
 from midroll.common.names import MAX_NAME_LENGTH
 from midroll.common.slicing import each
-from midroll.store.channels import CHANNELS_A_SLICE, StoredChannel
+from midroll.engine.channels import CHANNELS_A_SLICE, StoredChannel
 from midroll.store.relays import read_relays
 
 router = APIRouter(prefix="/v1/channels", tags=["channels"])

@@ -11,7 +11,7 @@ from midroll.api.service import TheService
 from midroll.common.errors import TooLargeError
 from midroll.common.names import check_name
 from midroll.model.policy import MAX_POLICY_BYTES
-from midroll.store.policies import Named
+from midroll.store.policies.policy_store import Named
 
 router = APIRouter(prefix="/v1/policies", tags=["policies"])
 PolicyName = Annotated[str, Path(examples=["evening-show"])]

@@ -8,8 +8,8 @@ from midroll.api import render, replies
 from midroll.api.bodies import SettingsChange
 from midroll.api.routes.parameters import ChannelName
 from midroll.api.service import Service, TheService
+from midroll.engine.channels import StoredChannel
 from midroll.schedule import advice, settings
-from midroll.store.channels import StoredChannel
 
 router = APIRouter(prefix="/v1/channels/{channel}/settings", tags=["settings"])
 _NONE_SET = dict.fromkeys(settings.NAMES)

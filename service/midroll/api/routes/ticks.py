@@ -12,7 +12,7 @@ from midroll.api.tick_parsing import parse_batch, parse_tick
 from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.names import check_name
 from midroll.common.slicing import slices
-from midroll.store.codec import newer_format
+from midroll.store.states.codec import newer_format
 
 router = APIRouter(tags=["ticks"])
 _ENCODED_AT_ONCE = 2000

@@ -1,1 +1,1 @@
-"""A Redis client and the embedded server. Nothing here knows of ads."""
+"""A Redis client. Nothing here knows of ads."""

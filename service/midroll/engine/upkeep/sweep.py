@@ -9,21 +9,21 @@ import numpy as np
 
 from midroll.common.errors import UnavailableError
 from midroll.common.slicing import give_way
+from midroll.engine.ticks.ticker import Clock
+from midroll.engine.upkeep.census import Census, count
+from midroll.engine.upkeep.expiry import ShardExpiry
 from midroll.schedule import lifecycle
 from midroll.schedule.clock import last_touched
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.offline import FixedPolicies
 from midroll.schedule.state import SECOND, Phase, in_phase, policy_keys
-from midroll.store import codec
-from midroll.store.census import Census, count
-from midroll.store.commit import Change
-from midroll.store.expiry import ShardExpiry
 from midroll.store.keys import SHARD_KEYS
-from midroll.store.reading import Reading
 from midroll.store.retention import DAY_SECONDS
 from midroll.store.scripts import lua
-from midroll.store.states import StateStore
-from midroll.store.ticker import Clock
+from midroll.store.states import codec
+from midroll.store.states.commit import Change
+from midroll.store.states.reading import Reading
+from midroll.store.states.state_store import StateStore
 
 SWEEP_SECONDS, LONGEST_REST = 15, 300
 SWEEP_REST = 100

@@ -15,7 +15,7 @@ from midroll.common.errors import ConflictError
 from midroll.model.arrays import Ints, Mask, distinct
 from midroll.schedule.effects import Chunk
 from midroll.schedule.state import FORMAT_VERSION, STATE, States, new_states, put_rows
-from midroll.store.migrations import from_format_1
+from midroll.store.states.migrations import from_format_1
 
 assert STATE.fields is not None
 _EXTENSION, _BELIEF, _TAIL = (STATE.fields[n][1] for n in ("settings", "belief", "broadcast_id"))

@@ -2,8 +2,8 @@ from collections import Counter
 
 import pytest
 
-from midroll.store.strands import SLICE_DEPTH, SLICE_TICKS, divide
-from midroll.store.turns import Turns
+from midroll.engine.ticks.strands import SLICE_DEPTH, SLICE_TICKS, divide
+from midroll.engine.ticks.turns import Turns
 
 
 @pytest.mark.parametrize(("channels", "deepest"), [(3, SLICE_DEPTH), (2500, 1)])

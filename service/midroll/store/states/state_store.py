@@ -6,12 +6,12 @@ from zlib import crc32
 import numpy as np
 
 from midroll.model.arrays import Ints
-from midroll.store.channel_log import ChannelLog
-from midroll.store.commit import Change, Commit, prepare
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS
-from midroll.store.reading import Reading, by_shard
 from midroll.store.redis.database import Command, Database
 from midroll.store.retention import Retention
+from midroll.store.states.channel_log import ChannelLog
+from midroll.store.states.commit import Change, Commit, prepare
+from midroll.store.states.reading import Reading, by_shard
 
 USUAL_STATE_BYTES = 800
 

@@ -21,8 +21,8 @@ from midroll.schedule.policy_source import policy_key
 from midroll.schedule.settings import Defaults
 from midroll.schedule.state import States, policy_keys
 from midroll.store import keys
-from midroll.store.margin_tables import TableCache
-from midroll.store.policy_folder import PolicyFolder
+from midroll.store.policies.folder import PolicyFolder
+from midroll.store.policies.margin_tables import TableCache
 from midroll.store.redis.database import Command, Database
 from midroll.store.scripts import lua
 

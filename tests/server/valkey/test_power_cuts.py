@@ -7,7 +7,7 @@ import pytest
 import redis
 
 from midroll.common.errors import MidrollError
-from midroll.store.redis.embedded import embedded_redis
+from midroll.server.valkey.embedded import embedded_redis
 from tests.support.processes import embedded_server, kill_together
 from tests.support.service import running_service
 from tests.support.tools import wait_until

@@ -17,7 +17,7 @@ from tests.support.service import running_service
 from tests.support.tools import run_midroll
 from tests.support.workload import Workload, run_with_faults
 
-DOCS = (Path(__file__).parents[2] / "docs" / "redis.md").read_text()
+DOCS = (Path(__file__).parents[3] / "docs" / "redis.md").read_text()
 ESCAPED = quote(PASSWORD, safe="")
 
 

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from midroll.store.turns import WIDE_TURN, Turns
+from midroll.engine.ticks.turns import WIDE_TURN, Turns
 
 CHANNELS = [f"c{number}" for number in range(2 * WIDE_TURN)]
 

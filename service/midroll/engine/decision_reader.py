@@ -8,17 +8,17 @@ from typing import Generic
 
 import numpy as np
 
+from midroll.engine.channels import unknown_channel
+from midroll.engine.ticks.gathering import let_company_arrive
+from midroll.engine.ticks.ticker import Clock, Decided, Reply
 from midroll.schedule import belief, clock, lifecycle
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.decisions import current_decisions, show_break, unfinished_breaks
 from midroll.schedule.state import Phase, in_phase
-from midroll.store import codec
-from midroll.store.channels import unknown_channel
-from midroll.store.gathering import let_company_arrive
 from midroll.store.ledger import read_breaks
-from midroll.store.policies import PolicyStore
-from midroll.store.states import StateStore
-from midroll.store.ticker import Clock, Decided, Reply
+from midroll.store.policies.policy_store import PolicyStore
+from midroll.store.states import codec
+from midroll.store.states.state_store import StateStore
 
 GROUP_CHANNELS = 1000
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import redis
 
-from midroll.store.redis.embedded import embedded_redis
-from midroll.store.redis.old_logs import OldLogs
+from midroll.server.valkey.embedded import embedded_redis
+from midroll.server.valkey.old_logs import OldLogs
 from tests.support.tools import wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="It finds open files in /proc.")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from midroll.engine.ticks.turns import Turns
 from midroll.model.arrays import Ints
-from midroll.store.turns import Turns
 
 SLICE_TICKS = 2000
 SLICE_DEPTH = 4

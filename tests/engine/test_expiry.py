@@ -2,8 +2,8 @@
 
 import pytest
 
+from midroll.engine.upkeep.trusted_clock import TrustedClock
 from midroll.store import keys
-from midroll.store.trusted_clock import TrustedClock
 from tests.support.api import PICKY, START, ok
 
 HOUR, DAY, YEAR = 3600, 86400, 365 * 86400

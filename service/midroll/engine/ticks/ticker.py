@@ -13,12 +13,12 @@ from midroll.schedule.decisions import Decisions, answer_from_breaks
 from midroll.schedule.effects import Break
 from midroll.schedule.state import Reason
 from midroll.schedule.step import Outcome, Ticks, step
-from midroll.store import codec
-from midroll.store.commit import Change, Commit
 from midroll.store.history import start_autopilot
 from midroll.store.ledger import read_breaks
-from midroll.store.policies import LoadedPolicies, Named, PolicyStore
-from midroll.store.states import StateStore
+from midroll.store.policies.policy_store import LoadedPolicies, Named, PolicyStore
+from midroll.store.states import codec
+from midroll.store.states.commit import Change, Commit
+from midroll.store.states.state_store import StateStore
 
 CONTENTION_SECONDS = 1.5
 HISTORIES_AT_ONCE = 2

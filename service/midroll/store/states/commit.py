@@ -13,12 +13,12 @@ import numpy as np
 from midroll.model.arrays import Ints, Mask
 from midroll.schedule.effects import CohortEffects, Effects, Note
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND, take_rows
-from midroll.store import codec
 from midroll.store.keys import SHARDS, ShardKeys
-from midroll.store.reading import CHANNELS_A_COMMAND, Reading, by_shard
 from midroll.store.redis.packing import Command, pack, pack_array, pack_texts
 from midroll.store.retention import BROADCASTS_KEPT, IDEMPOTENCY_SECONDS, Retention
 from midroll.store.scripts import lua
+from midroll.store.states import codec
+from midroll.store.states.reading import CHANNELS_A_COMMAND, Reading, by_shard
 
 _COMMIT = lua("commit")
 _PLACES = [b"%d" % (place + 1) for place in range(CHANNELS_A_COMMAND)]

@@ -9,14 +9,14 @@ from collections.abc import Collection
 import msgspec
 import numpy as np
 
+from midroll.engine.upkeep.trusted_clock import TrustedClock
 from midroll.model.arrays import Ints, Mask
 from midroll.store.keys import POLICY_RETIRED, SHARD_KEYS, policy_version
-from midroll.store.reading import Reading
 from midroll.store.redis.database import Command
 from midroll.store.retention import DAY_SECONDS
 from midroll.store.scripts import lua
-from midroll.store.states import StateStore
-from midroll.store.trusted_clock import TrustedClock
+from midroll.store.states.reading import Reading
+from midroll.store.states.state_store import StateStore
 
 OLD_VERSION_SECONDS = 90 * DAY_SECONDS
 """How long a replaced version outlives the last broadcast that used it."""

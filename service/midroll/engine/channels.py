@@ -13,25 +13,25 @@ import numpy as np
 
 from midroll.common.errors import NotFoundError, UnavailableError
 from midroll.common.slicing import each, give_way, map_in_slices, slices
+from midroll.engine.ticks.ticker import CONTENTION_SECONDS, Clock
+from midroll.engine.ticks.turns import Turns
 from midroll.model.arrays import Floats
 from midroll.schedule import advice, lifecycle
 from midroll.schedule.channel import Channel
 from midroll.schedule.effects import Break
 from midroll.schedule.state import BUFFERED_COUNTS, HOUR, SECOND
 from midroll.schedule.terms import least_gap
-from midroll.store import codec
-from midroll.store.commit import Change
 from midroll.store.history import read_history, start_autopilot
 from midroll.store.keys import SHARD_KEYS, keys_of
 from midroll.store.ledger import read_breaks
-from midroll.store.policies import LoadedPolicies, PolicyStore
-from midroll.store.reading import Reading
+from midroll.store.policies.policy_store import LoadedPolicies, PolicyStore
 from midroll.store.redis.database import Command
 from midroll.store.relays import stop_counting_relay
 from midroll.store.scripts import lua
-from midroll.store.states import StateStore
-from midroll.store.ticker import CONTENTION_SECONDS, Clock
-from midroll.store.turns import Turns
+from midroll.store.states import codec
+from midroll.store.states.commit import Change
+from midroll.store.states.reading import Reading
+from midroll.store.states.state_store import StateStore
 
 MAX_WAITING_CHANGES = 2000
 NAMES_SEARCHED = 2000

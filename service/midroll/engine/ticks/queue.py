@@ -17,14 +17,14 @@ from typing import Any, Generic
 import numpy as np
 
 from midroll.common.errors import UnavailableError
+from midroll.engine.ticks.gathering import let_company_arrive
+from midroll.engine.ticks.sent_ticks import SentTicks
+from midroll.engine.ticks.strands import SLICE_TICKS, Strand, divide
+from midroll.engine.ticks.ticker import CONTENTION_SECONDS, Reply, Ticker, TicksByName
+from midroll.engine.ticks.turns import Turn, Turns
 from midroll.model.arrays import Ints
-from midroll.store.gathering import let_company_arrive
-from midroll.store.margin_tables import TableCache
+from midroll.store.policies.margin_tables import TableCache
 from midroll.store.redis.database import Database
-from midroll.store.sent_ticks import SentTicks
-from midroll.store.strands import SLICE_TICKS, Strand, divide
-from midroll.store.ticker import CONTENTION_SECONDS, Reply, Ticker, TicksByName
-from midroll.store.turns import Turn, Turns
 
 LARGE_TICKS = 200
 """Fewer ticks than this wait for the commit in flight: a commit's fixed cost outweighs them."""

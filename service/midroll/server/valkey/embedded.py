@@ -16,8 +16,8 @@ from typing import IO
 from urllib.parse import quote
 
 from midroll.common.errors import ConflictError, MidrollError
-from midroll.store.redis.old_logs import OldLogs
-from midroll.store.redis.recovery import recover
+from midroll.server.valkey.old_logs import OldLogs
+from midroll.server.valkey.recovery import recover
 
 HANDOVER_SECONDS = 10
 WATCH_SECONDS = 0.1

@@ -14,8 +14,8 @@ from pathlib import Path
 import pytest
 import redis
 
+from midroll.server.valkey.embedded import embedded_redis
 from midroll.store.keys import SHARD_KEYS
-from midroll.store.redis.embedded import embedded_redis
 from tests.support.api import api_on
 from tests.support.processes import await_end, embedded_server, family, kill_together
 from tests.support.proxy import LossyProxy

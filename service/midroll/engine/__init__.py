@@ -1,0 +1,1 @@
+"""What runs, and when: ticks, changes to one channel, and upkeep."""

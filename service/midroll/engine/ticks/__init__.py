@@ -1,0 +1,1 @@
+"""The way of a tick from its request to its commit."""

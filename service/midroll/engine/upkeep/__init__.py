@@ -1,0 +1,1 @@
+"""What is done with no request: closing, counting and forgetting channels."""

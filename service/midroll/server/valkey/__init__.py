@@ -1,0 +1,1 @@
+"""The embedded server: its start, its recovery and its logs."""

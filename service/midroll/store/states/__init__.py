@@ -1,0 +1,1 @@
+"""Channels' states: their bytes, their formats, and how they are read and committed."""
