@@ -151,7 +151,7 @@ def test_only_an_opportunity_may_leave_out_its_count(api):
     pause = {"channel": "a", "opportunity": True}
     body = json.dumps([pause, pause | {"viewers": None}]).encode()
     for spoiled in (body, body[:-1] + b", 7]"):
-        _, viewers, opportunity = api.run(parse_batch(spoiled, 0)).ticks.columns()
+        _, viewers, opportunity = api.run(parse_batch(spoiled, 0)).ticks.for_rows(None)[1:4]
         assert str(viewers.tolist()) == f"[{LAST_COUNT}, nan]"
         assert opportunity.tolist() == [True, True]
 

@@ -17,7 +17,7 @@ from midroll.engine.channels import StoredChannel
 from midroll.engine.ticks.ticker import Decided
 from midroll.engine.upkeep.census import is_silent
 from midroll.model.arrays import Floats, Ints
-from midroll.model.lineup import number_distinct
+from midroll.model.per_channel import number_distinct
 from midroll.schedule import advice, staying
 from midroll.schedule.blockers import WORDS
 from midroll.schedule.books import autopilot_summary, summary

@@ -1,4 +1,4 @@
-"""Channels' current decisions, read in groups as ticks are committed."""
+"""Channels' current decisions, read a slice at a time as ticks are committed."""
 
 import asyncio
 import time
@@ -20,7 +20,7 @@ from midroll.store.policies.policy_store import PolicyStore
 from midroll.store.states import codec
 from midroll.store.states.state_store import StateStore
 
-GROUP_CHANNELS = 1000
+SLICE_CHANNELS = 1000
 
 
 class DecisionReader(Generic[Reply]):
@@ -51,7 +51,7 @@ class DecisionReader(Generic[Reply]):
         since = time.monotonic()
         while self._asking:
             await let_company_arrive(self._asking.__len__)
-            names = list(islice(self._asking, GROUP_CHANNELS))
+            names = list(islice(self._asking, SLICE_CHANNELS))
             askers = {name: self._asking.pop(name) for name in names}
             arrived, since = since, time.monotonic()
             results: dict[str, Reply | Exception]

@@ -19,7 +19,7 @@ from midroll.model.document import (
     sums_to_one,
 )
 from midroll.model.evidence import Counts, Evidence
-from midroll.model.lineup import Lineup
+from midroll.model.per_channel import PerChannel
 
 MAX_SYMBOLS = 256
 _TINY = 1e-300
@@ -50,7 +50,7 @@ class Poisson(Document):
         return _poisson_evidence(self._parameters[None], counts).log_likelihood
 
     @staticmethod
-    def observe(models: "Lineup[Poisson]", counts: Counts, memory: Floats) -> Evidence:
+    def observe(models: "PerChannel[Poisson]", counts: Counts, memory: Floats) -> Evidence:
         return _poisson_evidence(models.gather(lambda model: model._parameters), counts.viewers)
 
 
@@ -123,7 +123,7 @@ class Categorical(Document):
         return result
 
     @staticmethod
-    def observe(models: "Lineup[Categorical]", counts: Counts, memory: Floats) -> Evidence:
+    def observe(models: "PerChannel[Categorical]", counts: Counts, memory: Floats) -> Evidence:
         table, first, symbols = models.join(lambda model: model._log_matrix)
         cuts = models.stack(lambda model: model._padded_cuts)[models.which, : np.max(symbols)]
         symbol = np.where(

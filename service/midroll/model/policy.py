@@ -22,7 +22,7 @@ from midroll.model.document import (
     sums_to_one,
 )
 from midroll.model.emissions import Categorical, Poisson
-from midroll.model.lineup import Lineup
+from midroll.model.per_channel import PerChannel
 from midroll.model.relative import Relative
 from midroll.model.shape import Shape
 
@@ -168,10 +168,10 @@ class Policy(Model):
 
     def margin(self, belief: Floats, ads_remaining: Ints) -> Floats:
         """How far each (n, states) belief is past its threshold. Stop at zero or more."""
-        return margins(Lineup.of(self), belief, ads_remaining)
+        return margins(PerChannel.of(self), belief, ads_remaining)
 
 
-def margins(policies: Lineup[Policy], belief: Floats, ads_remaining: Ints) -> Floats:
+def margins(policies: PerChannel[Policy], belief: Floats, ads_remaining: Ints) -> Floats:
     """`Policy.margin` for channels whose policies have the same number of states."""
     weights, first, levels = policies.join(lambda policy: policy.weights)
     offsets, _, _ = policies.join(lambda policy: policy.offsets)

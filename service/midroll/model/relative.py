@@ -15,7 +15,7 @@ from pydantic import Field
 from midroll.model.arrays import Floats, within
 from midroll.model.document import MAX_STATES, Document
 from midroll.model.evidence import MEMORY, Counts, Evidence
-from midroll.model.lineup import Lineup
+from midroll.model.per_channel import PerChannel
 from midroll.model.shape import Shape, Shapes
 
 LEVELS = MEMORY - 1
@@ -70,7 +70,7 @@ class Relative(Document):
         return _ratios(counts, memory, self._numbers[:LEVELS, None], self.shape.alone)
 
     @staticmethod
-    def observe(models: "Lineup[Relative]", counts: Counts, memory: Floats) -> Evidence:
+    def observe(models: "PerChannel[Relative]", counts: Counts, memory: Floats) -> Evidence:
         own = _Parameters.of(models)
         alone = len(models.members) == 1
         shapes = models.members[0].shape.alone if alone else Shapes(models.map(lambda m: m.shape))
@@ -115,7 +115,7 @@ class _Parameters(NamedTuple):
     centres: Floats
 
     @classmethod
-    def of(cls, models: Lineup[Relative]) -> "_Parameters":
+    def of(cls, models: PerChannel[Relative]) -> "_Parameters":
         numbers = np.ascontiguousarray(models.gather(lambda model: model._numbers).T)
         by_level, rest = numbers[: 3 * LEVELS], numbers[3 * LEVELS :]
         return cls._make([*by_level.reshape(3, LEVELS, -1), *rest[:7], rest[7:]])

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.document import Document
-from midroll.model.lineup import Lineup
+from midroll.model.per_channel import PerChannel
 
 DAY = 86400.0
 WEEK = 7 * DAY
@@ -47,7 +47,7 @@ class Shape(Document):
     @cached_property
     def alone(self) -> "Shapes":
         """For channels that all have this shape."""
-        return Shapes(Lineup.of(self))
+        return Shapes(PerChannel.of(self))
 
     def log_size(self, at: Floats, since_start: Floats, length: Floats) -> Floats:
         return self.alone.log_size(at, since_start, length)
@@ -56,7 +56,7 @@ class Shape(Document):
 class Shapes:
     """A shape for each of n channels. Arguments are (n,), or any shape if there is only one."""
 
-    def __init__(self, shapes: Lineup[Shape]) -> None:
+    def __init__(self, shapes: PerChannel[Shape]) -> None:
         members = shapes.members
         self._cycles = []
         if any(shape.daily for shape in members):

@@ -20,7 +20,7 @@ Rule = Callable[[int, Floats, Ints, Ints], Mask]
 _NEGLIGIBLE = 1e-5
 
 
-class Tick(NamedTuple):
+class Moment(NamedTuple):
     """One moment of every run."""
 
     states: Ints
@@ -28,14 +28,14 @@ class Tick(NamedTuple):
     beliefs: Floats
 
 
-def ticks(model: Model, runs: int, random: np.random.Generator) -> Iterator[Tick]:
+def ticks(model: Model, runs: int, random: np.random.Generator) -> Iterator[Moment]:
     """Without end. As in the paper, tick 0 has the initial belief and no count."""
     emission = model.emission
     assert isinstance(emission, Poisson)
     moves = model.transition_matrix.cumsum(axis=1)[:, :-1]
     states = random.choice(model.states, runs, p=model.initial_belief)
     beliefs = np.tile(model.initial_belief, (runs, 1))
-    yield Tick(states, np.full(runs, np.nan), beliefs)
+    yield Moment(states, np.full(runs, np.nan), beliefs)
     while True:
         states = (moves[states] <= random.random((runs, 1))).sum(axis=1)
         counts = random.poisson(np.take(emission.means, states))
@@ -43,7 +43,7 @@ def ticks(model: Model, runs: int, random: np.random.Generator) -> Iterator[Tick
         table = emission.log_likelihood(distinct.astype(float))
         prior = predict(beliefs, model.transition_matrix, np.ones(runs, dtype=np.int64))
         beliefs, _ = update(prior, table[places])
-        yield Tick(states, counts.astype(float), beliefs)
+        yield Moment(states, counts.astype(float), beliefs)
 
 
 def earnings(
@@ -83,7 +83,7 @@ class Trajectory(NamedTuple):
 def trajectory(model: Model, rule: Rule, ads: int, random: np.random.Generator) -> Trajectory:
     """One run, up to a little after its last stop."""
     run = ticks(model, 1, random)
-    seen: list[Tick] = []
+    seen: list[Moment] = []
     stops: list[int] = []
     while len(stops) < ads:
         seen.append(next(run))

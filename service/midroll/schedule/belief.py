@@ -8,7 +8,7 @@ from midroll.model.arrays import Floats, Ints, Mask, distinct
 from midroll.model.autopilot import Sightings
 from midroll.model.evidence import Counts
 from midroll.model.filter import predict, update
-from midroll.model.lineup import Lineup
+from midroll.model.per_channel import PerChannel
 from midroll.model.policy import Policy
 from midroll.schedule.cohort import Cohort, families
 from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER, Arrivals
@@ -128,7 +128,9 @@ def _teach_autopilot(cohort: Cohort, arrivals: Arrivals) -> None:
             profiles[rows] = theirs
 
 
-def _filter(states: States, at: Ints, viewers: Floats, dip: Mask, policies: Lineup[Policy]) -> None:
+def _filter(
+    states: States, at: Ints, viewers: Floats, dip: Mask, policies: PerChannel[Policy]
+) -> None:
     """One count for each of the policy's intervals; the belief is predicted over the others."""
     own, policy = states["filter"], policies.members[0]
     tick = np.rint(policies.gather(lambda each: each.tick_seconds) * SECOND).astype(np.int64)
@@ -145,7 +147,7 @@ def _filter(states: States, at: Ints, viewers: Floats, dip: Mask, policies: Line
         rows = slice(None) if usable.all() else np.flatnonzero(usable)
         prior, memory = belief[rows], own["memory"][rows].astype(float)
         counts = Counts(*(column[rows] for column in _counts(states, at, viewers)))
-        emissions: Lineup[Any] = policies.take(rows).map(lambda each: each.emission)
+        emissions: PerChannel[Any] = policies.take(rows).map(lambda each: each.emission)
         evidence = policy.emission.observe(emissions, counts, memory)
         typical = np.einsum("ns->n", prior * evidence.typical)
         belief[rows], log_probability = update(prior, evidence.log_likelihood)

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.model.lineup import Lineup, number_distinct
+from midroll.model.per_channel import PerChannel, number_distinct
 from midroll.model.policy import Policy
 from midroll.schedule.effects import CohortEffects, Effects, Note
 from midroll.schedule.policy_source import PolicySource
@@ -61,7 +61,7 @@ class Cohort:
                 put_rows(self.states, places, states)
                 states.flags.writeable = False
 
-    def by_family(self) -> Iterator[tuple[Lineup[Policy], "Cohort", Places]]:
+    def by_family(self) -> Iterator[tuple[PerChannel[Policy], "Cohort", Places]]:
         """Channels whose policies can be stacked, with those policies. Changes are written back."""
         for policies, chosen in families(self.states, self.policies):
             for part, places in self.where(chosen):
@@ -82,8 +82,8 @@ class Cohort:
             self.effects[row].notes.append(Note(text, warning))
 
 
-def families(states: States, source: PolicySource) -> Iterator[tuple[Lineup[Policy], Mask]]:
-    """Each family of policies in use: a lineup for the channels that use it, and which they are."""
+def families(states: States, source: PolicySource) -> Iterator[tuple[PerChannel[Policy], Mask]]:
+    """Each family of policies in use: the policies of its channels, and which channels they are."""
     policies = _policies(states, source)
     kinds = [policy.family for policy in policies.members]
     if len(found := set(kinds)) == 1:
@@ -92,9 +92,9 @@ def families(states: States, source: PolicySource) -> Iterator[tuple[Lineup[Poli
     for family in found:
         belongs = np.array([kind == family for kind in kinds])
         chosen, members = belongs[policies.which], list(compress(policies.members, belongs))
-        theirs = Lineup(members, (belongs.cumsum() - 1)[policies.which[chosen]])
-        yield theirs if len(members) > 1 else Lineup.of(members[0]), chosen
+        theirs = PerChannel(members, (belongs.cumsum() - 1)[policies.which[chosen]])
+        yield theirs if len(members) > 1 else PerChannel.of(members[0]), chosen
 
 
-def _policies(states: States, source: PolicySource) -> Lineup[Policy]:
+def _policies(states: States, source: PolicySource) -> PerChannel[Policy]:
     return number_distinct(states["terms"]["policy_key"]).map(source.policy)

@@ -1,4 +1,4 @@
-"""Sending each reply in one write, and a group's replies back to back.
+"""Sending each reply in one write, and a slice's replies back to back.
 
 uvicorn writes a head and a body apart, and at once. That is two packets for every tick, and
 each may have to wake its reader.

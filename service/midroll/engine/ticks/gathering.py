@@ -1,4 +1,4 @@
-"""Forming large groups of requests, as a group's fixed cost is that of thirty of its members."""
+"""Letting requests share a slice, whose fixed cost is that of thirty single ticks."""
 
 import asyncio
 from collections.abc import Callable

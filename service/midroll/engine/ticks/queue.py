@@ -19,8 +19,8 @@ import numpy as np
 from midroll.common.errors import UnavailableError
 from midroll.engine.ticks.gathering import let_company_arrive
 from midroll.engine.ticks.sent_ticks import SentTicks
-from midroll.engine.ticks.strands import SLICE_TICKS, Strand, divide
-from midroll.engine.ticks.ticker import CONTENTION_SECONDS, Reply, Ticker, TicksByName
+from midroll.engine.ticks.slices import SLICE_TICKS, queue_slices
+from midroll.engine.ticks.ticker import CONTENTION_SECONDS, Reply, Ticker
 from midroll.engine.ticks.turns import Turn, Turns
 from midroll.model.arrays import Ints
 from midroll.store.policies.margin_tables import TableCache
@@ -50,13 +50,12 @@ class _Gathering(Generic[Reply]):
         self.in_flight = asyncio.Semaphore(SLICES_A_GATHERING)
         self._requests = requests
         sizes = [len(request.ticks.channels) for request in requests]
-        ticks = SentTicks.join([request.ticks for request in requests])
-        explain = np.repeat([request.explain for request in requests], sizes)
-        self.ticks = TicksByName(ticks.channels, *ticks.columns(), explain)
+        self.ticks = SentTicks.join([request.ticks for request in requests])
+        self.explain = np.repeat([request.explain for request in requests], sizes)
         self._starts = [0, *np.cumsum(sizes).tolist()]
         self._owners = np.repeat(np.arange(len(requests)), sizes)
         self._unanswered = np.array(sizes)
-        self._answers: list[Any] = [None] * len(explain)
+        self._answers: list[Any] = [None] * len(self.explain)
 
     def answer(self, places: Ints, answers: list[Reply]) -> None:
         if len(places) == len(self._answers):
@@ -143,11 +142,10 @@ class TickQueue(Generic[Reply]):
             return
         gathering, large = _Gathering(self._gathered), self._gathered_large
         self._gathered, self._gathered_ticks = [], 0
-        for strand in divide(gathering.ticks.channels, self._turns):
-            turn = self._turns.join(strand.channels, slow=len(strand.ends) > 1, free=strand.free)
+        for turn, slices in queue_slices(gathering.ticks.channels, self._turns):
             if not (turn.slow or turn.ahead):
                 (self._large if large else self._quick).add(turn)
-            self._start(self._serve(gathering, strand, turn, large or turn.slow))
+            self._start(self._serve(gathering, slices, turn, large or turn.slow))
 
     def _start(self, work: Coroutine[None, None, None]) -> None:
         task = asyncio.create_task(work)
@@ -155,18 +153,16 @@ class TickQueue(Generic[Reply]):
         task.add_done_callback(self._tasks.discard)
 
     async def _serve(
-        self, gathering: _Gathering[Reply], strand: Strand, turn: Turn, long: bool
+        self, gathering: _Gathering[Reply], slices: list[Ints], turn: Turn, long: bool
     ) -> None:
         try:
             await turn.wait()
-            for places in strand.slices():
-                await self._commit(
-                    gathering, places, turn, long, last=places[-1] == strand.places[-1]
-                )
+            for places in slices:
+                await self._commit(gathering, places, turn, long, last=places is slices[-1])
         except Exception as error:
-            gathering.fail(strand.places, error)
+            gathering.fail(np.concatenate(slices), error)
         finally:
-            self.waiting -= len(strand.places)
+            self.waiting -= sum(map(len, slices))
             self._turns.leave(turn)
             self._step_aside(turn)
 
@@ -178,7 +174,8 @@ class TickQueue(Generic[Reply]):
         while True:
             async with self._room(gathering) if long else nullcontext():
                 self._database.raise_if_failed_since(gathering.progressed_at)
-                attempt = await self._ticker.decide(gathering.ticks.take(places), yielding=long)
+                ticks, explain = gathering.ticks.take(places), gathering.explain[places]
+                attempt = await self._ticker.decide(ticks, explain, yielding=long)
             gathering.progressed_at = time.monotonic()
             if not attempt.again.any():
                 gathering.answer(places, attempt.answers)

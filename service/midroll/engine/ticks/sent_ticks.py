@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
+from midroll.schedule.step import Ticks
 
 _RECORD = np.dtype([("at", "<i8"), ("viewers", "<f8"), ("opportunity", "<i8")])
 _pack_record = struct.Struct("<qdq").pack
 
 
 class SentTicks(NamedTuple):
-    """The values are as in `schedule.step.Ticks`."""
+    """Like `Ticks`, but by their channels' names, since no state has been read yet."""
 
     channels: list[str]
     """One for each tick."""
@@ -38,6 +39,15 @@ class SentTicks(NamedTuple):
             channels += part.channels
         return cls(channels, b"".join([part.records for part in parts]))
 
-    def columns(self) -> tuple[Ints, Floats, Mask]:
+    def take(self, places: Ints) -> "SentTicks":
+        """`places` must be in ascending order."""
+        if len(places) == len(self.channels):
+            return self
+        channels = [self.channels[place] for place in places.tolist()]
+        return SentTicks(channels, np.frombuffer(self.records, _RECORD)[places].tobytes())
+
+    def for_rows(self, rows: Ints) -> Ticks:
+        """`rows` has the row of each tick's channel."""
         records = np.frombuffer(self.records, _RECORD)
-        return records["at"].copy(), records["viewers"].copy(), records["opportunity"] != 0
+        at, viewers = records["at"].copy(), records["viewers"].copy()
+        return Ticks(rows, at, viewers, records["opportunity"] != 0)

@@ -1,4 +1,4 @@
-"""One commit of ticks: read the states, step them together, commit, answer."""
+"""One slice of ticks: read the states, step them together, commit, answer."""
 
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
@@ -7,12 +7,13 @@ import numpy as np
 
 from midroll.common.errors import MidrollError, UnavailableError
 from midroll.common.slicing import give_way
-from midroll.model.arrays import Floats, Ints, Mask
+from midroll.engine.ticks.sent_ticks import SentTicks
+from midroll.model.arrays import Ints, Mask
 from midroll.schedule.budgets.timed_margins import PageName
 from midroll.schedule.decisions import Decisions, answer_from_breaks
 from midroll.schedule.effects import Break
 from midroll.schedule.state import Reason
-from midroll.schedule.step import Outcome, Ticks, step
+from midroll.schedule.step import Outcome, step
 from midroll.store.history import start_autopilot
 from midroll.store.ledger import read_breaks
 from midroll.store.policies.policy_store import LoadedPolicies, Named, PolicyStore
@@ -40,29 +41,6 @@ class Decided(NamedTuple):
     errors: dict[int, MidrollError]
     policies: dict[int, Named]
     """By key."""
-
-
-class TicksByName(NamedTuple):
-    """Like `Ticks`, which gives each channel by its row once the states are read."""
-
-    channels: list[str]
-    at: Ints
-    viewers: Floats
-    opportunity: Mask
-    explain: Mask
-
-    def take(self, places: Ints) -> "TicksByName":
-        """`places` must be in ascending order."""
-        if len(places) == len(self.channels):
-            return self
-        channels = [self.channels[place] for place in places.tolist()]
-        return TicksByName(
-            channels,
-            self.at[places],
-            self.viewers[places],
-            self.opportunity[places],
-            self.explain[places],
-        )
 
 
 class Attempt(NamedTuple, Generic[Reply]):
@@ -99,17 +77,17 @@ class Ticker(Generic[Reply]):
         self._clock = clock
         self._render = render
 
-    async def decide(self, ticks: TicksByName, *, yielding: bool) -> Attempt[Reply]:
+    async def decide(self, ticks: SentTicks, explain: Mask, *, yielding: bool) -> Attempt[Reply]:
         """Store what can be decided now. If `yielding`, short work goes first."""
-        # In two parts, so that the states' memory is free for other slices while Redis works.
-        decided, commit, rows, void, lacking = await self._step(ticks, yielding)
+        # In two stages, so that the states' memory is free for other slices while Redis works.
+        decided, commit, rows, void, lacking = await self._step(ticks, explain, yielding)
         void[lost := await self._store.commit(commit)] = True
         again = void[rows]
         decided.errors.update(dict.fromkeys(np.flatnonzero(again).tolist(), _UNDECIDED))
         return Attempt(self._render(decided), again, bool(lost), lacking)
 
-    async def _step(self, ticks: TicksByName, yielding: bool) -> _Stepped:
-        channels, explain = ticks.channels, ticks.explain
+    async def _step(self, ticks: SentTicks, explain: Mask, yielding: bool) -> _Stepped:
+        channels = ticks.channels
         reading, rows = await self._store.read_for(channels)
         if yielding:
             await give_way()
@@ -118,8 +96,10 @@ class Ticker(Generic[Reply]):
         states = decoded.states
         policies = await self._policies.load_for(states, reading.policy_generation)
         policies.replace_lost_policies(states)
-        now, stepped = self._clock(), Ticks(rows, ticks.at, ticks.viewers, ticks.opportunity)
-        outcome = step(states, reading.channels, stepped, now, policies, explain=explain)
+        now = self._clock()
+        outcome = step(
+            states, reading.channels, ticks.for_rows(rows), now, policies, explain=explain
+        )
 
         void = np.zeros(len(states), bool)
         if policies.lacking:

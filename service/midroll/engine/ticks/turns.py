@@ -61,13 +61,10 @@ class Turns:
             found.setdefault(self._last[channel], set()).add(channel)
         return list(found.items())
 
-    def join(self, channels: set[str], *, slow: bool = False, free: bool = False) -> Turn:
-        """Queue for some channels, whose set is now the turn's. Every turn must be left.
-
-        `free` says that `last` has just found nothing for them.
-        """
+    def join(self, channels: set[str], *, slow: bool = False) -> Turn:
+        """Queue for some channels, whose set is now the turn's. Every turn must be left."""
         ahead = []
-        for earlier, shared in () if free else self.last(channels):
+        for earlier, shared in self.last(channels):
             ahead.append(earlier)
             self._release(earlier, shared)
         turn = Turn(channels, ahead, slow or any(earlier.slow for earlier in ahead))

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints
-from midroll.model.lineup import Lineup, number_distinct
+from midroll.model.per_channel import PerChannel, number_distinct
 from midroll.model.policy import Policy
 from midroll.schedule.budgets.induction import MAX_TABLE_ADS, STEPS, TableKey, build_table, grid_of
 from midroll.schedule.budgets.timed_round import TimedRound
@@ -45,7 +45,7 @@ PageName = tuple[Policy, int, int]
 FindPages = Callable[[Sequence[PageName]], Sequence[bytes | None]]
 
 
-def timed_margins(policies: Lineup[Policy], timed: TimedRound, find: FindPages) -> Floats:
+def timed_margins(policies: PerChannel[Policy], timed: TimedRound, find: FindPages) -> Floats:
     """What stopping now gains over waiting, as a share of a typical break. Stop at zero or more.
 
     It is linear in the belief, and a channel's margin does not depend on the other channels.
@@ -133,8 +133,8 @@ def _steps_a_page(levels: Ints, states: int) -> Ints:
 
 
 def _find_pages(
-    policies: Lineup[Policy], codes: Lineup[int], page: Ints, find: FindPages
-) -> Lineup[bytes]:
+    policies: PerChannel[Policy], codes: PerChannel[int], page: Ints, find: FindPages
+) -> PerChannel[bytes]:
     sizes = len(policies.members), len(codes.members), 2 * STEPS
     wanted = number_distinct(np.ravel_multi_index((policies.which, codes.which, page), sizes))
     policy, code, number = (each.tolist() for each in np.unravel_index(wanted.members, sizes))
@@ -144,10 +144,10 @@ def _find_pages(
         number,
         strict=True,
     )
-    return Lineup([found or _NO_PAGE for found in find(list(names))], wanted.which)
+    return PerChannel([found or _NO_PAGE for found in find(list(names))], wanted.which)
 
 
-def _read(pages: Lineup[bytes], rows: Ints, states: int) -> Floats:
+def _read(pages: PerChannel[bytes], rows: Ints, states: int) -> Floats:
     """(n, states): one row from each channel's page."""
     size = 4 * states
     if len(pages.members) == 1:

@@ -15,7 +15,7 @@ _SHARED = np.zeros(1, np.int64)
 
 
 @dataclass(frozen=True, slots=True)
-class Lineup(Generic[Member]):
+class PerChannel(Generic[Member]):
     """For n channels. With only one member, n is 1 in every result, which broadcasts."""
 
     members: Sequence[Member]
@@ -23,14 +23,14 @@ class Lineup(Generic[Member]):
     """(n,): each channel's place in `members`."""
 
     @staticmethod
-    def of(member: Part) -> "Lineup[Part]":
-        return Lineup([member], _SHARED)
+    def of(member: Part) -> "PerChannel[Part]":
+        return PerChannel([member], _SHARED)
 
-    def map(self, read: Callable[[Member], Part]) -> "Lineup[Part]":
-        return Lineup(list(map(read, self.members)), self.which)
+    def map(self, read: Callable[[Member], Part]) -> "PerChannel[Part]":
+        return PerChannel(list(map(read, self.members)), self.which)
 
-    def take(self, rows: Ints | slice) -> "Lineup[Member]":
-        return self if len(self.members) == 1 else Lineup(self.members, self.which[rows])
+    def take(self, rows: Ints | slice) -> "PerChannel[Member]":
+        return self if len(self.members) == 1 else PerChannel(self.members, self.which[rows])
 
     def stack(self, read: Callable[[Member], Any]) -> NDArray[Any]:
         """(members, ...), of values that have one shape."""
@@ -50,9 +50,9 @@ class Lineup(Generic[Member]):
         return np.concatenate(tables), (lengths.cumsum() - lengths)[self.which], lengths[self.which]
 
 
-def number_distinct(values: NDArray[np.integer[Any]]) -> Lineup[int]:
+def number_distinct(values: NDArray[np.integer[Any]]) -> PerChannel[int]:
     """The distinct ones among n values."""
     if len(values) == 1 or (len(values) and not np.count_nonzero(values != values[0])):
-        return Lineup.of(int(values[0]))
+        return PerChannel.of(int(values[0]))
     found, which = np.unique(values, return_inverse=True)
-    return Lineup(found.tolist(), which)
+    return PerChannel(found.tolist(), which)
