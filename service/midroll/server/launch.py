@@ -16,7 +16,7 @@ from uvicorn.supervisors import Multiprocess
 from midroll.api.metrics import WORKERS_FOLDER
 from midroll.api.options import Options
 from midroll.common.errors import InvalidError, MidrollError, UnavailableError
-from midroll.common.listening import local_url
+from midroll.common.listening import local_url, raise_open_file_limit
 from midroll.schedule import advice
 from midroll.schedule.state import SECOND
 from midroll.schedule.terms import Terms
@@ -116,6 +116,7 @@ def serve(
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
             timeout_worker_healthcheck=30,
         )
+        raise_open_file_limit(logger)
         listener.listen(config.backlog)
         logger.info("Serving %s, with the API at /docs.", local_url(listener))
         _describe_defaults(options)

@@ -7,20 +7,20 @@ each may have to wake its reader.
 import asyncio
 from typing import Any, cast
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from midroll.common.http_protocol import LimitedProtocol
 
 HELD_BYTES = 2**14
 """More goes out at once, so that a slow reader still pauses its writer."""
 
 
-class OneWriteProtocol(HttpToolsProtocol):
+class OneWriteProtocol(LimitedProtocol):
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._holding = HoldingTransport(transport)
         super().connection_made(cast(asyncio.Transport, self._holding))
 
-    def eof_received(self) -> None:
+    def eof_received(self) -> bool:  # type: ignore[override]
         self._holding.flush()  # the connection closes next, though its client may still read
-        super().eof_received()
+        return super().eof_received()
 
 
 class HoldingTransport:
@@ -43,6 +43,10 @@ class HoldingTransport:
         if not self._held:
             self._soon(self.flush)
         self._held += data
+
+    def write_eof(self) -> None:
+        self.flush()
+        self._transport.write_eof()
 
     def close(self) -> None:
         self.flush()
