@@ -1,16 +1,19 @@
 """What the speed benchmarks share: running services, filling them with channels, and load."""
 
+import io
 import json
+import os
 import re
 import shutil
 import socket
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,19 +25,26 @@ from midroll.server.valkey.embedded import embedded_redis
 from midroll.store.keys import SHARD_KEYS, keys_of
 
 HERE = Path(__file__).parent
+THIS_TREE = HERE.resolve().parent
 FIRST_TICK = 1_735_689_600
 CONNECTIONS = 64
 BATCH, BATCH_CONNECTIONS = 1000, 8
+CHANNELS = 10_000
+WARM_UP_MINUTES = 30
 KINDS = 500
 """Of channel in a fleet. Each kind is set up over HTTP, and then copied in Redis."""
 
 
 class Result(NamedTuple):
-    rate: float
-    """Ticks or reads a second."""
-    p99: float
-    cpu: list[float]
-    """Seconds for each tick or read: in the server, and in Redis if there is one."""
+    done: int
+    """Ticks or reads."""
+    seconds: float
+    cpu: float
+    """Seconds of it, in the server and in Redis if there is one."""
+
+    @property
+    def rate(self) -> float:
+        return self.done / self.seconds
 
 
 @dataclass
@@ -43,32 +53,27 @@ class Target:
     channels: int
     processes: list[psutil.Process]
     redis: Any = None
-    next_tick: int = field(default=FIRST_TICK, init=False)
+    sent: int = 0
+    """How far the load has come. It goes round the channels, a minute later each time."""
 
-    def load(self, seconds: int, kind: str = "tick", pause: float = 0) -> Result:
+    def load(self, seconds: int, kind: str = "tick") -> Result:
         """`kind` is tick, batch or decision."""
         if shutil.which("wrk") is None:
             sys.exit("This needs wrk, from the package of that name.")
         size, connections = (BATCH, BATCH_CONNECTIONS) if kind == "batch" else (1, CONNECTIONS)
         command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout", "20s"]
         command += ["-s", str(HERE / "ticks.lua"), str(self.http.base_url), "--"]
-        command += map(str, (kind, self.channels, size, self.next_tick, pause * 1000))
-        before = list(map(cpu_seconds, self.processes))
+        command += map(str, (kind, self.channels, size, FIRST_TICK, self.sent))
+        before = sum(map(cpu_seconds, self.processes))
         output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        spent = [cpu_seconds(p) - then for p, then in zip(self.processes, before, strict=True)]
+        spent = sum(map(cpu_seconds, self.processes)) - before
         run = json.loads(output.splitlines()[-1])
         if run["errors"] or not run["requests"]:
             sys.exit(f"{run['errors']} of {run['requests']} requests failed.")
         done = run["requests"] * size
         if kind != "decision":
-            self.next_tick += 60 * ((done + (connections + 1) * size) // self.channels + 1)
-        return Result(done / run["seconds"], run["p99"], [each / done for each in spent])
-
-    def paced(self, seconds: int, rate: float) -> Result:
-        """Hold about `rate` by pausing each connection, allowing for the time that replies take."""
-        pause = CONNECTIONS / rate
-        trial = self.load(1, pause=pause)
-        return self.load(seconds, pause=max(2 * pause - CONNECTIONS / trial.rate, 0))
+            self.sent += done + (connections + 1) * size  # some were still on their way
+        return Result(done, run["seconds"], spent)
 
     def call(self, method: str, path: str, body: object = None) -> Any:
         reply = self.http.request(method, path, json=body)
@@ -96,11 +101,27 @@ def free_port() -> int:
 
 
 @contextmanager
-def listening(*command: str) -> Iterator[tuple[httpx.Client, psutil.Process]]:
-    """Run a Python module that serves HTTP."""
-    port = free_port()
+def tree_of(revision: str) -> Iterator[Path]:
+    """The source of a git revision, in a folder that lasts for the block."""
+    command = ["git", "archive", revision, "service", "policies"]
+    archive = subprocess.run(command, cwd=THIS_TREE, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"Cannot read revision {revision}: {archive.stderr.decode().strip()}")
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+@contextmanager
+def listening(
+    *command: str, tree: Path = THIS_TREE
+) -> Iterator[tuple[httpx.Client, psutil.Process]]:
+    """Run a Python module that serves HTTP, with midroll's source taken from `tree`."""
+    port, env = free_port(), os.environ | {"PYTHONPATH": str(tree / "service")}
+    arguments = [sys.executable, "-m", *command, "--port", str(port)]
     with (
-        psutil.Popen([sys.executable, "-m", *command, "--port", str(port)], cwd=HERE) as process,
+        psutil.Popen(arguments, cwd=HERE, env=env) as process,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=300) as http,
     ):
         try:
@@ -122,36 +143,39 @@ def listening(*command: str) -> Iterator[tuple[httpx.Client, psutil.Process]]:
 def empty_route() -> Iterator[Target]:
     options = ("--no-access-log", "--log-level", "warning")
     with listening("uvicorn", "empty_route:app", *options) as (http, process):
-        yield Target(http, 10_000, [process])
+        yield Target(http, CHANNELS, [process])
 
 
 @contextmanager
-def service(channels: int) -> Iterator[Target]:
+def service(channels: int, tree: Path = THIS_TREE) -> Iterator[Target]:
     """One worker on an embedded Redis, with nothing in it."""
     with (
         tempfile.TemporaryDirectory() as folder,
         embedded_redis(Path(folder), fsync=False) as url,
         redis.Redis.from_url(url) as client,
-        listening("midroll", "serve", "--redis-url", url) as (http, worker),
+        listening("midroll", "serve", "--redis-url", url, tree=tree) as (http, worker),
     ):
         server = psutil.Process(client.info("server")["process_id"])
         yield Target(http, channels, [worker, server], client)
 
 
 @contextmanager
-def fleet(kind: str, channels: int = 10_000) -> Iterator[Target]:
+def fleet(kind: str, channels: int = CHANNELS, tree: Path = THIS_TREE) -> Iterator[Target]:
     """A warmed-up service. `kind` is autopilot, plans or policies.
 
     Its channels are on the replay clock, so that ticks faster than life still open breaks.
     """
-    with service(channels) as target:
+    with service(CHANNELS, tree) as target:
         fill(target, kind)
         # The first ticks load policies and build margin tables, which can outlast a short run.
         first = [{"channel": f"channel-{n}", "viewers": 50, "at": FIRST_TICK} for n in range(KINDS)]
         target.call("POST", "/v1/ticks", first)
-        target.next_tick += 60
-        while target.next_tick < FIRST_TICK + 1800:
-            target.load(2, "batch")
+        target.sent = CHANNELS
+        while target.sent < WARM_UP_MINUTES * CHANNELS:
+            target.load(1, "batch")
+        if channels > CHANNELS:
+            _multiply(target, "channel", CHANNELS, channels)
+            target.channels, target.sent = channels, (target.sent // CHANNELS + 1) * channels
         yield target
         ticks = target.decisions(r"\w+")
         if (late := target.decisions("late")) > 0.001 * ticks:
@@ -172,9 +196,15 @@ def fill(target: Target, kind: str, prefix: str = "channel") -> None:
             plan["policy"] = f"policy-{number}"
             target.call("PUT", f"/v1/policies/policy-{number}", variant(default, number))
         target.call("PUT", f"{path}/broadcast", plan)
-    names = [f"{prefix}-{number}".encode() for number in range(target.channels)]
-    states = [target.redis.hget(keys_of(name).states, name) for name in names[:KINDS]]
-    copy_states(target.redis, names, states)
+    _multiply(target, prefix, KINDS, target.channels)
+
+
+def _multiply(target: Target, prefix: str, originals: int, channels: int) -> None:
+    names = [f"{prefix}-{number}".encode() for number in range(channels)]
+    with target.redis.pipeline(transaction=False) as pipeline:
+        for name in names[:originals]:
+            pipeline.hget(keys_of(name).states, name)
+        copy_states(target.redis, names, pipeline.execute())
 
 
 def copy_states(client: Any, names: list[bytes], states: list[bytes]) -> None:

@@ -1,8 +1,13 @@
-"""How long a bystander's tick waits beside each kind of heavy caller."""
+"""How long a bystander's tick waits beside each kind of heavy caller.
 
+python benchmarks/stalls.py [--rounds 5]
+"""
+
+import argparse
 import gzip
 import json
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -11,7 +16,7 @@ from itertools import count
 from statistics import median
 
 import numpy as np
-from fleet import FIRST_TICK, Target, fill
+from fleet import CHANNELS, FIRST_TICK, Target, fill, service
 
 from midroll.schedule.effects import Chunk
 from midroll.store.keys import keys_of
@@ -139,3 +144,21 @@ def _timed(action: Caller) -> float:
     started = time.perf_counter()
     action()
     return time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5)
+    rounds = parser.parse_args().rounds
+    units, waits = [], defaultdict(list)
+    with service(CHANNELS) as running:
+        scene = Scene(running)
+        for _ in range(rounds):
+            units.append(scene.unit())
+            for name, callers in scene.callers():
+                waits[name].append(scene.worst_wait(callers))
+    unit = median(units)
+    print(f"A batch of {UNIT_TICKS:,} ticks takes {unit * 1e3:.0f} ms alone.")
+    print(f"{'The longest wait, as a median of the rounds':48}{'ms':>6}{'batches':>9}")
+    for name, theirs in waits.items():
+        print(f"{name:48}{median(theirs) * 1e3:6.0f}{median(theirs) / unit:9.1f}")

@@ -1,7 +1,6 @@
 -- Load for wrk. Goes round the channels, a minute later each time, so every tick moves the filter.
--- Arguments: tick, batch or decision; channels; ticks a request; first Unix time; mean pause in ms.
-local kind, channels, batch, first, pause
-local sent = 0
+-- Arguments: tick, batch or decision; channels; ticks a request; first Unix time; ticks sent so far.
+local kind, channels, batch, first, sent
 local headers = { ["Content-Type"] = "application/json" }
 
 local function tick()
@@ -14,11 +13,7 @@ end
 
 function init(arguments)
   kind, channels, batch = arguments[1], tonumber(arguments[2]), tonumber(arguments[3])
-  first, pause = tonumber(arguments[4]), tonumber(arguments[5])
-end
-
-function delay()
-  return pause > 0 and math.floor(math.random() * 2 * pause + 0.5) or 0
+  first, sent = tonumber(arguments[4]), tonumber(arguments[5])
 end
 
 function request()
@@ -36,11 +31,11 @@ function request()
   return wrk.format("POST", "/v1/ticks", headers, '{"ticks":[' .. table.concat(ticks, ",") .. "]}")
 end
 
-function done(summary, latency)
+function done(summary)
   local errors = summary.errors
   io.write(string.format(
-    '{"requests":%d,"seconds":%f,"p99":%f,"errors":%d}\n',
-    summary.requests, summary.duration / 1e6, latency:percentile(99) / 1e6,
+    '{"requests":%d,"seconds":%f,"errors":%d}\n',
+    summary.requests, summary.duration / 1e6,
     errors.status + errors.connect + errors.read + errors.write + errors.timeout
   ))
 end
