@@ -1,5 +1,7 @@
 """Reading and committing many channels at once."""
 
+import asyncio
+import math
 from zlib import crc32
 
 from midroll.schedule.state import BUFFERED_COUNTS
@@ -66,3 +68,21 @@ def test_a_large_read_takes_several_sockets_and_every_channel_gets_its_own_state
     # A repeat is answered from the stored state, whatever count it carries.
     repeated = batch(api, 0, *((name, 7) for name, _ in counts))
     assert [(d["channel"], d["viewers"]) for d in repeated] == counts
+
+
+def test_a_rule_adds_to_sums_once_although_it_runs_again_after_a_lost_race(start_api):
+    api, rival, runs = start_api(), start_api(), []
+    names = [f"channel-{number}" for number in range(5)]
+    batch(api, 0, *((name, 1) for name in names))
+
+    async def count(channel):
+        if not runs:
+            await asyncio.to_thread(rival.channel(channel.name).hold, 5)
+        runs.append(channel.name)
+        channel.effects.add("tally", "halves", 0.5)
+        channel.effects.add("tally", "broken", math.nan)
+
+    for name in names:
+        api.run(api.service.channels.change(name, count))
+    assert len(runs) == 6
+    assert api.run(api.service.states.sums("tally")) == {"halves": 2.5}

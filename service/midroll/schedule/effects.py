@@ -122,6 +122,12 @@ class Effects(Struct):
     """Its margin table was not at hand, so its new state and answers are void."""
     ads_unaired: int = 0
     """Ads whose round or broadcast ended without them."""
+    sums: list[tuple[str, str, float]] = []
+
+    def add(self, sums: str, name: str, amount: float) -> None:
+        """Add to one sum in a hash that all channels share. `StateStore.sums` reads the hash."""
+        if amount:
+            self.sums.append((sums, name, amount))
 
 
 class CohortEffects(defaultdict[int, Effects]):

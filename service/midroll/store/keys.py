@@ -22,6 +22,9 @@ class ShardKeys:
         self.failing_relays = prefix + b"failing-relays"
         self.probe = prefix + b"probe"
 
+    def sums(self, name: str) -> bytes:
+        return self._prefix + name.encode()
+
     def ledger(self, channel: bytes) -> bytes:
         return self._prefix + b"ledger:" + channel
 

@@ -1,50 +1,56 @@
 #!lua
 -- Stores each channel's state with its effects, unless the channel has changed since it was read.
 -- The first line makes a full server refuse the whole script, never a part of it.
--- KEYS: states, names, a key for each chunk of history, and a key for each other write.
--- ARGV: 8 expected bytes for each channel; the number of chunks; how many a channel keeps;
---   each channel's name; each one's state; a place and the bytes of each chunk;
---   a place, a kind and 3 values for each other write. A place counts the channels from 1.
--- Returns the places of the channels that were not stored.
-local expected, count, chunks, chunks_kept = ARGV[1], #ARGV[1] / 8, ARGV[2] + 0, ARGV[3] + 0
+-- Returns the places of the channels that were not stored. A place counts the channels from 1.
+local states, names = KEYS[1], KEYS[2]
+local expected_heads = ARGV[1] -- the first 8 bytes of each channel's state, as it was read
+local chunk_count, chunks_kept, write_count = ARGV[2] + 0, ARGV[3] + 0, ARGV[4] + 0
+local channel_count = #expected_heads / 8
+-- The rest are lists. Each of these is the index just before its list.
+local channel_names = 4
+local new_states = channel_names + channel_count
+local chunks = new_states + channel_count -- of history: a place and the bytes
+local writes = chunks + 2 * chunk_count -- a place, a kind of write, and three values
+local chunk_keys = 2
+local write_keys = chunk_keys + chunk_count
+
 local call, sub = redis.call, string.sub
-local stored = call('HMGET', KEYS[1], unpack(ARGV, 4, count + 3))
+local stored = call('HMGET', states, unpack(ARGV, channel_names + 1, new_states))
 local lost, conflicts, fields, size = {}, {}, {}, 0
-for i = 1, count do
-  local name, old = ARGV[i + 3], stored[i]
-  if (old and sub(old, 1, 8) or '\0\0\0\0\0\0\0\0') == sub(expected, 8 * i - 7, 8 * i) then
-    if not old then call('ZADD', KEYS[2], '0', name) end
-    fields[size + 1] = name
-    fields[size + 2] = ARGV[count + i + 3]
+for place = 1, channel_count do
+  local name, old = ARGV[channel_names + place], stored[place]
+  local head = old and sub(old, 1, 8) or '\0\0\0\0\0\0\0\0'
+  if head == sub(expected_heads, 8 * place - 7, 8 * place) then
+    if not old then call('ZADD', names, '0', name) end
+    fields[size + 1], fields[size + 2] = name, ARGV[new_states + place]
     size = size + 2
   else
-    lost[tostring(i)], conflicts[#conflicts + 1] = true, i
+    lost[tostring(place)], conflicts[#conflicts + 1] = true, place
   end
 end
-if size > 0 then call('HSET', KEYS[1], unpack(fields, 1, size)) end
+if size > 0 then call('HSET', states, unpack(fields, 1, size)) end
 
-local function push(key, value, kept)
-  if call('RPUSH', key, value) > kept then call('LTRIM', key, -kept, -1) end
-  call('PERSIST', key) -- the first release gave these lists a time to live
+local write = {}
+function write.push(list, item, kept)
+  if call('RPUSH', list, item) > kept + 0 then call('LTRIM', list, -kept, -1) end
+  call('PERSIST', list) -- the first release gave these lists a time to live
 end
+function write.add(sums, field, amount) call('HINCRBYFLOAT', sums, field, amount) end
+function write.enter(ledger, number, entry, number_to_drop)
+  call('HSET', ledger, number, entry)
+  call('HDEL', ledger, number_to_drop)
+end
+function write.announce(events, entry, at, kept)
+  call('XADD', events, 'MAXLEN', kept, '0-*', 'at', at, 'break', entry)
+end
+function write.remember(key, result, seconds) call('SET', key, result, 'EX', seconds) end
 
-local at = 2 * count + 4
-for k = 3, chunks + 2 do
-  if not lost[ARGV[at]] then push(KEYS[k], ARGV[at + 1], chunks_kept) end
-  at = at + 2
+for i = 1, chunk_count do
+  local place, chunk = ARGV[chunks + 2 * i - 1], ARGV[chunks + 2 * i]
+  if not lost[place] then write.push(KEYS[chunk_keys + i], chunk, chunks_kept) end
 end
-for k = chunks + 3, #KEYS do
-  if not lost[ARGV[at]] then
-    local key, kind, a, b, c = KEYS[k], unpack(ARGV, at + 1, at + 4)
-    if kind == 'push' then push(key, a, b + 0)
-    elseif kind == 'add' then call('HINCRBYFLOAT', key, a, b)
-    elseif kind == 'enter' then
-      call('HSET', key, a, b)
-      call('HDEL', key, c)
-    elseif kind == 'announce' then call('XADD', key, 'MAXLEN', c, '0-*', 'at', b, 'break', a)
-    elseif kind == 'remember' then call('SET', key, a, 'EX', b)
-    end
-  end
-  at = at + 5
+for i = 1, write_count do
+  local place, kind, first, second, third = unpack(ARGV, writes + 5 * i - 4, writes + 5 * i)
+  if not lost[place] then write[kind](KEYS[write_keys + i], first, second, third) end
 end
 return conflicts

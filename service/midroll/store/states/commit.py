@@ -1,5 +1,6 @@
 """Changed states and their effects, as calls of `commit.lua`."""
 
+import math
 import random
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
@@ -65,7 +66,7 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
     encoded, expected = pack_array(codec.encode(states)), heads[rows]
 
     effects = change.effects
-    chunks_kept = b"%d" % max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
+    chunks_kept = max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
     positions = np.where(written, written.cumsum() - 1, -1)
     chunks = _ByPosition(positions, effects.history_rows)
     eventful = list({*effects, *change.remember})
@@ -76,7 +77,7 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
             row, chunk = effects.history_rows[index], effects.history[index]
             keys.append(shard.history(channels[row].encode()))
             values += (_PLACES[position - part.start], codec.encode_chunk(chunk))
-        head = [expected[part].tobytes(), b"%d" % (len(keys) - 1), chunks_kept]
+        chunk_count = len(keys) - 1
         for position, index in due.within(part):
             row = eventful[index]
             done, name = effects[row], channels[row].encode()
@@ -85,6 +86,8 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
                 values += (_PLACES[position - part.start], *rest)
             if done.notes:
                 commit.notes.append((row, channels[row], done.notes))
+        counts = chunk_count, chunks_kept, len(keys) - 1 - chunk_count
+        head = [expected[part].tobytes(), *(b"%d" % count for count in counts)]
         arguments = [pack(keys + head), names.part(part), encoded.part(part)]
         if values:
             arguments.append(pack(values))
@@ -141,6 +144,9 @@ def _writes(
     for total, amount in totals.items():
         if amount:
             yield shard.totals, b"add", total.encode(), str(amount).encode(), b""
+    for sums, name_of_sum, amount in effects.sums:
+        if math.isfinite(amount):  # Redis would refuse it, halfway through the commit
+            yield shard.sums(sums), b"add", name_of_sum.encode(), b"%r" % float(amount), b""
     if remember:
         idempotency_key, result = remember
         key = shard.request(name, idempotency_key)

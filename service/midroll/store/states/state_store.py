@@ -69,8 +69,12 @@ class StateStore:
 
     async def totals(self) -> dict[str, float]:
         """Sums over all channels, kept in step with the ledgers by every commit."""
+        return await self.sums("totals")
+
+    async def sums(self, name: str) -> dict[str, float]:
+        """What `Effects.add` has added to a hash, over all shards."""
         sums: dict[str, float] = {}
-        for shard in await self.database.run([("HGETALL", keys.totals) for keys in SHARD_KEYS]):
+        for shard in await self.database.run([("HGETALL", keys.sums(name)) for keys in SHARD_KEYS]):
             for total, amount in shard.items():
                 sums[total.decode()] = sums.get(total.decode(), 0) + float(amount)
         return sums
