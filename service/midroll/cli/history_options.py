@@ -38,21 +38,24 @@ _FLAGS = {
     "time_column": ("COLUMN", "The times' column."),
     "channel_column": ("COLUMN", "The channel names' column, or 'none'."),
     "broadcast_column": ("COLUMN", "The broadcast ids' column, or 'none' to split at gaps."),
+    "cpm_column": ("COLUMN", "The column with the price of 1,000 viewers, or 'none'."),
     "timezone": ("ZONE", "The zone of times that name none, such as Europe/Berlin. Default: UTC."),
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 03/04/26."),
     "time_format": ("FORMAT", "A strptime format for the times, such as '%d%m%Y %H%M'."),
     "first_time": ("TIME", "The time of the first reading, if the file's times have no date."),
+    "step_seconds": ("SECONDS", "The time from one count to the next, if the file does not say."),
     "decimal": ("point|comma", "The decimal mark of the counts."),
     "separator": ("CHARACTER", "What separates the columns: a character, tab, space or none."),
     "encoding": ("NAME", "The text encoding, such as cp1252."),
     "sheet": ("NAME", "The sheet of a workbook."),
 }
+_KINDS: dict[str, Any] = {"viewers_column": list[str] | None, "step_seconds": float | None}
 
 
 def _flag(name: str) -> inspect.Parameter:
     metavar, text = _FLAGS[name]
     option = typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the history")
-    kind: Any = list[str] | None if name == "viewers_column" else str | None
+    kind = _KINDS.get(name, str | None)
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
     )

@@ -1,8 +1,8 @@
 """The one reader of viewer-count files, behind every command that takes a history.
 
-A file goes through `formats` (bytes to a grid of text), `header`, `columns`, `readings` and
-`broadcasts`. Each step settles what the file makes evident and records what it assumes or skips.
-Where two readings are plausible, it stops and names the flag that decides.
+A file goes through `formats` (bytes to a grid of text), `header`, `columns`, `readings`,
+`broadcasts` and `sense`. Each step settles what the file makes evident and records what it assumes
+or skips. Where two readings are plausible, it stops and names the flag that decides.
 """
 
 import math
@@ -20,6 +20,7 @@ from midroll.history.header import data_rows
 from midroll.history.options import ReadOptions
 from midroll.history.readings import Readings, extract
 from midroll.history.report import Report
+from midroll.history.sense import check_is_history, without_totals
 from midroll.history.series import Series, in_row_order, on_grid
 from midroll.model.arrays import Floats
 
@@ -58,7 +59,7 @@ def read_history(path: Path, options: ReadOptions = _DEFAULTS) -> History:
     report = Report()
     with _naming(path):
         readings = _read(path, options, report, timed=True, signed=False)
-        return History(group(readings, options, report), report)
+        return _history(readings, options, report)
 
 
 def read_ticks(
@@ -79,7 +80,7 @@ def read_ticks(
         readings = _read(path, options, report, timed=False, signed=signed)
         if readings.times is None:
             return in_row_order(readings, tick_seconds, report)
-        history = History(group(readings, options, report), report)
+        history = _history(readings, options, report)
         spacing = history.tick_seconds
         return on_grid(history.recordings, tick_seconds or spacing, spacing, report)
 
@@ -98,9 +99,15 @@ def read_series(
 def _read(
     path: Path, options: ReadOptions, report: Report, *, timed: bool, signed: bool
 ) -> Readings:
-    table = data_rows(read_table(path, options, report), report)
+    table = data_rows(read_table(path, options, report), options, report)
     stem = path.name.partition(".")[0].encode(errors="replace").decode() or "channel"
     return extract(table, stem, options, report, timed=timed, signed=signed)
+
+
+def _history(readings: Readings, options: ReadOptions, report: Report) -> History:
+    recordings = group(without_totals(readings, report), options, report)
+    check_is_history(readings, recordings, options, report)
+    return History(recordings, report)
 
 
 @contextmanager

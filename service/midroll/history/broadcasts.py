@@ -25,6 +25,8 @@ class Recording:
     broadcast: str
     times: Floats
     viewers: Floats
+    cpm: Floats | None = None
+    """The price at each reading, NaN where none is given. None if the file has no prices."""
 
 
 def usual_spacing(gaps: Floats) -> float:
@@ -65,7 +67,9 @@ def group(readings: Readings, options: ReadOptions, report: Report) -> list[Reco
             if ids[start] < 0
             else readings.broadcasts.names[ids[start]]
         )
-        recordings.append(Recording(channel, name, times[start:end], readings.values[start:end]))
+        own = slice(start, end)
+        prices = None if readings.prices is None else readings.prices[own]
+        recordings.append(Recording(channel, name, times[own], readings.values[own], prices))
     return recordings
 
 
@@ -109,7 +113,7 @@ def _first_at_each_time(
     readings: Readings, first: Mask, options: ReadOptions, report: Report
 ) -> Mask:
     differs = readings.values != readings.values[first][np.cumsum(first) - 1]
-    if differs.sum() > max(len(first) / 4, 5) and options.channel_column is None:
+    if differs.sum() > max(len(first) / 4, 1) and options.channel_column is None:
         row = int(np.argmax(differs))
         raise InvalidError(
             f"many rows give different counts for one time, such as {report.unit}s"

@@ -3,27 +3,29 @@
 import re
 import shlex
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from midroll.common.errors import InvalidError
 from midroll.history import names
-from midroll.history.counts import is_marker, parse_number
-from midroll.history.header import Kind, kind_of
+from midroll.history.counts import Kind, is_marker, kind_of, parse_number
+from midroll.history.elapsed import by_channel, parse_elapsed
 from midroll.history.names import Likeness
 from midroll.history.options import NONE, ReadOptions
 from midroll.history.report import Report, listed
 from midroll.history.table import Column, Table, check_width
 from midroll.history.times import (
+    DAY,
     Shape,
     Times,
     is_excel_serial,
-    parse_elapsed,
     parse_times,
+    plain_number,
     shape_of,
 )
 from midroll.history.vocabulary import TOTAL
+from midroll.model.arrays import Ints
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,9 @@ class Columns:
         self._time = self._flagged(options.time_column, "time")
         self.channel = self._flagged(options.channel_column, "channel")
         self.broadcast = self._flagged(options.broadcast_column, "broadcast")
+        self.price = self._flagged(options.cpm_column, "cpm")
+        if options.cpm_column is None and (prices := self._with(role="price")):
+            self.price = self.take(prices[0])
         if options.channel_column is None:
             self.channel = self._best_named(names.CHANNELS)
         if options.broadcast_column is None:
@@ -138,16 +143,59 @@ class Columns:
         if parsed:
             index, label, column = parsed[0] if len(parsed) == 1 else self._choose_time(parsed)
             times = parse_times(column, label, self.options, self.report)
+            if names.is_start(label) or (
+                self._profiles[index].shape == "date" and "+" not in label
+            ):
+                times, label = self._with_offsets(times, label)
+            if self.options.first_time:
+                self.report.assume(f"--first-time was not used, as {label!r} has dates.")
+        elif self.options.first_time and self.options.step_seconds and not self._steps(candidates):
+            return self._row_times()
         elif undated := self._undated(candidates, required):
             index, label = undated[0], self.table.name(undated[0])
             column = self.column(index)
-            times = parse_elapsed(column, label, self.options, self.report)
+            times = parse_elapsed(column, label, self._channel_codes(), self.options, self.report)
         else:
             return None
         for each in [index, *candidates]:
             self.take(each)
         self.report.layout["time_column"] = label
         return times, column
+
+    def _channel_codes(self) -> Ints:
+        if self.channel is None:
+            return np.zeros(len(self.table.lines), dtype=np.int64)
+        return self.column(self.channel).codes
+
+    def _with_offsets(self, times: Times, label: str) -> tuple[Times, str]:
+        """A day or a stream's start that repeats is completed by columns such as `hour`."""
+        for index in self._steps([]):
+            name, column = self.table.name(index), self.column(index)
+            unit = names.seconds_in_unit(name) or DAY
+            offsets = unit * np.array(list(map(plain_number, column.texts)))[column.codes]
+            moved = times.seconds + offsets
+            if unit < DAY and len(np.unique(moved)) > len(np.unique(times.seconds)):
+                times = replace(times, seconds=moved, later=times.later + offsets)
+                self.report.assume(f"The column {name!r} was added to the times in {label!r}.")
+                label += f" + {self.table.name(self.take(index))}"
+        return times, label
+
+    def _row_times(self) -> tuple[Times, Column]:
+        """Each channel's rows are one step apart."""
+        channels = self._channel_codes()
+        steps = np.zeros(len(channels), dtype=np.int64)
+        for rows in by_channel(channels):
+            steps[rows] = np.arange(len(rows))
+        texts = list(map(str, range(steps.max() + 1)))
+        column = Column(texts, steps, self.table.lines, self.report.unit)
+        self.report.layout["time_column"] = "none"
+        return parse_elapsed(column, "row", channels, self.options, self.report), column
+
+    def _steps(self, candidates: list[int]) -> list[int]:
+        """The columns that may hold a time with no date."""
+        clocks = [index for index, profile in self._free.items() if profile.shape == "clock"]
+        steps = self._with(role="time", kinds=("number",)) + self._with(role="index")
+        return candidates or clocks or steps
 
     def _time_candidates(self) -> list[int]:
         dated = [
@@ -228,9 +276,7 @@ class Columns:
 
     def _undated(self, candidates: list[int], required: bool) -> list[int]:
         """The column that `--first-time` applies to. Without that flag, explain what is missing."""
-        clocks = [index for index, profile in self._free.items() if profile.shape == "clock"]
-        steps = self._with(role="time", kinds=("number",)) + self._with(role="index")
-        found = candidates or clocks or steps
+        found = self._steps(candidates)
         if self.options.time_format and self.options.first_time:
             found = found or self._with(role="time", kinds=("text",))
         else:
@@ -256,9 +302,11 @@ class Columns:
                 f"every row has the same time in {self._describe([self._stamp])}, so that is not"
                 " when each was read. Export the counts with a time for each."
             )
+        fix = "Give --first-time and --step-seconds, if the counts are evenly spaced"
+        if self.unused("text"):
+            fix += "; or --time-column, with --time-format if its spelling is unusual"
         raise InvalidError(
-            f"no column holds times; it has {self._describe(list(self._profiles))}. Give"
-            " --time-column, with --time-format if the spelling is unusual."
+            f"no column holds times; it has {self._describe(list(self._profiles))}. {fix}."
         )
 
     def _evenly_rising(self) -> list[int]:
@@ -281,7 +329,7 @@ class Columns:
         numeric = [
             index
             for index, profile in self._free.items()
-            if profile.role not in ("time", "index", "channel", "broadcast")
+            if profile.role not in ("time", "index", "channel", "broadcast", "price")
             and (profile.kind == "number" or (profile.sample or [""])[0].isdecimal())
             and not (
                 index == 0 and self.table.names and not self.table.names[0] and self._is_index()
@@ -334,7 +382,9 @@ class Columns:
         if exact := of(Likeness.COUNT, named):
             return exact
         if near := of(Likeness.AVERAGE, named) + of(Likeness.QUALIFIED, named):
-            return near
+            # The word that we do not know may mean `new`, and another column be the real count.
+            unsure = not of(Likeness.AVERAGE, named)
+            return near + [each for each in numeric if unsure and self._could_rival(each, near[0])]
         plausible = [index for index in numeric if self._likeness(index) > Likeness.STAND_IN]
         values = [index for index in plausible if self.role(index) == "value"]
         if len(values) == 1 or (values and not named):
@@ -346,12 +396,19 @@ class Columns:
             plausible + stand_ins + (unlike if named or not plausible + stand_ins else []) or named
         )
 
+    def _could_rival(self, index: int, chosen: int) -> bool:
+        own, theirs = (self._numbers(each) for each in (index, chosen))
+        unknown = self.role(index) in (None, "value") and self._likeness(index) > Likeness.STAND_IN
+        return unknown and len(set(own)) > 1 and 10 * np.nansum(own) > np.nansum(theirs)
+
+    def _numbers(self, index: int) -> list[float]:
+        return [parse_number(text, "point") for text in self._profiles[index].sample]
+
     def _likeness(self, index: int) -> Likeness:
         name = self.table.name(index)
         likeness = names.likeness(name)
         if likeness == Likeness.STAND_IN and TOTAL.among(names.words(name)):
-            sample = [parse_number(text, "point") for text in self._profiles[index].sample]
-            steps = np.diff(sample)
+            steps = np.diff(self._numbers(index))
             if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
                 return Likeness.UNLIKE  # a running total, and not the sum over several servers
         return likeness

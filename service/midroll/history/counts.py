@@ -4,13 +4,18 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
 from midroll.common.errors import InvalidError
 from midroll.history.report import Report
 from midroll.history.table import Column
+from midroll.history.times import shape_of
 from midroll.model.arrays import Floats, Mask
+
+Kind = Literal["empty", "time", "number", "text"]
 
 _MARKERS = re.compile(
     r"|-+|[\u2013\u2014?]|#?n/?a|nan|null|none|nil|undefined|unknown|missing|hidden|no data|\\n"
@@ -42,6 +47,13 @@ class Counts:
     unknown: Mask
 
 
+@lru_cache(maxsize=1024)
+def kind_of(text: str) -> Kind:
+    if is_marker(text):
+        return "empty"
+    return "time" if shape_of(text) else "number" if is_number(text) else "text"
+
+
 def is_marker(text: str) -> bool:
     return bool(_MARKERS.fullmatch(text))
 
@@ -66,13 +78,19 @@ def parse_number(text: str, decimal: str) -> float:
 
 
 def parse_counts(
-    column: Column, report: Report, *, decimal: str | None, continental: bool, signed: bool
+    column: Column,
+    report: Report,
+    *,
+    decimal: str | None,
+    continental: bool,
+    signed: bool,
+    noun: str = "count",
 ) -> Counts:
     """`continental` says that the file has other habits of places that write 1.234,5."""
     readings = {
         mark: np.array([parse_number(text, mark) for text in column.texts]) for mark in _PATTERNS
     }
-    decimal = decimal or _decimal_mark(column, readings, report, continental, signed)
+    decimal = decimal or _decimal_mark(column, readings, report, continental, signed, noun)
     values = readings[decimal]
     unknown = np.array([is_marker(text) for text in column.texts])
     if not signed:
@@ -81,7 +99,12 @@ def parse_counts(
 
 
 def _decimal_mark(
-    column: Column, readings: dict[str, Floats], report: Report, continental: bool, signed: bool
+    column: Column,
+    readings: dict[str, Floats],
+    report: Report,
+    continental: bool,
+    signed: bool,
+    noun: str,
 ) -> str:
     """One mark for the whole column, from the numbers that can be read only one way."""
     point, comma = readings["point"], readings["comma"]
@@ -112,7 +135,7 @@ def _decimal_mark(
         )
     if (only_point + only_comma) < open_codes.size:
         report.assume(
-            f"The count {column.texts[example]!r} was read as {readings[chosen][example]:.10g};"
+            f"The {noun} {column.texts[example]!r} was read as {readings[chosen][example]:.10g};"
             " --decimal changes that."
         )
     return chosen

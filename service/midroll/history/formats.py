@@ -9,6 +9,7 @@ from pathlib import Path
 
 from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.files import read_limited
+from midroll.history import names
 from midroll.history.delimited import read_delimited
 from midroll.history.json_files import looks_like_json, read_json
 from midroll.history.logs import is_log, read_log
@@ -68,7 +69,7 @@ def read_table(path: Path, options: ReadOptions, report: Report) -> Table:
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 20:
         raise InvalidError("it is not text. Save it as CSV, JSON or xlsx, or give --encoding.")
     if options.separator is None and looks_like_json(text):
-        return read_json(text, report)
+        return read_json(text, options, report)
     check_size(text.count("\n"))
     if options.separator is None and is_log(text, options.time_format):
         return read_log(text, options.time_format, report)
@@ -149,12 +150,21 @@ def _guess_code_page(sample: bytes) -> str:
     # Accents stand alone among plain letters, and a few names are too little to tell those apart.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         return "cp1252"
+    header = sample.partition(b"\n")[0][:300]
+    known = {page: _known_letters(header.decode(page, "replace")) for page in _CODE_PAGES}
+    if max(known.values()) > 3:
+        return max(known, key=known.__getitem__)
     words = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff ]*", sample)))
     for encoding, usual in _USUAL_TEXT.items():
         if usual.fullmatch(words):
             return encoding
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
+
+
+def _known_letters(header: str) -> int:
+    """Only the right code page turns a header into words that we know."""
+    return sum(len(w) for w in names.words(header) if not w.isascii() and names.is_known(w))
 
 
 def _tidy(text: str) -> str:

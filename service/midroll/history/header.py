@@ -3,43 +3,33 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 
 from midroll.common.errors import InvalidError
 from midroll.history import names
-from midroll.history.counts import is_marker, is_number
+from midroll.history.counts import kind_of
+from midroll.history.options import ReadOptions
+from midroll.history.pivots import join_date, unpivot
 from midroll.history.report import Report
 from midroll.history.table import Table, check_width
-from midroll.history.times import shape_of
 from midroll.model.arrays import Mask
-
-Kind = Literal["empty", "time", "number", "text"]
 
 _SEARCHED_ROWS = 100
 _TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|max|peak):?", re.IGNORECASE)
 
 
-@lru_cache(maxsize=1024)
-def kind_of(text: str) -> Kind:
-    if is_marker(text):
-        return "empty"
-    return "time" if shape_of(text) else "number" if is_number(text) else "text"
-
-
-def data_rows(table: Table, report: Report) -> Table:
+def data_rows(table: Table, options: ReadOptions, report: Report) -> Table:
     """The rows below the header, with its names if there is one."""
     table = _drop(table, (table.cells == "").all(axis=1), "empty", report)
     if len(table.lines):
         check_width(int(np.median((table.cells != "").sum(axis=1))))
     table = _drop(table, _totals(table), "totals", report)
     if table.names is None and len(table.lines):
-        table = _below_header(table, report)
+        table = unpivot(table, options, report) or _below_header(table, report)
     if not len(table.lines):
         raise InvalidError("it holds no rows of counts. Check the export that made it.")
-    return table
+    return join_date(table)
 
 
 def _drop(table: Table, unwanted: Mask, reason: str, report: Report) -> Table:

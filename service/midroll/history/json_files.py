@@ -9,6 +9,7 @@ from typing import Any
 from midroll.common.errors import InvalidError
 from midroll.history import names
 from midroll.history.json_records import Record, is_table, records, rows_in_arrays
+from midroll.history.options import ReadOptions
 from midroll.history.report import Report
 from midroll.history.table import (
     MAX_ROWS,
@@ -39,7 +40,7 @@ def _two_objects(text: str) -> bool:
     return bool(re.match(r'\s*+.*\n\{".*\} *\n\{".*\} *(\n|$)', text[:10_000]))
 
 
-def read_json(text: str, report: Report) -> Table:
+def read_json(text: str, options: ReadOptions, report: Report) -> Table:
     _check_before_parsing(text)
     text = _COMMENT.sub("", text)
     columns: dict[str, int] = {}
@@ -51,7 +52,7 @@ def read_json(text: str, report: Report) -> Table:
                 _note_page(report)
             if line is None:
                 check_size(number + rows_in_arrays(document))
-            for record in _top_records(document, report, is_line=line is not None):
+            for record in _top_records(document, options, report, is_line=line is not None):
                 number += 1
                 for key in record:
                     columns.setdefault(key, len(columns))
@@ -135,7 +136,9 @@ def _line_documents(text: str, report: Report) -> Iterator[tuple[int, Any]]:
     report.skip("not valid JSON", broken, example)
 
 
-def _top_records(document: Any, report: Report, *, is_line: bool) -> Iterator[Record]:
+def _top_records(
+    document: Any, options: ReadOptions, report: Report, *, is_line: bool
+) -> Iterator[Record]:
     if isinstance(document, dict):
         if document.get("status") == "error" and "errorType" in document:
             raise InvalidError(
@@ -147,7 +150,7 @@ def _top_records(document: Any, report: Report, *, is_line: bool) -> Iterator[Re
             return _prometheus_records(data)
     if is_line and isinstance(document, list) and not is_table(document):
         document = [document]
-    return records(document, report)
+    return records(document, options, report)
 
 
 def _prometheus_records(data: Record) -> Iterator[Record]:

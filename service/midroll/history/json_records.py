@@ -1,15 +1,17 @@
 """Finds the readings in a JSON document of any shape, each with the names that enclose it."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, count, islice
+from itertools import chain, islice
 from typing import Any
 
 from midroll.common.errors import InvalidError
 from midroll.history import names
-from midroll.history.header import kind_of
+from midroll.history.counts import kind_of
+from midroll.history.json_steps import find_step, with_times
+from midroll.history.options import ReadOptions
 from midroll.history.report import Report, listed
 from midroll.history.table import check_size, check_width
-from midroll.history.times import Shape, seconds_of, shape_of
+from midroll.history.times import Shape, shape_of
 
 Record = dict[str, Any]
 Axis = list[Any] | None
@@ -20,13 +22,12 @@ _WRAPPERS |= {"series", "points", "datapoints", "datasets", "samples", "readings
 # What charts and time-series databases call the name of a series, best first.
 _LABELS = ("label", "target", "alias", "legend", "metric", "series", "title", "key", "id")
 _HEADERS = {"columns", "columnHeaders", "headers", "header", "fields"}
-_STEPS = {"step", "interval", "resolution", "period", "granularity", "spacing"}
 _LOOK_AHEAD = 200
 _MOST_SERIES = 10_000
 
 
-def records(document: Any, report: Report) -> Iterator[Record]:
-    return _Walk(report).below(document, None)
+def records(document: Any, options: ReadOptions, report: Report) -> Iterator[Record]:
+    return _Walk(options, report).below(document, None)
 
 
 def rows_in_arrays(value: Any) -> int:
@@ -40,8 +41,8 @@ def rows_in_arrays(value: Any) -> int:
 
 
 class _Walk:
-    def __init__(self, report: Report) -> None:
-        self._report = report
+    def __init__(self, options: ReadOptions, report: Report) -> None:
+        self._options, self._report = options, report
 
     def below(self, value: Any, axis: Axis, *, one_of_many: bool = False) -> Iterator[Record]:
         if isinstance(value, dict):
@@ -62,12 +63,16 @@ class _Walk:
 
     def _object(self, value: Record, axis: Axis, one_of_many: bool) -> Iterator[Record]:
         if _is_keyed_by_time(value):
+            # Times of day may stand beside their day and their channel.
+            beside = {key: item for key, item in value.items() if _is_heading(key, item)}
             for at in filter(_is_time_key, value):
                 item = value[at]
                 rows = self.below(
                     item if isinstance(item, dict) or is_table(item) else {"value": item}, None
                 )
-                yield from ({"time": at} | row for row in rows)
+                yield from (
+                    beside | {"date" if _shape(at) == "date" else "time": at} | row for row in rows
+                )
             return
         nested = {key: item for key, item in value.items() if isinstance(item, dict | list)}
         if not nested:
@@ -84,6 +89,10 @@ class _Walk:
             yield _flatten(value)
             return
         context = _names(plain, nested, top[0], one_of_many)
+        if not any(
+            names.role(key) == "time" or _kind(item) == "time" for key, item in top[0].items()
+        ):
+            rows = with_times(rows, _flatten(_outline(value)), self._options, self._report)
         if _is_snapshot(top):
             context |= {key: item for key, item in plain.items() if _is_time_field(key, item)}
         elif "clock" in map(_shape, top[0].values()):  # a day, above its times of day
@@ -99,10 +108,6 @@ class _Walk:
         own = next(filter(_is_axis, arrays.values()), None)
         if own or not axis:
             if columns := _parallel(arrays, own):
-                if not own and (times := _regular_times(plain)):
-                    columns = {
-                        "time": list(islice(times, len(next(iter(columns.values())))))
-                    } | columns
                 return _zipped(columns)
         elif columns := {key: item for key, item in arrays.items() if len(item) == len(axis)}:
             return _zipped({"time": axis} | columns)
@@ -110,7 +115,8 @@ class _Walk:
         tables = {
             key: item
             for key, item in nested.items()
-            if is_table(item) or (axis and isinstance(item, dict))
+            if is_table(item)
+            or (isinstance(item, dict) and (axis or (find_step(plain) and _arrays(item))))
         }
         return self._tables({key: _peek(self.below(item, axis)) for key, item in tables.items()})
 
@@ -239,19 +245,6 @@ def _parallel(arrays: dict[str, list[Any]], axis: Axis) -> dict[str, list[Any]]:
     return {} if all(map(_is_axis, columns.values())) else columns
 
 
-def _regular_times(plain: Record) -> Iterator[float] | None:
-    """The times of an array of counts that comes with its start and its step."""
-    starts = [seconds_of(str(item)) for key, item in plain.items() if names.is_start(key)]
-    for key, step in plain.items():
-        if _STEPS & set(names.words(key)) and isinstance(step, int | float) and 0 < step < 1e9:
-            unit = names.seconds_in_unit(key)
-            # A step with no unit is in seconds only beside a start that is.
-            in_seconds = any(isinstance(item, int) and item in starts for item in plain.values())
-            if starts and starts[0] and (unit or in_seconds):
-                return count(starts[0], step * (unit or 1))
-    return None
-
-
 def _axis_below(nested: Record) -> Axis:
     """A chart's `"xAxis": {"data": [...]}`."""
     for item in nested.values():
@@ -298,6 +291,16 @@ def _is_columns(value: list[Any]) -> bool:
 
 def _is_time_field(key: str, item: Any) -> bool:
     return names.role(key) in ("time", "index", None) and _kind(item) == "time"
+
+
+def _is_heading(key: str, item: Any) -> bool:
+    is_day = names.is_plain_time(key) and _shape(item) == "date"
+    return is_day or (names.role(key) == "channel" and isinstance(item, str))
+
+
+def _outline(value: Record) -> Record:
+    """An object without its tables."""
+    return {key: item for key, item in value.items() if not is_table(item)}
 
 
 def _is_timed_number(row: Record) -> bool:

@@ -15,15 +15,16 @@ from functools import lru_cache
 from itertools import pairwise
 
 from midroll.history import names
+from midroll.history.counts import kind_of
 from midroll.history.dates import ABBREVIATIONS
 from midroll.history.delimited import lines_of, top_lines
-from midroll.history.header import kind_of
 from midroll.history.months import is_weekday_or_filler, month_of
 from midroll.history.report import Report
 from midroll.history.table import MAX_TEXT, NumberedRow, Table, check_size, check_width, gather
 
 Span = tuple[int, int]
 
+_TITLE_LINES = 5
 _WORD = r"[^\W\d_]{3,12}\.?"
 _ZONE = (
     r"Z\b| ?(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?\b| (?:UTC|GMT)[-+]\d\b| [A-Z][a-z]+/[A-Z]\w+"
@@ -69,7 +70,14 @@ def is_log(text: str, time_format: str | None) -> bool:
     timed = [(line, span) for line, span in entries if span]
     if 3 * len(timed) < len(entries) or not any(_fields(*each) for each in timed):
         return False
-    above = [line for line, _ in entries[: entries.index(timed[0])]]
+    # A title may hold a time too, so the header is any line without one near the top.
+    body = entries.index(timed[min(len(timed) // 2, _TITLE_LINES)])
+    first = entries.index(timed[0])
+    above = [
+        line
+        for place, (line, span) in enumerate(entries[:body])
+        if not span and (place < first or not re.search(r"\d\d", line))
+    ]
     # Above lines that label their own count, a few words are more likely a title than a header.
     keys = (re.findall(r"(\w+)\"? ?[:=] ?\"?\d", line) for line, _ in timed)
     if 2 * sum("viewers" in map(names.role, each) for each in keys) > len(timed):
@@ -139,9 +147,10 @@ def _is_row(cells: list[str], time: str, separator: str) -> bool:
         labelled = any(re.search(r"^\W|[:=]", text) or names.role(text) for text in texts)
     else:  # such as `viewers: 1,234`, cut at its comma
         labelled = any(
-            re.search(r"[:=] ?\"?\d{1,3}$", text)
-            or names.is_audience_measure(text.rstrip("0123456789"))
-            for text in texts
+            names.is_audience_measure(text.rstrip("0123456789"))
+            or (re.search(r"\D[:=] ?\"?\d{1,3}$", text) and re.match(r"\d{3}\b", following))
+            for text, following in pairwise([*cells, ""])
+            if text in texts
         )
     return len(rest) > len(texts) and not labelled and not any(map(_LEVEL.fullmatch, texts))
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from midroll.history import names
-from midroll.history.header import kind_of
+from midroll.history.counts import kind_of
 from midroll.history.options import ReadOptions
 from midroll.history.table import MAX_COLUMNS, Column, Table, check_size
 from midroll.model.arrays import Ints

@@ -8,7 +8,9 @@ from typing import Literal
 
 from midroll.history import vocabulary as known
 
-Role = Literal["time", "viewers", "value", "channel", "broadcast", "status", "index", "other"]
+Role = Literal[
+    "time", "viewers", "value", "channel", "broadcast", "status", "index", "price", "other"
+]
 
 
 class Likeness(IntEnum):
@@ -34,7 +36,8 @@ _STATUS = {"status", "state", "live", "is_live", "online", "is_online", "stream_
 CHANNELS = (  # noqa: SIM905
     "channel channel_name channel_login user_login login streamer streamer_name broadcaster"
     " broadcaster_name broadcaster_login user_name username station mount mountpoint channel_title"
-    " channel_id broadcaster_id user_id user stream_name stream kanal canal chaine канал path name"
+    " channel_id broadcaster_id user_id user stream_name stream kanal canal chaine канал"
+    " 频道 頻道 频道名称 頻道名稱 主播 チャンネル チャンネル名 配信者 채널 채널명 path name"
 ).split()
 BROADCASTS = (  # noqa: SIM905
     "broadcast broadcast_id stream_id video_id session session_id episode sendung"
@@ -76,6 +79,8 @@ def role(name: str) -> Role | None:
         return "broadcast"
     if last in _STATUS:
         return "status"
+    if known.PRICE.among(own):
+        return "price"
     if known.OTHER.among(own):
         return "other"
     if known.AUDIENCE.among(own):
@@ -137,4 +142,6 @@ def is_plain_time(name: str) -> bool:
 
 
 def is_start(name: str) -> bool:
-    return bool(re.search("start|begin|from|first|since", key(name)))
+    return bool(
+        re.search("start|begin|from|first|since|publish|debut|inici|開始|开始|시작", key(name))
+    )

@@ -25,9 +25,13 @@ class ReadOptions:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    step_seconds: float | None = None
+    cpm_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, *DATE_ORDERS):
             raise InvalidError(f"--date-order is dmy, mdy or ymd, not {self.date_order!r}.")
+        if self.step_seconds is not None and not 0 < self.step_seconds < 1e9:
+            raise InvalidError(f"--step-seconds must be above 0, not {self.step_seconds:g}.")
         if self.decimal not in (None, "point", "comma"):
             raise InvalidError(f"--decimal is point or comma, not {self.decimal!r}.")

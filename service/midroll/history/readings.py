@@ -12,9 +12,11 @@ from midroll.history.columns import Columns
 from midroll.history.counts import parse_counts
 from midroll.history.measures import spread_measures
 from midroll.history.options import ReadOptions
+from midroll.history.prices import parse_prices
 from midroll.history.report import Report, listed
 from midroll.history.table import Column, Table, check_size
 from midroll.history.times import settle_repeated_hour
+from midroll.history.vocabulary import DESCRIPTION
 from midroll.model.arrays import Floats, Ints, Mask
 
 MAX_COUNT = 1e10
@@ -41,6 +43,7 @@ class Readings:
     times: Floats | None
     values: Floats
     lines: Ints
+    prices: Floats | None = None
 
     def take(self, rows: Ints | Mask) -> "Readings":
         return Readings(
@@ -49,6 +52,7 @@ class Readings:
             None if self.times is None else self.times[rows],
             self.values[rows],
             self.lines[rows],
+            None if self.prices is None else self.prices[rows],
         )
 
 
@@ -97,13 +101,17 @@ def extract(
     )
     if times is not None and columns.channel is None and options.channel_column is None:
         columns.channel = _unnamed_channel(
-            columns, times.seconds, counts.values[: len(table.lines)]
+            columns, times.seconds, counts.values[: len(table.lines)], counted[0]
         )
     channels = _labels(columns, columns.channel, "channel")
     _note_look_alikes(channels.names, report)
     broadcasts = _labels(columns, columns.broadcast, "broadcast")
     seconds = None if times is None else settle_repeated_hour(times, channels.codes, report)
     offline = _offline(columns)
+    prices = None
+    if columns.price is not None:
+        priced = columns.column(columns.price), table.name(columns.price)
+        prices = parse_prices(*priced, options, report, continental=continental)
     if ignored := columns.unused("number", "text", "time"):
         report.layout["ignored_columns"] = ", ".join(map(table.name, ignored))
 
@@ -113,6 +121,7 @@ def extract(
         None if seconds is None else np.tile(seconds, len(counted)),
         counts.values,
         text.lines,
+        None if prices is None else np.tile(prices, len(counted)),
     )
 
     sieve = _Sieve(readings.lines, report)
@@ -220,36 +229,57 @@ def _offline(columns: Columns) -> Mask:
     return np.zeros(len(table.lines), dtype=bool)
 
 
-def _unnamed_channel(columns: Columns, seconds: Floats, values: Floats) -> int | None:
+def _unnamed_channel(columns: Columns, seconds: Floats, values: Floats, counted: int) -> int | None:
     """Notice channels under a name that we do not know, before their counts are mixed."""
-    texts = columns.unused("text")
+    table, report, texts = columns.table, columns.report, columns.unused("text")
     order = np.argsort(seconds, kind="stable")
-    order = order[values[order] >= 0]
+    order = order[(values[order] >= 0) & np.isfinite(seconds[order])]
+    ignored = []
     for index in texts + columns.unused("number"):
-        column = columns.column(index)
-        mixed = _separates(column.codes[order], values[order])
-        if columns.table.names is None and texts == [index]:
-            used = np.unique(column.codes[order[np.isfinite(seconds[order])]])
-            if mixed or len({_channel_key(column.texts[code]) for code in used}) == 1:
-                return columns.take(index)
-            columns.report.assume(
-                f"The text in column {index + 1} was ignored. If it names channels, give"
-                f" --channel-column {index + 1}."
-            )
+        column, name = columns.column(index), table.name(index)
+        labels = column.codes[order]
+        at_once = index in texts and _share_times(labels, seconds[order], values[order])
+        mixed = at_once or _take_turns(labels, values[order], are_names=index in texts)
+        used = np.unique(labels).tolist() if index in texts else []
+        several = len({_channel_key(column.texts[code]) for code in used}) > 1
+        if table.names is None and texts == [index] and (mixed or not several):
+            return columns.take(index)
+        # Beside a mere `value`, the labels could be measures in a language that we do not know.
+        if at_once and columns.role(counted) == "viewers" and not columns.role(index):
+            report.assume(f"The column {name!r} was read as the channels, as they share times.")
+            return columns.take(index)
         if mixed and columns.role(index) != "status":
             raise InvalidError(
-                f"the counts jump as the column {columns.table.name(index)!r} alternates between"
+                f"the counts jump as the column {name!r} alternates between"
                 f" {listed(column.texts, 3)}. If those are channels, give --channel-column"
                 f" {index + 1}; if not, --channel-column none."
             )
+        described = columns.role(index) or DESCRIPTION.among(names.words(name))
+        if several and not described and 2 * len(column.texts) <= len(labels):
+            ignored.append(index)
+    for index in ignored[:1]:
+        report.assume(
+            f"The text in column {index + 1} was ignored. If it names channels, give"
+            f" --channel-column {index + 1}."
+        )
     return None
 
 
-def _separates(labels: Ints, values: Floats) -> bool:
+def _share_times(labels: Ints, seconds: Floats, values: Floats) -> bool:
+    """Whether different counts for one time keep coming under the same few labels."""
+    clashes = np.flatnonzero((np.diff(seconds) == 0) & (np.diff(values) != 0))
+    apart = labels[clashes] != labels[clashes + 1]
+    involved = np.union1d(labels[clashes], labels[clashes + 1])
+    return 1 < len(involved) <= len(clashes) and bool(apart.mean() > 0.9)
+
+
+def _take_turns(labels: Ints, values: Floats, *, are_names: bool) -> bool:
     """Whether the labels take turns in time, and the counts of each are far smoother alone."""
     switches = np.diff(labels) != 0
     if switches.sum() <= max(len(labels) / 4, 3) or len(np.unique(labels)) > len(labels) / 3:
         return False
+    if are_names and switches.mean() > 0.9:  # channels of one size
+        return True
     by_label = np.argsort(labels, kind="stable")
     within = np.abs(np.diff(values[by_label]))[np.diff(labels[by_label]) == 0]
     return bool(np.median(np.abs(np.diff(values))[switches]) > 3 * np.median(within) + 3)

@@ -1,17 +1,15 @@
 """A column of times, in any spelling, as Unix seconds."""
 
-import calendar
 import math
 import re
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Literal
 
 import numpy as np
 
 from midroll.common.errors import InvalidError
-from midroll.history import dates, names
+from midroll.history import dates
 from midroll.history.options import DATE_ORDERS, ReadOptions
 from midroll.history.report import Report, plural
 from midroll.history.table import Column
@@ -40,7 +38,7 @@ class Times:
 
 def shape_of(text: str) -> Shape | None:
     """Whether a cell is a whole time, only a date, or a time of day with no whole date."""
-    if _self_evident(text) is not None:
+    if self_evident(text) is not None:
         return "instant"
     pieces = dates.split(text)
     if pieces is None or is_excel_serial(text):  # only its column's name tells it from a count
@@ -54,19 +52,19 @@ def shape_of(text: str) -> Shape | None:
 
 def is_excel_serial(text: str) -> bool:
     """Days since 1900, as a spreadsheet shows a time that has lost its format."""
-    return _EXCEL_RANGE[0] < _number(text) < _EXCEL_RANGE[1]
+    return _EXCEL_RANGE[0] < plain_number(text) < _EXCEL_RANGE[1]
 
 
-def _number(text: str) -> float:
+def plain_number(text: str) -> float:
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
 
 
-def _self_evident(text: str) -> datetime | None:
+def self_evident(text: str) -> datetime | None:
     """ISO 8601 and Unix times, which need no other row to be understood."""
     try:
         if _ISO.match(text):
             return datetime.fromisoformat(text)
-        number = _number(text)
+        number = plain_number(text)
         if math.isnan(number):
             return None
         for unit in (1, 1e3, 1e6, 1e9):
@@ -77,12 +75,6 @@ def _self_evident(text: str) -> datetime | None:
     except ValueError:
         pass
     return None
-
-
-def seconds_of(text: str) -> float | None:
-    """A lone time, if it needs no flag to be understood."""
-    moment = _self_evident(text)
-    return moment.timestamp() if moment and moment.tzinfo else None
 
 
 def parse_times(column: Column, name: str, options: ReadOptions, report: Report) -> Times:
@@ -102,11 +94,11 @@ class _Parser:
         for code, text in enumerate(self.column.texts):
             if self.options.time_format:
                 self._store(code, self._formatted(text, self.options.time_format))
-            elif moment := _self_evident(text):
+            elif moment := self_evident(text):
                 self._store(code, moment)
             elif serials and is_excel_serial(text):
                 self.report.assume("Times such as 46023.5 were read as a spreadsheet's days.")
-                since = timedelta(seconds=round(_number(text) * DAY))
+                since = timedelta(seconds=round(plain_number(text) * DAY))
                 self._store(code, dates.SPREADSHEET_EPOCH + since)
             elif pieces := dates.split(text):
                 written[code] = pieces
@@ -204,50 +196,6 @@ class _Parser:
             f" {readings[fitting[0]][real[0]]}; --date-order changes that."
         )
         return fitting[0]
-
-
-def parse_elapsed(column: Column, name: str, options: ReadOptions, report: Report) -> Times:
-    """Times with no date (seconds into the stream, or a time of day), from `--first-time` on."""
-    given = Column([options.first_time or ""], np.zeros(1, np.int64), column.lines[:1], column.unit)
-    start = parse_times(given, "", replace(options, time_format=None), report).seconds[0]
-    if math.isnan(start):
-        raise InvalidError(f"--first-time {options.first_time!r} is not like 2026-03-01T20:00Z.")
-    unit = names.seconds_in_unit(name) or 1
-    year = datetime.fromtimestamp(start, UTC).year
-    clocks = [_clock(text, year, options.time_format) for text in column.texts]
-    seconds = np.array(
-        [
-            clock[0] if clock else _number(text) * unit
-            for text, clock in zip(column.texts, clocks, strict=True)
-        ]
-    )[column.codes]
-    known = np.isfinite(seconds) & (seconds < 1e9)
-    seconds[~known] = np.nan
-    if periods := {clock[1] for clock in clocks if clock}:
-        if periods == {DAY}:
-            report.assume("Times such as 01:30 were read as hours and minutes.")
-        seconds[known] = np.unwrap(seconds[known], period=max(periods))
-    else:
-        report.assume(f"The column {name!r} was read in steps of {unit:g} s.")
-    seconds += start - seconds[known].min(initial=math.inf)
-    return Times(seconds, seconds)
-
-
-def _clock(text: str, year: int, time_format: str | None) -> tuple[float, int] | None:
-    """The seconds into the day, or into the year if a day is named; and the length of that."""
-    day, seconds = None, None
-    if time_format:
-        with suppress(ValueError, re.error):
-            moment = datetime.strptime(f"{year} {text}", f"%Y {time_format}")  # noqa: DTZ007
-            day = moment.date() if re.search("%[dj]", time_format) else None
-            seconds = (moment - datetime.combine(moment, time())).total_seconds()
-    elif pieces := dates.split(text):
-        day, seconds = dates.day_in(year, pieces.date), pieces.seconds
-    if seconds is None:
-        return None
-    if day is None:
-        return seconds, DAY
-    return seconds + DAY * (day - date(year, 1, 1)).days, DAY * (365 + calendar.isleap(year))
 
 
 def settle_repeated_hour(times: Times, channels: Ints, report: Report) -> Floats:

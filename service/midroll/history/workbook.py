@@ -10,7 +10,7 @@ from typing import Any
 from openpyxl.reader.excel import ExcelReader
 
 from midroll.common.errors import InvalidError, MidrollError
-from midroll.history.header import kind_of
+from midroll.history.counts import kind_of
 from midroll.history.options import ReadOptions
 from midroll.history.report import Report, listed
 from midroll.history.table import MAX_TEXT, NumberedRow, Table, check_size, gather, number_text
