@@ -1,16 +1,18 @@
 """What the parts of a policy file have in common."""
 
 from functools import cache, cached_property
-from typing import Annotated
+from itertools import islice
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from midroll.model.arrays import Floats
 
 MAX_STATES = 64
 # The paper prints a row that sums to 0.99. Rounding of that size is mended; more is a mistake.
 ROUNDING = 0.0101
+_MANY_FIELDS = 100
 
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -20,6 +22,15 @@ class Document(BaseModel):
     """Immutable and strict: no unknown fields, NaN, or booleans and strings for numbers."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _few_unknown_fields(cls, fields: Any) -> Any:
+        """Only the first error is shown, and one for each of a million keys would take seconds."""
+        if not isinstance(fields, dict) or len(fields) <= _MANY_FIELDS:
+            return fields
+        known = {name: fields[name] for name in cls.model_fields if name in fields}
+        return dict(islice(fields.items(), _MANY_FIELDS)) | known
 
     def prepare(self) -> None:
         """Work out now all that it and its parts would cache at their first use."""

@@ -46,7 +46,7 @@ class Model(Document):
     tick_seconds: float = Field(60, ge=0.1, le=86400, description="Time between transitions.")
     transition: list[Distribution] = Field(min_length=1, max_length=MAX_STATES)
     emission: Emission = Field(discriminator="kind")
-    reward: list[Number]
+    reward: list[Number] = Field(fail_fast=True)
     initial: Distribution
     notes: dict[str, JsonValue] | None = Field(None, description="Never read by the service.")
 
@@ -136,7 +136,7 @@ class Model(Document):
 class Threshold(Document):
     """Stop when weights times belief is at least the offset."""
 
-    weights: list[Number]
+    weights: list[Number] = Field(fail_fast=True)
     offset: Number
 
 
@@ -217,8 +217,8 @@ def _validate(kind: type[_Kind], fields: dict[str, Any]) -> _Kind:
     try:
         return kind.model_validate(fields)
     except ValidationError as error:
-        first = dict(error.errors()[0])
-        location = error.errors()[0]["loc"]
+        found = error.errors(include_url=False, include_input=False)[0]
+        first, location = dict(found), found["loc"]
         if location[:1] == ("emission",):  # pydantic puts the emission's kind in the path
             first["loc"] = location[:1] + location[2:]
         raise invalid(first) from error
