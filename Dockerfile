@@ -12,6 +12,11 @@ RUN /opt/midroll/bin/pip install --no-cache-dir --no-deps . \
     && /opt/midroll/bin/pip check
 
 FROM python:3.11.14-slim-bookworm
+# ffmpeg is for `midroll insert`. Debian's archive keeps only its newest build, so it has no pin.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends ffmpeg \
+    && rm --recursive --force /var/lib/apt/lists/*
 RUN groupadd --gid 10001 midroll \
     && useradd --uid 10001 --gid 10001 --create-home midroll \
     && install --directory --owner 10001 --group 10001 /data \
@@ -28,6 +33,6 @@ WORKDIR /home/midroll
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-    CMD ["python", "-c", "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['MIDROLL_PORT'])); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
+    CMD ["python", "-c", "import http.client, os; p = os.environ['MIDROLL_PORT']; c = http.client.HTTPConnection('127.0.0.1', int(p) if p.isdecimal() else 8000); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["midroll"]
 CMD ["serve"]

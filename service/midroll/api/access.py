@@ -11,7 +11,7 @@ from midroll.api.options import Options
 from midroll.api.problems import ForbiddenError, UnauthorisedError
 
 _READS = ("GET", "HEAD")
-_PROBES = ("/healthz", "/readyz")
+PROBES = ("/healthz", "/readyz")
 
 
 class Right(IntEnum):
@@ -37,7 +37,7 @@ class Access:
         headers: dict[bytes, bytes] = dict(scope["headers"])
         if self._digests:
             self._check_key(headers.get(b"authorization", b""), _needed(scope))
-        elif scope["path"] not in _PROBES:
+        elif scope["path"] not in PROBES:
             self._check_browser(headers)
 
     def _check_key(self, authorization: bytes, needed: Right) -> None:

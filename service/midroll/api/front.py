@@ -6,7 +6,7 @@ from urllib.parse import unquote_to_bytes
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from midroll.api.access import Access
+from midroll.api.access import PROBES, Access
 from midroll.api.problems import Problem, problem, problem_of, problem_response
 from midroll.api.routes.ticks import answer_batch, answer_decision, answer_tick
 from midroll.api.service import Service
@@ -92,7 +92,9 @@ class Front:
                 self._count(message["status"])
             await send(message)
 
-        await self._app(scope, replay, counted)
+        # Uptime monitors ask with HEAD. The server sees its own scope, and so sends no body.
+        probes = scope["method"] == "HEAD" and path in PROBES
+        await self._app({**scope, "method": "GET"} if probes else scope, replay, counted)
 
     async def _refuse(self, document: Problem, scope: Scope, receive: Receive, send: Send) -> None:
         self._count(document["status"])

@@ -1,5 +1,6 @@
 """`midroll serve`. Each flag is also a variable: --redis-url is MIDROLL_REDIS_URL."""
 
+import os
 import secrets
 import signal
 import sys
@@ -12,7 +13,7 @@ import typer
 
 from midroll.common.errors import InvalidError
 from midroll.common.files import default_data_dir
-from midroll.common.listening import listen, local_url
+from midroll.common.listening import USUAL_PORT, listen, local_url
 
 _ACCESS, _DEFAULTS, _REDIS = "Access", "Defaults for channels", "Durability and retention"
 _MONTH = 31 * 86400
@@ -32,7 +33,10 @@ def _flag(name: str, meaning: str, panel: str | None = None, **checks: Any) -> A
 
 def command(
     host: Annotated[str, _flag("host", "Address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, _flag("port", "Port to listen on.", min=0, max=65535)] = 8000,
+    port: Annotated[
+        int | None,
+        typer.Option(help=f"Port to listen on. Default: {USUAL_PORT}.", min=0, max=65535),
+    ] = None,
     workers: Annotated[int, _flag("workers", "Worker processes.", min=1, max=256)] = 1,
     redis_url: Annotated[
         str | None, _flag("redis-url", "A Redis server, Sentinel or cluster. Default: embedded.")
@@ -122,6 +126,7 @@ def command(
         raise InvalidError("--fsync is for the embedded Redis; set appendfsync always on yours.")
     if wait_replicas and not redis_url:
         raise InvalidError("--wait-replicas needs --redis-url: the embedded Redis has no replicas.")
+    port, warnings = _port_from_environment() if port is None else (port, [])
     keys = _items(read_keys), _items(ingest_keys), _items(admin_keys)
     demo_key = secrets.token_urlsafe()
     if demo and any(keys):
@@ -170,7 +175,20 @@ def command(
         if demo:
             stack.enter_context(running_demo(local_url(listener), demo_key))
         stop_relay = stack.enter_context(hosted.running(local_url(listener))) if hosted else None
-        launch.serve(options, listener, workers, stop_relay)
+        launch.serve(options, listener, workers, stop_relay, warnings)
+
+
+def _port_from_environment() -> tuple[int, list[str]]:
+    """With any warning. Kubernetes and Docker's links set this variable to a Service's address."""
+    value = os.environ.get("MIDROLL_PORT", "").strip() or str(USUAL_PORT)
+    if value.startswith(("tcp://", "udp://", "sctp://")):
+        return USUAL_PORT, [
+            f"Ignored MIDROLL_PORT={value!r}, which Kubernetes sets for a Service named midroll. "
+            f"To listen on another port than {USUAL_PORT}, pass --port."
+        ]
+    if not (value.isdecimal() and int(value) <= 65535):
+        raise InvalidError(f"MIDROLL_PORT is {value!r}; give a --port from 0 to 65535.")
+    return int(value), []
 
 
 def _items(text: str) -> list[str]:

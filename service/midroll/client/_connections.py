@@ -4,6 +4,8 @@ from contextlib import contextmanager
 
 import httpx
 
+from midroll.common.listening import NO_PROXY_FOR_LOOPBACK
+
 
 class Connections:
     """Lends each request an httpx client of its own.
@@ -26,7 +28,11 @@ class Connections:
             http = self._idle.pop()
         except IndexError:
             http = httpx.Client(
-                base_url=self._url, headers=self._headers, timeout=self._timeout, verify=self._tls
+                base_url=self._url,
+                headers=self._headers,
+                timeout=self._timeout,
+                verify=self._tls,
+                mounts=NO_PROXY_FOR_LOOPBACK,
             )
         try:
             yield http

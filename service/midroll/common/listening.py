@@ -9,6 +9,9 @@ from ipaddress import ip_address
 
 from midroll.common.errors import InvalidError, MidrollError
 
+USUAL_PORT = 8000
+NO_PROXY_FOR_LOOPBACK = dict.fromkeys(["all://localhost", "all://127.0.0.1", "all://[::1]"])
+"""For httpx's `mounts`: a proxy named by HTTP_PROXY cannot reach this machine's own servers."""
 FEW_OPEN_FILES = 10_000
 _OPEN_FILES_TO_TRY = (2**20, 2**16, 10_240)
 """macOS calls its hard limit infinite, and then refuses more than the kernel allows."""

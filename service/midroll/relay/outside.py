@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import httpx
 
 from midroll.common.errors import MidrollError
+from midroll.common.listening import NO_PROXY_FOR_LOOPBACK
 from midroll.common.names import printable
 
 log = logging.getLogger("midroll.relay")
@@ -97,7 +98,9 @@ class Outside:
         # A kept connection that has gone stale would turn a plain failure into an unclear one.
         headers = {"Connection": "close", "User-Agent": "midroll-relay"}
         limits = httpx.Limits(max_connections=None)
-        self._http = httpx.Client(timeout=timeout_seconds, limits=limits, headers=headers)
+        self._http = httpx.Client(
+            timeout=timeout_seconds, limits=limits, headers=headers, mounts=NO_PROXY_FOR_LOOPBACK
+        )
 
     def close(self) -> None:
         self._http.close()

@@ -5,7 +5,7 @@ import logging
 import os
 import socket
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
@@ -22,6 +22,7 @@ from midroll.schedule.state import SECOND
 from midroll.schedule.terms import Terms
 from midroll.server.one_write import OneWriteProtocol
 from midroll.server.worker import OPTIONS_VARIABLE
+from midroll.store.permissions import check_permissions
 from midroll.store.policies.policy_store import PolicyStore
 from midroll.store.redis.database import Database, MisconfiguredError
 from midroll.store.scripts import probe
@@ -44,6 +45,7 @@ def check_setup(options: Options) -> None:
     async def check() -> None:
         database = Database(options.redis_url)
         try:
+            await check_permissions(database)
             await probe(database)
             policies = PolicyStore(database, options.defaults, options.policies)
             default = await policies.find(options.defaults.policy)
@@ -81,8 +83,12 @@ def serve(
     listener: socket.socket,
     workers: int,
     last_caller: Callable[[], None] | None = None,
+    warnings: Iterable[str] = (),
 ) -> None:
-    """Run until SIGTERM or Ctrl-C, wait for `last_caller`, then finish the requests in flight."""
+    """Run until SIGTERM or Ctrl-C, wait for `last_caller`, then finish the requests in flight.
+
+    `warnings` are logged once there is a log.
+    """
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
@@ -116,6 +122,8 @@ def serve(
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
             timeout_worker_healthcheck=30,
         )
+        for warning in warnings:
+            logger.warning("%s", warning)
         raise_open_file_limit(logger)
         listener.listen(config.backlog)
         logger.info("Serving %s, with the API at /docs.", local_url(listener))

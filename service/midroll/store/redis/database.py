@@ -5,6 +5,7 @@ A command is sent again only if Redis said that it did not run. One whose reply 
 
 import asyncio
 import logging
+import re
 import ssl
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -43,6 +44,8 @@ _CAUSES: dict[type[Exception], str] = {
     exceptions.ClusterDownError: "the cluster is down",
     exceptions.ResponseError: "it refused a command; see midroll's log",
 }
+_SCRIPT_REFUSED = re.compile("ACL failure in script|user executing the script can't")
+_REFUSED_COMMAND = re.compile(r"to run the '([a-z|]+)' command")
 logger = logging.getLogger("midroll")
 
 
@@ -241,8 +244,12 @@ def _explain(cause: Exception) -> UnavailableError:
         cause, exceptions.AuthenticationError | exceptions.AuthenticationWrongNumberOfArgsError
     ):
         return MisconfiguredError("Redis refused the user or the password; check --redis-url.")
-    if isinstance(cause, exceptions.NoPermissionError):
-        return MisconfiguredError("Redis's ACL forbids a command; allow those in docs/redis.md.")
+    if isinstance(cause, exceptions.NoPermissionError) or _SCRIPT_REFUSED.search(str(cause)):
+        named = _REFUSED_COMMAND.search(str(cause))
+        what = f"{named[1].upper()}; allow +{named[1]}" if named else "midroll's keys or commands"
+        return MisconfiguredError(f"Redis's ACL forbids {what}. docs/redis.md has one that works.")
+    if "unknown command 'eval'" in str(cause).lower():
+        return MisconfiguredError("That Redis has EVAL disabled, and midroll needs it for scripts.")
     if isinstance(certificate := cause.__cause__, ssl.SSLCertVerificationError):
         return MisconfiguredError(
             f"Redis's certificate is not trusted: {certificate.verify_message.rstrip('.')}. "
