@@ -159,5 +159,8 @@ class BreakReport(Body):
 
     status: Literal["claimed", "aired", "failed"]
     started_at: Time | None = None
+    duration_seconds: Annotated[float, Field(gt=0.001, le=MAX_BREAK_SECONDS)] | None = Field(
+        None, description="How long it really ran. The cue stays as it was."
+    )
     impressions: int | None = Field(None, ge=0, le=10**12)
     revenue: float | None = Field(None, ge=0, le=10**12)

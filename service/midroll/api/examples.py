@@ -35,6 +35,7 @@ BREAK: Example = {
     "started_at": None,
     "impressions": None,
     "revenue": None,
+    "revisions": [],
     "cue": cue(_BREAK_ID, 1772396100, 60),
 }
 DECISION: Example = {

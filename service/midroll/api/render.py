@@ -24,7 +24,7 @@ from midroll.schedule.books import autopilot_summary, summary
 from midroll.schedule.budgets import bank
 from midroll.schedule.budgets.kinds import ads_remaining
 from midroll.schedule.budgets.rounds import round_end
-from midroll.schedule.effects import Break, Summary
+from midroll.schedule.effects import Break, Revision, Summary
 from midroll.schedule.policy_source import autopilot_of
 from midroll.schedule.settings import own_names
 from midroll.schedule.state import (
@@ -108,8 +108,8 @@ def _break_ids(stored: NDArray[np.bytes_]) -> list[str | None]:
     return ids
 
 
-def break_(entry: Break) -> replies.Break:
-    return {
+def break_(entry: Break, warnings: Sequence[str] = ()) -> replies.Break:
+    shown: replies.Break = {
         "id": entry.id,
         "channel": entry.channel,
         "broadcast": entry.broadcast,
@@ -117,14 +117,29 @@ def break_(entry: Break) -> replies.Break:
         "reason": entry.reason,
         "clock": entry.clock,
         "starts_at": format_time(entry.starts_at),
-        "duration_seconds": _plain(entry.duration / SECOND),
+        "duration_seconds": _plain(entry.length / SECOND),
         "viewers": None if entry.viewers is None else _plain(entry.viewers),
         "expected_revenue": entry.expected_revenue,
         "started_at": None if entry.started_at is None else format_time(entry.started_at),
         "impressions": entry.impressions,
         "revenue": entry.revenue,
+        "revisions": list(map(_revision, entry.revisions)),
         "cue": cast(replies.Cue, cue(entry.id, entry.starts_at / SECOND, entry.duration / SECOND)),
     }
+    if entry.merged_into:
+        warnings = [*warnings, f"This was a second record of break {entry.merged_into}."]
+    if warnings:
+        shown["warnings"] = list(warnings)
+    return shown
+
+
+def _revision(revision: Revision) -> replies.Revision:
+    was = revision.was.given()
+    if "started_at" in was:
+        was["started_at"] = format_time(was["started_at"])
+    if "aired_duration" in was:
+        was["duration_seconds"] = _plain(was.pop("aired_duration") / SECOND)
+    return {"at": format_time(revision.at), "was": cast(replies.Figures, was)}
 
 
 def comparison(result: Summary) -> replies.Comparison:

@@ -42,6 +42,20 @@ class Cue(TypedDict):
     hls_daterange: str
 
 
+class Figures(TypedDict, total=False):
+    started_at: str | None
+    duration_seconds: Number
+    impressions: int
+    revenue: float
+
+
+class Revision(TypedDict):
+    """When a report replaced figures that were reported before, and what those were."""
+
+    at: str | None
+    was: Figures
+
+
 @with_config(shown(examples.BREAK))
 class Break(TypedDict):
     id: str
@@ -57,7 +71,9 @@ class Break(TypedDict):
     started_at: str | None
     impressions: int | None
     revenue: float | None
+    revisions: list[Revision]
     cue: Cue
+    warnings: NotRequired[list[str]]
 
 
 Decision = TypedDict(

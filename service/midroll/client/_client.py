@@ -166,11 +166,17 @@ class Client:
         status: Literal["claimed", "aired", "failed"],
         *,
         started_at: Time | None = None,
+        duration_seconds: float | None = None,
         impressions: int | None = None,
         revenue: float | None = None,
     ) -> Break:
         """Claim a break or report on it. A second claim raises an ApiError with status 409."""
-        figures = _given(started_at=started_at, impressions=impressions, revenue=revenue)
+        figures = _given(
+            started_at=started_at,
+            duration_seconds=duration_seconds,
+            impressions=impressions,
+            revenue=revenue,
+        )
         path = _path(channel, f"breaks/{_segment(break_id, 'break_id')}")
         return self._call(Break, "PATCH", path, {"status": status, **figures})
 

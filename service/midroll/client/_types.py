@@ -67,6 +67,13 @@ class Cue(Reply):
     hls_daterange: str
 
 
+class Revision(Reply):
+    """`was` has the figures that a later report replaced, by their names in a break."""
+
+    at: datetime
+    was: dict[str, Any]
+
+
 class Break(Reply):
     """A slot for an ad. `started_at`, `impressions` and `revenue` are as reported, if they were."""
 
@@ -83,7 +90,9 @@ class Break(Reply):
     started_at: datetime | None
     impressions: int | None
     revenue: float | None
+    revisions: list[Revision] = []
     cue: Cue
+    warnings: list[str] = []
 
 
 class Decision(Reply):

@@ -16,7 +16,7 @@ from midroll.common.slicing import each, give_way, map_in_slices, slices
 from midroll.engine.ticks.ticker import CONTENTION_SECONDS, Clock
 from midroll.engine.ticks.turns import Turns
 from midroll.model.arrays import Floats
-from midroll.schedule import advice, lifecycle
+from midroll.schedule import advice, lifecycle, twins
 from midroll.schedule.channel import Channel
 from midroll.schedule.effects import Break
 from midroll.schedule.state import BUFFERED_COUNTS, HOUR, SECOND
@@ -40,6 +40,7 @@ MOST_BREAKS_AN_HOUR = 1000
 CHANNELS_A_SLICE = 10
 """For work that takes channels one by one."""
 _NAMES_AT_ONCE = 500
+_BREAKS_AT_FIRST, _BREAKS_AT_ONCE = 16, 250
 _EXPIRE = lua("expire")
 
 Result = TypeVar("Result")
@@ -161,12 +162,38 @@ class ChannelStore:
                 entry.channel
                 for entry in entries
                 if entry and entry.stands
-                if (entry.started_at or entry.starts_at) > times[entry.channel] - HOUR
+                if entry.latest_start > times[entry.channel] - HOUR
             )
         return [counted[channel.name] for channel in channels]
 
     async def find_break(self, channel: str, number: int) -> Break | None:
         return (await read_breaks(self._database, [(channel, number)]))[0]
+
+    async def find_twin(
+        self, channel: StoredChannel, start: int, length: int, *, besides: Break | None = None
+    ) -> Break | None:
+        """The break that starts together with one from `start`, or with `besides` moved there.
+
+        Two of midroll's own breaks are never the same, whatever is reported of them.
+        """
+        if not twins.may_exist(channel.state, start, besides=besides):
+            return None
+        numbers = range(int(channel.state["breaks"]["count"]), 0, -1)[
+            : self._store.retention.breaks
+        ]
+        clock = "replay" if channel.state["terms"]["replay"] else "live"
+        others, size = list[Break](), _BREAKS_AT_FIRST
+        while numbers:
+            page = await read_breaks(self._database, [(channel.name, n) for n in numbers[:size]])
+            entries = [e for e in page if e and e.clock == (besides.clock if besides else clock)]
+            others += entries
+            if any(twins.search_ends(entry, start) for entry in entries):
+                break
+            numbers, size = numbers[size:], _BREAKS_AT_ONCE
+        if besides:
+            others = [e for e in others if e.id != besides.id]
+            others = [e for e in others if e.is_external or besides.is_external]
+        return twins.nearest(others, start, length, channel.time)
 
     async def recall(self, channel: str, idempotency_key: str) -> bytes | None:
         name = channel.encode()

@@ -13,7 +13,7 @@ from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule import books, feed, staying
 from midroll.schedule.budgets import bank, rounds
 from midroll.schedule.cohort import Cohort
-from midroll.schedule.effects import Break, BreakChange, Cause, Status
+from midroll.schedule.effects import Break, BreakChange, Cause, Figures, Revision, Status
 from midroll.schedule.state import (
     NEVER,
     State,
@@ -23,6 +23,8 @@ from midroll.schedule.state import (
     on_autopilot,
 )
 
+REVISIONS_KEPT = 10
+"""The first, and the latest others."""
 _REACHED_FROM: dict[Status, tuple[Status, ...]] = {
     "claimed": ("scheduled",),
     "aired": ("scheduled", "claimed", "aired"),
@@ -67,33 +69,39 @@ def record_break(channel: Cohort, started_at: int, duration: int, viewers: float
     return new
 
 
-def report(
-    channel: Cohort,
-    entry: Break,
-    status: Status,
-    *,
-    started_at: int | None = None,
-    impressions: int | None = None,
-    revenue: float | None = None,
-) -> Break:
-    """Claim a break, or say how it went. Saying the same outcome twice changes nothing."""
-    figures = {"started_at": started_at, "impressions": impressions, "revenue": revenue}
-    figures = {name: value for name, value in figures.items() if value is not None}
-    if figures and status != "aired":
-        name = next(iter(figures))
+def report(channel: Cohort, entry: Break, status: Status, figures: Figures) -> Break:
+    """Claim a break, or say how it went. Saying the same thing twice changes nothing."""
+    given = figures.given()
+    if given and status != "aired":
+        name = next(iter(given)).replace("aired_duration", "duration_seconds")
         raise InvalidError(f"{name}: only an aired break has this; remove it", field=name)
+    if entry.recorded and status == "failed":
+        return entry  # this player could not start it, because another had
     if entry.status not in _REACHED_FROM[status]:
         raise ConflictError(
             f"status: this break is already {entry.status}, so it cannot become {status}; "
             "do not run it",
             field="status",
         )
-    changed = replace(entry, status=status, **figures)
-    if changed != entry:
-        _settle(channel, entry, changed)
-    if started_at is not None:
-        _occupy(channel.states[0], changed)
-    return changed
+    changed = replace(entry, status=status, **given)
+    was = {name: old for name, old in entry.figures.given().items() if given.get(name, old) != old}
+    if was:
+        revisions = (*entry.revisions, Revision(channel.now, Figures(**was)))
+        changed = replace(changed, revisions=revisions[:1] + revisions[1:][1 - REVISIONS_KEPT :])
+    return _update(channel, entry, changed)
+
+
+def confirm(channel: Cohort, entry: Break, figures: Figures) -> Break:
+    """A break has been recorded again. That says that it aired, and adds only what was unknown."""
+    known = figures.given() | entry.figures.given()
+    recorded = not entry.is_external
+    return _update(channel, entry, replace(entry, status="aired", recorded=recorded, **known))
+
+
+def merge(channel: Cohort, record: Break, entry: Break) -> Break:
+    """Withdraw a record that turns out to be of `entry`, which takes over its figures."""
+    _settle(channel, record, replace(record, status="cancelled", merged_into=entry.id))
+    return confirm(channel, entry, record.figures)
 
 
 def cancel_if_waiting(channel: Cohort, latest: Break | None) -> Break | None:
@@ -182,13 +190,25 @@ def _break_id(channel: str, at: int, number: int) -> str:
     return f"{hashlib.blake2b(seed, digest_size=8).hexdigest()}{number:08x}"
 
 
+def _update(channel: Cohort, before: Break, after: Break) -> Break:
+    if after != before:
+        _settle(channel, before, after)
+    if (after.started_at, after.length) != (before.started_at, before.length):
+        _occupy(channel.states[0], after)
+    return after
+
+
 def _occupy(state: State, entry: Break) -> None:
-    own, start = state["breaks"], entry.starts_at if entry.started_at is None else entry.started_at
-    if entry.number == own["own_number"]:
-        own["own_start"], own["own_end"] = start, start + entry.duration
-    else:
-        own["other_start"] = max(own["other_start"], start)
-        own["other_end"] = max(own["other_end"], start + entry.duration)
+    """A report can put the next break off, but never bring it forward: its clock may be wrong."""
+    own, whose = (
+        state["breaks"],
+        "own" if entry.number == state["breaks"]["own_number"] else "other",
+    )
+    reported = NEVER if entry.started_at is None else entry.started_at
+    own[f"{whose}_start"] = latest = max(own[f"{whose}_start"], reported)
+    # The state's times have been mended after a wrong clock, and the ledger's have not.
+    start = min(max(entry.starts_at, reported), latest)
+    own[f"{whose}_end"] = max(own[f"{whose}_end"], start + entry.length)
 
 
 def _settle(channel: Cohort, before: Break, after: Break) -> None:

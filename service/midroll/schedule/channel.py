@@ -1,5 +1,7 @@
 """Everything but ticks that can be asked of one channel."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +11,7 @@ from midroll.common.errors import ConflictError, NotFoundError
 from midroll.model.arrays import Floats
 from midroll.schedule import breaks, clock, feed, hold, lifecycle, planning, settings
 from midroll.schedule.cohort import Cohort
-from midroll.schedule.effects import Break, BreakChange, Effects, Status
+from midroll.schedule.effects import Break, BreakChange, Effects, Figures, Status
 from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.settings import Given, Values
 from midroll.schedule.state import (
@@ -150,7 +152,7 @@ class Channel:
                 "The last break still waits for this channel's next pause. Ask again after that, "
                 "or report it as aired or failed."
             )
-        at, length = self.cohort.moment, np.array([self._length(seconds)])
+        at, length = self.cohort.moment, np.array([self.length(seconds)])
         starts = at + self.states["terms"]["lead"]
         (new,) = breaks.open_breaks(self.cohort, ["manual"], at, starts, length)
         self.effects.breaks.append(BreakChange(None, new))
@@ -161,13 +163,19 @@ class Channel:
     ) -> Break:
         """A break that started elsewhere, priced at the count of its time in `history`."""
         self._prepare_for_break()
-        length, gap = self._length(seconds), int(self.state["terms"]["min_gap"])
+        length, gap = self.length(seconds), int(self.state["terms"]["min_gap"])
         if self.state["breaks"]["own_start"] < started_at + max(gap, length):
             self._cancel_waiting_break()
         viewers = feed.count_at(self.state, started_at, history[0] * SECOND, history[1])
         new = breaks.record_break(self.cohort, started_at, length, viewers)
         self.effects.breaks.append(BreakChange(None, new))
         return new
+
+    def record_again(self, entry: Break, started_at: int, seconds: float | None) -> Break:
+        """A record of a break that the ledger has already."""
+        figures = Figures(started_at, None if seconds is None else microseconds(seconds))
+        with self._making_room():
+            return self._keep(breaks.confirm(self.cohort, entry, figures))
 
     def report(
         self,
@@ -176,18 +184,36 @@ class Channel:
         started_at: int | None = None,
         impressions: int | None = None,
         revenue: float | None = None,
+        seconds: float | None = None,
     ) -> Break:
-        changed = breaks.report(
-            self.cohort,
-            entry,
-            status,
-            started_at=started_at,
-            impressions=impressions,
-            revenue=revenue,
-        )
-        earlier = entry.number != self.state["breaks"]["own_number"]
-        if earlier and started_at is not None and breaks.crowded(self.state):
+        length = None if seconds is None else microseconds(seconds)
+        figures = Figures(started_at, length, impressions, revenue)
+        with self._making_room():
+            return self._keep(breaks.report(self.cohort, entry, status, figures))
+
+    def merge(self, one: Break, other: Break) -> Break:
+        """A report has shown two entries to be one break. midroll's own, or else `other`, stays."""
+        record, entry = (one, other) if one.is_external else (other, one)
+        with self._making_room():
+            return self._keep(breaks.merge(self.cohort, record, entry))
+
+    def length(self, seconds: float | None) -> int:
+        """Of a new break."""
+        usual = int(self.state["terms"]["break_length"])
+        return usual if seconds is None else microseconds(seconds)
+
+    @contextmanager
+    def _making_room(self) -> Iterator[None]:
+        """Cancel a waiting break if news of an earlier one leaves it too close."""
+        own = self.state["breaks"]
+        before = own["other_start"], own["other_end"]
+        yield
+        if (own["other_start"], own["other_end"]) != before and breaks.crowded(self.state):
             self._cancel_waiting_break()
+
+    def _keep(self, changed: Break) -> Break:
+        if self.own_break and self.own_break.id == changed.id:
+            self.own_break = changed
         return changed
 
     def _apply(self, name: str | None, plan: planning.Request, *, is_new: bool) -> None:
@@ -217,11 +243,6 @@ class Channel:
     def _keep_time(self) -> None:
         """New terms may have another clock."""
         self.cohort.moment = channel_time(self.states, self.now)
-
-    def _length(self, seconds: float | None) -> int:
-        return (
-            int(self.state["terms"]["break_length"]) if seconds is None else microseconds(seconds)
-        )
 
     def _prepare_for_break(self) -> None:
         self.require_broadcast()

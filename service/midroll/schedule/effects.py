@@ -4,9 +4,10 @@
 """
 
 from collections import defaultdict
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from midroll.schedule.settings import ClockName
 
@@ -22,6 +23,25 @@ class StopAnswer(Struct, frozen=True):
     margin: float
     ads_remaining: int
     next_eligible_at: int
+
+
+class Figures(Struct, frozen=True, omit_defaults=True):
+    """What a report can say of a break that aired. None stands for what it leaves out."""
+
+    started_at: int | None = None
+    aired_duration: int | None = None
+    impressions: int | None = None
+    revenue: float | None = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+class Revision(Struct, frozen=True):
+    at: int
+    """On the server's clock."""
+    was: Figures
+    """The figures that a later report replaced."""
 
 
 class Break(Struct, frozen=True, omit_defaults=True):
@@ -46,10 +66,35 @@ class Break(Struct, frozen=True, omit_defaults=True):
     """What autopilot's bank paid for it; None under any other budget."""
     unpriced: bool = False
     """Its audience is unknown, so it stays out of the comparison with the timer."""
+    aired_duration: int | None = None
+    """As reported. `duration` stays as planned, since the cue is made from it."""
+    revisions: tuple[Revision, ...] = ()
+    recorded: bool = False
+    """It was also recorded as having started elsewhere."""
+    merged_into: str | None = None
+    """The id of the break that this record turned out to repeat."""
 
     @property
     def number(self) -> int:
         return break_number(self.id)
+
+    @property
+    def is_external(self) -> bool:
+        return self.reason == "external"
+
+    @property
+    def latest_start(self) -> int:
+        """For the owner's limits, which a report of an early start does not loosen."""
+        reported = self.started_at or self.starts_at
+        return reported if self.is_external else max(reported, self.starts_at)
+
+    @property
+    def length(self) -> int:
+        return self.aired_duration or self.duration
+
+    @property
+    def figures(self) -> Figures:
+        return Figures(self.started_at, self.aired_duration, self.impressions, self.revenue)
 
     @property
     def stands(self) -> bool:

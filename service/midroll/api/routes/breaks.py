@@ -20,6 +20,7 @@ from midroll.api.times import check_not_ahead, parse_time
 from midroll.common.errors import ConflictError, NotFoundError
 from midroll.common.slicing import each
 from midroll.engine.channels import StoredChannel
+from midroll.schedule import break_advice, twins
 from midroll.schedule.effects import Break, break_number
 from midroll.store.ledger import read_breaks
 
@@ -36,6 +37,24 @@ async def _find(service: Service, channel: str, break_id: str) -> Break:
         "the ledger.",
         field="id",
     )
+
+
+async def find_reported(service: Service, channel: str, break_id: str) -> Break:
+    """The break that a report is about. For a withdrawn record, it is the one repeated."""
+    entry = await _find(service, channel, break_id)
+    while entry.merged_into:
+        entry = await _find(service, channel, entry.merged_into)
+    return entry
+
+
+async def _record(
+    service: Service, stored: StoredChannel, started_at: int, seconds: float | None
+) -> tuple[Break, bool]:
+    """The break, and whether it is new."""
+    if twin := await service.channels.find_twin(stored, started_at, stored.length(seconds)):
+        return stored.record_again(twin, started_at, seconds), False
+    history = await service.channels.counts_since(stored, started_at)
+    return stored.record_break(started_at, seconds, history), True
 
 
 def _real_start(service: Service, given: float | str | None) -> int | None:
@@ -69,7 +88,7 @@ async def list_breaks(
 @router.post(
     "",
     status_code=201,
-    responses={200: {"model": replies.Break, "description": "The key was seen before."}},
+    responses={200: {"model": replies.Break, "description": "The break was known before."}},
 )
 async def add_break(
     channel: ChannelName,
@@ -82,7 +101,7 @@ async def add_break(
     started_at = _real_start(service, body.started_at)
     request = f"{started_at} {body.duration_seconds}"
 
-    async def add(stored: StoredChannel) -> tuple[Break, bool]:
+    async def add(stored: StoredChannel) -> tuple[Break, bool, list[str]]:
         seen = idempotency_key and await service.channels.recall(channel, idempotency_key)
         break_id, _, first_request = (seen or b"").decode().partition(" ")
         # A key outlives a deleted channel, whose successor has no such break.
@@ -92,21 +111,20 @@ async def add_break(
                     "Idempotency-Key: this key came with a different body before; use a new key",
                     field="Idempotency-Key",
                 )
-            return await _find(service, channel, break_id), False
+            return await find_reported(service, channel, break_id), False, []
         if started_at is None:
-            entry = stored.run_break(body.duration_seconds)
+            entry, is_new = stored.run_break(body.duration_seconds), True
         else:
-            history = await service.channels.counts_since(stored, started_at)
-            entry = stored.record_break(started_at, body.duration_seconds, history)
+            entry, is_new = await _record(service, stored, started_at, body.duration_seconds)
         if idempotency_key:
             stored.remember = idempotency_key, f"{entry.id} {request}".encode()
-        return entry, True
+        return entry, is_new, break_advice.about_new(stored, entry, is_new=is_new)
 
-    entry, is_new = await service.channels.change(channel, add)
+    entry, is_new, warnings = await service.channels.change(channel, add)
     response.status_code = 201 if is_new else 200
     if is_new and started_at is None:
         service.traffic.count_manual_break()
-    return render.break_(entry)
+    return render.break_(entry, warnings)
 
 
 @router.get("/{id}")
@@ -121,8 +139,19 @@ async def report_break(
     """Claim a break, which only one caller can do, or say how it went."""
     started_at = _real_start(service, body.started_at)
 
-    async def report(stored: StoredChannel) -> Break:
-        entry = await _find(service, channel, id)
-        return stored.report(entry, body.status, started_at, body.impressions, body.revenue)
+    async def report(stored: StoredChannel) -> replies.Break:
+        before = await find_reported(service, channel, id)
+        entry = stored.report(
+            before, body.status, started_at, body.impressions, body.revenue, body.duration_seconds
+        )
+        warnings = break_advice.about_report(stored, entry, body.status, started_at)
+        moved = started_at is not None and started_at != before.started_at
+        if started_at and moved and (entry.is_external or twins.is_believable(entry, started_at)):
+            twin = await service.channels.find_twin(stored, started_at, entry.length, besides=entry)
+            entry = stored.merge(entry, twin) if twin else entry
+            warnings += [break_advice.merged(entry)] if twin else []
+        if before.id != id:
+            warnings.append(break_advice.merged(entry))
+        return render.break_(entry, warnings)
 
-    return render.break_(await service.channels.change(channel, report))
+    return await service.channels.change(channel, report)
