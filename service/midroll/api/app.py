@@ -5,7 +5,7 @@ from contextlib import AbstractAsyncContextManager
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.openapi.utils import get_openapi
 from fastapi_offline import FastAPIOffline
@@ -19,6 +19,7 @@ from midroll.api.bodies import Batch, Tick
 from midroll.api.front import Front
 from midroll.api.options import Options
 from midroll.api.problems import Problem, documented_problems, problem, problem_of, problem_response
+from midroll.api.query_check import check_query
 from midroll.api.routes import (
     breaks,
     broadcasts,
@@ -69,7 +70,7 @@ def create_app(service: Service, options: Options, lifespan: Lifespan) -> Front:
     )
     app.state.service = service
     for module in _RESOURCES:
-        app.include_router(module.router)
+        app.include_router(module.router, dependencies=[Depends(check_query)])
     add_console(app)
     app.openapi = lambda: _describe(app)  # type: ignore[method-assign]
     return Front(app, service, Access(options))

@@ -8,6 +8,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from midroll.api.access import PROBES, Access
 from midroll.api.problems import Problem, problem, problem_of, problem_response
+from midroll.api.query_check import adding_warnings, warn_of_query
 from midroll.api.routes.ticks import answer_batch, answer_decision, answer_tick
 from midroll.api.service import Service
 from midroll.api.unpacking import unpack
@@ -39,6 +40,8 @@ class Front:
             return
         started, path = perf_counter(), scope["path"]
         route = _route(scope["method"], path)
+        if scope["query_string"]:
+            send = adding_warnings(scope, send)
         try:
             self._access.check(scope)
             if b"%" in scope["raw_path"]:
@@ -55,6 +58,8 @@ class Front:
                 if route == "tick":
                     answer = await answer_tick(self.service, path[13:-6], body)
                 elif route == "decision":
+                    if scope["query_string"]:
+                        warn_of_query(scope)
                     answer = await answer_decision(self.service, path[13:-9])
                 else:
                     answer = await answer_batch(self.service, body, explain=False)
