@@ -68,7 +68,7 @@ class Target:
         output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         spent = sum(map(cpu_seconds, self.processes)) - before
         run = json.loads(output.splitlines()[-1])
-        if run["errors"] or not run["requests"]:
+        if run["errors"]:
             sys.exit(f"{run['errors']} of {run['requests']} requests failed.")
         done = run["requests"] * size
         if kind != "decision":

@@ -237,3 +237,21 @@ tests:
             exp_annotations:
               summary: "Prometheus cannot scrape a."
               description: It is down, or it has API keys and Prometheus was not given a read key.
+
+  - name: a flush fires until the data is restored, also across a restart of the service
+    interval: 1m
+    input_series:
+      - series: midroll_data_start_time_seconds{job="midroll", instance="a"}
+        values: 1000x10 _x10 2000x10 1000x10
+    alert_rule_test:
+      - {eval_time: 9m, alertname: MidrollDataLost, exp_alerts: []}
+      - eval_time: 22m
+        alertname: MidrollDataLost
+        exp_alerts:
+          - exp_labels: {job: midroll, severity: critical}
+            exp_annotations:
+              summary: Redis has lost its data in the last six hours.
+              description: >-
+                Settings, plans, ledgers and books are gone, and channels run on the defaults.
+                Restore a backup, or send their settings and plans again.
+      - {eval_time: 35m, alertname: MidrollDataLost, exp_alerts: []}

@@ -119,6 +119,18 @@ groups:
           summary: "{{ $labels.instance }} cannot reach Redis."
           description: It decides nothing until Redis is back. Its log names the cause.
 
+      - alert: MidrollDataLost
+        expr: |
+          max by (job) (midroll_data_start_time_seconds)
+            > min by (job) (min_over_time(midroll_data_start_time_seconds[6h]))
+        labels:
+          severity: critical
+        annotations:
+          summary: Redis has lost its data in the last six hours.
+          description: >-
+            Settings, plans, ledgers and books are gone, and channels run on the defaults.
+            Restore a backup, or send their settings and plans again.
+
       - alert: MidrollDown
         expr: up{job="midroll"} == 0
         for: 1m

@@ -91,8 +91,12 @@ class Stored:
     troubled_relays: dict[str, int]
     channels: list[StoredChannel]
     ads_last_hour: list[int]
+    created: float
 
     def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily(
+            "midroll_data_start_time_seconds", "When Redis's data began.", self.created
+        )
         yield from self._totals()
         for name, count, meaning in (
             ("live_channels", "live", "Channels with a live broadcast."),

@@ -19,6 +19,7 @@ from midroll.engine.ticks.queue import TickQueue
 from midroll.engine.ticks.ticker import Clock, Decided, Ticker
 from midroll.engine.ticks.turns import Turns
 from midroll.engine.upkeep.sweep import Sweeper
+from midroll.store.data_watch import DataWatch
 from midroll.store.events import EventFeed
 from midroll.store.policies.policy_store import PolicyStore
 from midroll.store.redis.database import Database
@@ -40,7 +41,10 @@ class Service:
             on_error=self.traffic.redis_errors.inc,
         )
         self.states = StateStore(self.database, options.retention)
-        self.policies = PolicyStore(self.database, options.defaults, options.policies)
+        self.data_watch = DataWatch(self.database, clock)
+        self.policies = PolicyStore(
+            self.database, options.defaults, options.policies, self.data_watch.look
+        )
         turns = Turns(self.database)
         self.channels = ChannelStore(self.states, self.policies, turns, clock)
         ticker = Ticker(self.states, self.policies, clock, self._answer)
@@ -60,6 +64,7 @@ class Service:
             asyncio.create_task(self.events.watch()),
             asyncio.create_task(_every(FOLDER_SECONDS, self.policies.load_folder)),
             asyncio.create_task(_every(SWEEPER_SECONDS, self.sweeper.sweep_due)),
+            asyncio.create_task(_every(SWEEPER_SECONDS, self.data_watch.look)),
         ]
         try:
             yield

@@ -28,6 +28,11 @@ def spreadsheet_text(name: str) -> str:
     return re.sub(r"^(?=[=+\-@'\s])|(?<=\s)(?='*$)", "'", name)
 
 
+def from_spreadsheet_text(text: str) -> str:
+    """The name that `spreadsheet_text` was given."""
+    return re.sub(r"^'(?=[=+\-@'\s])|(?<=\s)'(?='*$)", "", text)
+
+
 def printable(text: str) -> str:
     """Other people's text, made safe for one line of a terminal or a log."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -20,6 +20,7 @@ class ShardKeys:
         self.clock = prefix + b"clock"
         self.running_relays = prefix + b"relays"
         self.failing_relays = prefix + b"failing-relays"
+        self.created = prefix + b"created"
         self.probe = prefix + b"probe"
 
     def sums(self, name: str) -> bytes:

@@ -35,11 +35,13 @@ async def ready(service: TheService) -> replies.Health:
 )
 async def metrics(service: TheService) -> PlainTextResponse:
     try:
+        await service.data_watch.look()
         census = await service.sweeper.census()
         channels = await service.channels.view_many([name for *_, name in census.top])
         recent = await service.channels.ads_in_last_hour(channels)
         relays = await count_troubled_relays(service.database, service.clock())
-        stored = Stored(await service.states.totals(), census, relays, channels, recent)
+        totals, created = await service.states.totals(), service.data_watch.created
+        stored = Stored(totals, census, relays, channels, recent, created)
     except UnavailableError:
         stored = None
     text = await asyncio.to_thread(exposition, service.traffic, stored)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import uuid
 from collections import OrderedDict
-from collections.abc import Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -92,7 +92,15 @@ class LoadedPolicies:
 
 
 class PolicyStore:
-    def __init__(self, database: Database, defaults: Defaults, folder: Path | None) -> None:
+    def __init__(
+        self,
+        database: Database,
+        defaults: Defaults,
+        folder: Path | None,
+        on_seed: Callable[[], Awaitable[None]] | None = None,
+    ) -> None:
+        """`on_seed` runs at first contact, and whenever Redis turns out to be empty."""
+        self._on_seed = on_seed
         self.tables = TableCache()
         self._database = database
         self._defaults = defaults
@@ -183,6 +191,8 @@ class PolicyStore:
         await self._database.run(
             [*commands, ("SET", keys.POLICY_GENERATION, uuid.uuid4().hex, "NX")]
         )
+        if self._on_seed:
+            await self._on_seed()
         self._unsent |= self._folder.policies.keys()
         await self._send_files()
 
