@@ -89,6 +89,7 @@ BROADCAST: Example = PLAN | {
     "comparison": COMPARISON,
     "decided_by": "plan",
     "resumes": False,
+    "closed_by": None,
     "warnings": [],
 }
 SETTINGS: Example = {

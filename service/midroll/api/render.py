@@ -167,6 +167,7 @@ def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.B
     states, banked = channel.states, channel.on_autopilot
     status: replies.BroadcastStatus = "live" if in_phase(states, Phase.LIVE)[0] else "planned"
     timed = terms.starts_at is not None and (terms.end != "open" or terms.repeat) and not banked
+    by_owner = in_phase(states, Phase.ENDED)[0]
     decided_by: replies.DecidedBy = "plan" if is_planned(states)[0] else "pace"
     return {
         "channel": channel.name,
@@ -195,6 +196,7 @@ def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.B
         "comparison": comparison((autopilot_summary if banked else summary)(states)),
         "decided_by": "autopilot" if banked else decided_by,
         "resumes": channel.plan_waits,
+        "closed_by": None if is_open(state) else ("owner" if by_owner else "silence"),
         "warnings": [*warnings, *advice.about_plan(channel)],
     }
 

@@ -155,6 +155,7 @@ class Broadcast(TypedDict):
     comparison: Comparison
     decided_by: DecidedBy
     resumes: bool
+    closed_by: Literal["owner", "silence"] | None
     warnings: list[str]
 
 

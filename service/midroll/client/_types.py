@@ -162,6 +162,7 @@ class Broadcast(Reply):
     comparison: dict[str, Any]
     decided_by: str | None = None
     resumes: bool = False
+    closed_by: str | None = None
     warnings: list[str] = []
 
 
