@@ -38,7 +38,7 @@ def test_defaults_follow_from_what_is_given(news, plan, ads, repeat):
 
 
 def test_serve_settings_change_the_defaults(start_api):
-    news = start_api(defaults=Defaults("paper-toy", ads_per_hour=3, cpm=4)).channel()
+    news = start_api(defaults=Defaults(policy="paper-toy", ads_per_hour=3, cpm=4)).channel()
     assert news.tick(0).items() >= {"policy": "paper-toy", "ads_remaining": 3}.items()
     assert news.plan(duration_seconds=7200).items() >= {"ads": 6, "cpm": 4}.items()
 

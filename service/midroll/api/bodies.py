@@ -1,31 +1,25 @@
 """The bodies that the API accepts."""
 
-from typing import Annotated, Any, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
 
 from midroll.api import examples, replies
 from midroll.api.examples import shown
+from midroll.api.setting_fields import body_fields
 from midroll.api.times import parse_time
 from midroll.common.errors import FieldError, InvalidError
+from midroll.common.settings import DECLARED, IN_PLANS, MAX_BREAK_SECONDS, MAX_DURATION_SECONDS
 from midroll.model.policy import MAX_ADS
-from midroll.schedule.settings import ClockName
 from midroll.schedule.state import MAX_BROADCAST_ID_BYTES
-from midroll.schedule.terms import (
-    MAX_BREAK_SECONDS,
-    MAX_DURATION_SECONDS,
-    EndName,
-    GivenTerms,
-)
+from midroll.schedule.terms import EndName, GivenTerms
 
 MAX_VIEWERS = 10**9
 MAX_BATCH_TICKS = 10_000
-MAX_PRICE = 10**9
 
 Time = Annotated[
     float | str, Field(description="RFC 3339 with a zone, or Unix seconds or milliseconds.")
 ]
-Span = Annotated[float, Field(ge=0, le=MAX_DURATION_SECONDS)]
 BreakSeconds = Annotated[float, Field(ge=0.1, le=MAX_BREAK_SECONDS)]
 
 
@@ -69,27 +63,17 @@ def _without(body: Any, read_only: set[str]) -> Any:
     return {name: value for name, value in body.items() if name not in read_only}
 
 
-class SettingsChange(Body):
+if TYPE_CHECKING:
+    _Settings = _PlanSettings = Body
+else:
+    _Settings = create_model("_Settings", __base__=Body, **body_fields(DECLARED))
+    _PlanSettings = create_model("_PlanSettings", __base__=Body, **body_fields(IN_PLANS))
+
+
+class SettingsChange(_Settings):
     """A field that is null goes back to its default."""
 
-    model_config = shown({"autopilot": True, "ads_per_hour": 2})
-
-    autopilot: bool | None = Field(None, description="Whether it decides when there is no plan.")
-    ads_per_hour: float | None = Field(None, ge=0.01, le=MAX_ADS, description="Of airtime.")
-    bank_hours: float | None = Field(
-        None, gt=0, le=8760, description="The bank holds at most this many hours' ads."
-    )
-    max_gap_seconds: float | None = Field(
-        None, ge=1, le=MAX_DURATION_SECONDS, description="An ad is due this long after the last."
-    )
-    only_at_opportunities: bool | None = None
-    policy: str | None = None
-    min_gap_seconds: Span | None = None
-    warmup_seconds: Span | None = None
-    break_seconds: BreakSeconds | None = None
-    lead_seconds: float | None = Field(None, ge=0, le=MAX_BREAK_SECONDS)
-    cpm: float | None = Field(None, ge=0, le=MAX_PRICE)
-    clock: ClockName | None = None
+    model_config = shown(examples.OWN_SETTINGS)
 
     @model_validator(mode="before")
     @classmethod
@@ -98,7 +82,7 @@ class SettingsChange(Body):
         return _without(body, replies.Settings.__annotations__.keys() - cls.model_fields.keys())
 
 
-class Plan(Body):
+class Plan(_PlanSettings):
     model_config = shown(examples.PLAN, {"ads": 3, "duration_seconds": 3600, "repeat": True})
 
     id: str | None = Field(None, description="A new id starts a new broadcast and budget.")
@@ -109,19 +93,14 @@ class Plan(Body):
     end: EndName | None = None
     end_spread: float | None = Field(None, ge=0, le=2)
     repeat: bool | None = None
-    min_gap_seconds: Span | None = None
-    warmup_seconds: Span | None = None
-    break_seconds: BreakSeconds | None = None
-    lead_seconds: float | None = Field(None, ge=0, le=MAX_BREAK_SECONDS)
-    cpm: float | None = Field(None, ge=0, le=MAX_PRICE)
-    clock: ClockName | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _drop_reply_fields(cls, body: Any) -> Any:
         """So that a broadcast can be read, edited and sent back."""
-        if isinstance(body, dict) and "autopilot" in body:
-            raise FieldError("this is a setting; send it to .../settings", field="autopilot")
+        for name in DECLARED if isinstance(body, dict) else ():
+            if name in body and name not in IN_PLANS:
+                raise FieldError("this is a setting; send it to .../settings", field=name)
         return _without(body, replies.Broadcast.__annotations__.keys() - cls.model_fields.keys())
 
     def broadcast_id(self) -> str | None:
@@ -138,7 +117,7 @@ class Plan(Body):
         given = self.model_dump(exclude_none=True, exclude={"id", "policy"})
         if self.starts_at is not None:
             given["starts_at"] = parse_time(self.starts_at, "starts_at")
-        return cast(GivenTerms, given)
+        return given
 
 
 class HoldRequest(Body):

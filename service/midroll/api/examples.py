@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import ConfigDict
 
 from midroll.common.cues import cue
+from midroll.common.settings import DECLARED, IN_PLANS
 
 Example = dict[str, Any]
 
@@ -70,17 +71,11 @@ PLAN: Example = {"id": "evening", "ads": 4, "duration_seconds": 14400, "end": "f
 BROADCAST: Example = PLAN | {
     "channel": "news",
     "status": "live",
-    "policy": "default",
     "policy_version": "9f2c41d0",
     "starts_at": "2026-03-01T19:00:00Z",
     "end_spread": 0.25,
     "repeat": False,
-    "min_gap_seconds": 900,
-    "warmup_seconds": 300,
-    "break_seconds": 60,
-    "lead_seconds": 0,
-    "cpm": 10,
-    "clock": "live",
+    **{name: setting.default for name, setting in IN_PLANS.items()},
     "ads_remaining": 3,
     "ads_run": 1,
     "round_ends_at": "2026-03-01T23:00:00Z",
@@ -92,21 +87,13 @@ BROADCAST: Example = PLAN | {
     "closed_by": None,
     "warnings": [],
 }
+OWN_SETTINGS: Example = {"autopilot": True, "group": "newsroom"}
 SETTINGS: Example = {
     "channel": "news",
-    "autopilot": True,
-    "ads_per_hour": 2,
-    "bank_hours": 24,
-    "max_gap_seconds": None,
-    "only_at_opportunities": False,
+    **{name: setting.default for name, setting in DECLARED.items()},
+    **OWN_SETTINGS,
     "policy": "autopilot",
-    "min_gap_seconds": 900,
-    "warmup_seconds": 300,
-    "break_seconds": 60,
-    "lead_seconds": 0,
-    "cpm": 10,
-    "clock": "live",
-    "own": ["autopilot", "ads_per_hour"],
+    "own": list(OWN_SETTINGS),
     "warnings": [],
 }
 RELAY_REPORT: Example = {
@@ -120,6 +107,8 @@ RELAY_REPORT: Example = {
 RELAY: Example = RELAY_REPORT | {"channel": "news", "reported_at": _AT, "silent": False}
 CHANNEL: Example = {
     "channel": "news",
+    "group": "newsroom",
+    "shadow": False,
     "status": "live",
     "viewers": 1234,
     "last_tick_at": _AT,

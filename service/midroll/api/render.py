@@ -13,6 +13,7 @@ from midroll.api import replies
 from midroll.api.problems import problem_of
 from midroll.api.times import format_time
 from midroll.common.cues import cue
+from midroll.common.settings import IN_PLANS
 from midroll.engine.channels import StoredChannel
 from midroll.engine.ticks.ticker import Decided
 from midroll.engine.upkeep.census import is_silent
@@ -26,7 +27,7 @@ from midroll.schedule.budgets.kinds import ads_remaining
 from midroll.schedule.budgets.rounds import round_end
 from midroll.schedule.effects import Break, Revision, Summary
 from midroll.schedule.policy_source import autopilot_of
-from midroll.schedule.settings import own_names
+from midroll.schedule.settings import Values, own_names
 from midroll.schedule.state import (
     SECOND,
     Phase,
@@ -169,11 +170,10 @@ def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.B
     timed = terms.starts_at is not None and (terms.end != "open" or terms.repeat) and not banked
     by_owner = in_phase(states, Phase.ENDED)[0]
     decided_by: replies.DecidedBy = "plan" if is_planned(states)[0] else "pace"
-    return {
+    own: replies.Broadcast = {
         "channel": channel.name,
         "id": broadcast_id(state),
         "status": status if is_open(state) else "ended",
-        "policy": named.name,
         "policy_version": named.policy.version,
         "ads": terms.ads,
         "starts_at": format_time(int(state["terms"]["starts_at"])),
@@ -181,12 +181,6 @@ def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.B
         "end": terms.end,
         "end_spread": terms.end_spread,
         "repeat": terms.repeat,
-        "min_gap_seconds": _plain(terms.min_gap_seconds),
-        "warmup_seconds": _plain(terms.warmup_seconds),
-        "break_seconds": _plain(terms.break_seconds),
-        "lead_seconds": _plain(terms.lead_seconds),
-        "cpm": terms.cpm,
-        "clock": terms.clock,
         "ads_remaining": int(ads_remaining(channel.states)[0]),
         "ads_run": int(state["rounds"]["ads_run"]),
         "round_ends_at": format_time(int(round_end(states)[0])) if timed else None,
@@ -199,6 +193,8 @@ def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.B
         "closed_by": None if is_open(state) else ("owner" if by_owner else "silence"),
         "warnings": [*warnings, *advice.about_plan(channel)],
     }
+    shared = {name: value for name, value in vars(terms).items() if name in IN_PLANS}
+    return cast(replies.Broadcast, {**own, **_plain_values(shared), "policy": named.name})
 
 
 def settings(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Settings:
@@ -207,8 +203,7 @@ def settings(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Se
     key = values["policy"]
     if values["autopilot"] and "policy" not in own:
         key = policies.autopilot_key(key)
-    plain = {name: _plain(v) if isinstance(v, float) else v for name, v in values.items()}
-    plain["policy"] = policies.loaded[key].name
+    plain = _plain_values(values) | {"policy": policies.loaded[key].name}
     said = [*warnings, *advice.about_settings(channel)]
     return cast(replies.Settings, {"channel": channel.name, **plain, "own": own, "warnings": said})
 
@@ -230,6 +225,8 @@ def overview(
     viewers = float(state["feed"]["last_viewers"])
     return {
         "channel": channel.name,
+        "group": state["group"].decode() or None,
+        "shadow": bool(state["terms"]["shadow"]),
         "status": last["status"] if last else "idle",
         "viewers": None if math.isnan(viewers) else _plain(viewers),
         "last_tick_at": format_time(int(state["feed"]["last_at"])),
@@ -296,6 +293,10 @@ def _policy(channel: StoredChannel) -> Named:
 
 def _plain(number: float) -> replies.Number:
     return int(number) if number.is_integer() else number
+
+
+def _plain_values(values: Values) -> dict[str, Any]:
+    return {name: _plain(v) if isinstance(v, float) else v for name, v in values.items()}
 
 
 def _money(amount: float) -> float:

@@ -1,6 +1,6 @@
 """The bodies that the API returns. Times are RFC 3339 in UTC."""
 
-from typing import Any, Literal, NotRequired
+from typing import TYPE_CHECKING, Any, Literal, NotRequired
 
 from pydantic import with_config
 from typing_extensions import TypedDict
@@ -8,6 +8,8 @@ from typing_extensions import TypedDict
 from midroll.api import examples
 from midroll.api.examples import page, shown
 from midroll.api.problems import Problem
+from midroll.api.setting_fields import reply_fields
+from midroll.common.settings import DECLARED, IN_PLANS
 from midroll.schedule.effects import Cause, Status
 from midroll.schedule.settings import ClockName
 from midroll.schedule.terms import EndName
@@ -128,12 +130,22 @@ class Comparison(TypedDict):
     too_early: bool
 
 
+if TYPE_CHECKING:
+
+    class _Settings(TypedDict): ...
+
+    class _PlanSettings(TypedDict): ...
+
+else:
+    _Settings = TypedDict("_Settings", reply_fields(DECLARED))
+    _PlanSettings = TypedDict("_PlanSettings", reply_fields(IN_PLANS))
+
+
 @with_config(shown(examples.BROADCAST))
-class Broadcast(TypedDict):
+class Broadcast(_PlanSettings):
     channel: str
     id: str
     status: BroadcastStatus
-    policy: str
     policy_version: str
     ads: int
     starts_at: str | None
@@ -141,12 +153,6 @@ class Broadcast(TypedDict):
     end: EndName
     end_spread: float
     repeat: bool
-    min_gap_seconds: Number
-    warmup_seconds: Number
-    break_seconds: Number
-    lead_seconds: Number
-    cpm: float
-    clock: ClockName
     ads_remaining: int
     ads_run: int
     round_ends_at: str | None
@@ -160,22 +166,10 @@ class Broadcast(TypedDict):
 
 
 @with_config(shown(examples.SETTINGS))
-class Settings(TypedDict):
+class Settings(_Settings):
     """Those in force. `own` names the ones that were set for this channel."""
 
     channel: str
-    autopilot: bool
-    ads_per_hour: Number
-    bank_hours: Number
-    max_gap_seconds: Number | None
-    only_at_opportunities: bool
-    policy: str
-    min_gap_seconds: Number
-    warmup_seconds: Number
-    break_seconds: Number
-    lead_seconds: Number
-    cpm: Number
-    clock: ClockName
     own: list[str]
     warnings: list[str]
 
@@ -209,6 +203,8 @@ class Channel(TypedDict):
     """Revenue is from all of the channel's live breaks. `broadcast` is its current or last one."""
 
     channel: str
+    group: str | None
+    shadow: bool
     status: BroadcastStatus | Literal["idle"]
     viewers: Number | None
     last_tick_at: str | None

@@ -30,7 +30,7 @@ def settings_of(
     max_gap_seconds: float | None,
 ) -> "Settings":
     """Refuses what the service would, so that the commands printed for it work."""
-    from midroll.schedule.terms import MAX_DURATION_SECONDS
+    from midroll.common.settings import MAX_DURATION_SECONDS
     from midroll.training.autopilot.backtest import Settings
 
     for flag, seconds in (("min-gap", min_gap_seconds), ("warmup", warmup_seconds)):

@@ -11,12 +11,12 @@ from typing import Annotated, Any
 
 import typer
 
+from midroll.cli.setting_flags import setting_flags
 from midroll.common.errors import InvalidError
 from midroll.common.files import default_data_dir
 from midroll.common.listening import USUAL_PORT, listen, local_url
 
 _ACCESS, _DEFAULTS, _REDIS = "Access", "Defaults for channels", "Durability and retention"
-_MONTH = 31 * 86400
 
 
 def _flag(name: str, meaning: str, panel: str | None = None, **checks: Any) -> Any:
@@ -31,6 +31,7 @@ def _flag(name: str, meaning: str, panel: str | None = None, **checks: Any) -> A
     )
 
 
+@setting_flags("serve", panel=_DEFAULTS, variables=True)
 def command(
     host: Annotated[str, _flag("host", "Address to listen on.")] = "127.0.0.1",
     port: Annotated[
@@ -73,29 +74,8 @@ def command(
     allowed_hosts: Annotated[
         str, _flag("allowed-hosts", "With no keys, host names to answer to, with commas.", _ACCESS)
     ] = "",
-    autopilot: Annotated[
-        bool,
-        _flag("autopilot", "Save each channel's ads for its largest audiences.", _DEFAULTS),
-    ] = False,
-    default_policy: Annotated[
-        str, _flag("default-policy", "A policy's name.", _DEFAULTS)
-    ] = "default",
-    ads_per_hour: Annotated[
-        float, _flag("ads-per-hour", "The pace.", _DEFAULTS, min=0.01, max=1000)
-    ] = 1,
-    min_gap_seconds: Annotated[
-        float, _flag("min-gap-seconds", "From start to start.", _DEFAULTS, min=0, max=_MONTH)
-    ] = 900,
-    warmup_seconds: Annotated[
-        float, _flag("warmup-seconds", "No ads this early.", _DEFAULTS, min=0, max=_MONTH)
-    ] = 300,
-    break_seconds: Annotated[
-        float, _flag("break-seconds", "A break's length.", _DEFAULTS, min=0.1, max=3600)
-    ] = 60,
-    lead_seconds: Annotated[
-        float, _flag("lead-seconds", "Notice before a break.", _DEFAULTS, min=0, max=3600)
-    ] = 0,
-    cpm: Annotated[float, _flag("cpm", "Price of 1,000 viewers.", _DEFAULTS, min=0, max=1e9)] = 10,
+    *,
+    settings: dict[str, Any],
     fsync: Annotated[
         bool, _flag("fsync", "Make the embedded Redis sync every commit to disk.", _REDIS)
     ] = False,
@@ -143,7 +123,7 @@ def command(
         if demo and not (redis_url or data_dir):
             folder = tempfile.TemporaryDirectory(prefix="midroll-demo-")
             data_dir = Path(stack.enter_context(folder))
-            autopilot = True  # only here: a store that lasts may hold real channels
+            settings["autopilot"] = True  # only here: a store that lasts may hold real channels
         if not redis_url:
             redis_url = stack.enter_context(
                 embedded_redis(data_dir or default_data_dir(), fsync=fsync)
@@ -153,16 +133,7 @@ def command(
         options = Options(
             redis_url=redis_url,
             policies=policies,
-            defaults=Defaults(
-                policy=default_policy,
-                ads_per_hour=ads_per_hour,
-                min_gap_seconds=min_gap_seconds,
-                warmup_seconds=warmup_seconds,
-                break_seconds=break_seconds,
-                lead_seconds=lead_seconds,
-                cpm=cpm,
-                autopilot=autopilot,
-            ),
+            defaults=Defaults(**settings),
             retention=Retention(idle_days, history_days, breaks_kept, events_kept),
             read_keys=keys[0],
             ingest_keys=keys[1],

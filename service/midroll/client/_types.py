@@ -54,6 +54,12 @@ class SettingsChange(TypedDict, total=False):
     lead_seconds: float | None
     cpm: float | None
     clock: Literal["live", "replay"] | None
+    group: str | None
+    shadow: bool | None
+    max_ads: int | None
+    window_seconds: float | None
+    holdout: float | None
+    measure: float | None
 
 
 class Reply(BaseModel):
@@ -130,6 +136,12 @@ class Settings(Reply):
     lead_seconds: float
     cpm: float
     clock: str
+    group: str | None = None
+    shadow: bool = False
+    max_ads: int | None = None
+    window_seconds: float = 10800
+    holdout: float | None = None
+    measure: float = 0
     own: list[str]
     warnings: list[str]
 

@@ -2,6 +2,7 @@
 
 from math import inf, isclose
 
+from midroll.common.settings import DECLARED
 from midroll.schedule import blockers, feed, lifecycle, planning, settings
 from midroll.schedule.budgets import rounds
 from midroll.schedule.channel import Channel
@@ -137,7 +138,7 @@ def about_settings(channel: Channel) -> list[str]:
     values, given = channel.settings, int(channel.state["settings"]["given"])
     warnings = about_pace(values, _tick_delay(channel))
     if not values["autopilot"]:
-        if idle := settings.own_names(given & (Given.BANK_HOURS | Given.MAX_GAP_SECONDS)):
+        if idle := [name for name in settings.own_names(given) if DECLARED[name].autopilot_only]:
             warnings.append(f"Only autopilot uses {' and '.join(idle)}, and it is off.")
     elif values["ads_per_hour"] * values["bank_hours"] < 2:
         warnings.append(
@@ -158,7 +159,7 @@ def about_settings(channel: Channel) -> list[str]:
         warnings.append(f"The current plan sets {', '.join(overridden)} itself, and wins.")
     plan = Terms.of(channel.state)
     other_pace = not isclose(plan.ads * 3600 / plan.duration_seconds, values["ads_per_hour"])
-    if given & Given.ADS_PER_HOUR and other_pace and not values["autopilot"]:
+    if given & Given.of(["ads_per_hour"]) and other_pace and not values["autopilot"]:
         warnings.append("The current plan has its own budget, so ads_per_hour waits for its end.")
     if values["autopilot"] and not _never_ends(channel):
         warnings.append("A plan is in force. Autopilot takes over when it ends.")

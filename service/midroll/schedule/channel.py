@@ -70,8 +70,7 @@ class Channel:
 
     @property
     def settings(self) -> dict[str, Any]:
-        defaults, key = self.policies.defaults, self.policies.default_key()
-        return settings.read(settings.in_force(self.states, defaults, key)[0])
+        return settings.read(self.states, self.policies.defaults, self.policies.default_key())
 
     def require_broadcast(self) -> None:
         if is_open(self.state):
@@ -98,7 +97,7 @@ class Channel:
     def plan(self, name: str | None, key: int | None, given: GivenTerms) -> None:
         """Replace the plan of the broadcast called `name`, or of the current one."""
         base = self.settings
-        fields = Given.of(given) | (Given.POLICY.value if key else 0)
+        fields = Given.of(given) | (Given.POLICY if key else 0)
         plan = planning.Request(
             Terms.complete(given, base), key or self.policies.latest_key(base["policy"]), fields
         )
@@ -115,9 +114,9 @@ class Channel:
                 self.configure({**given, **({"policy": key} if key else {})})
             return
         terms, own = Terms.of(self.state), self.state["terms"]
-        fields = int(own["given"]) | Given.of(given) | (Given.POLICY.value if key else 0)
+        fields = int(own["given"]) | Given.of(given) | (Given.POLICY if key else 0)
         if is_new and "starts_at" not in given:
-            terms, fields = replace(terms, starts_at=None), fields & ~Given.STARTS_AT.value
+            terms, fields = replace(terms, starts_at=None), fields & ~Given.STARTS_AT
         key = key or self.policies.latest_key(int(own["policy_key"]))
         self._apply(name, planning.Request(replace(terms, **given), key, fields), is_new=is_new)
 

@@ -120,5 +120,5 @@ def _undo(cohort: Cohort, since: Ints, by: Ints) -> None:
 
 
 def _start_is_given(states: States) -> Mask:
-    result: Mask = states["terms"]["given"] & Given.STARTS_AT.value != 0
+    result: Mask = states["terms"]["given"] & Given.STARTS_AT != 0
     return result

@@ -2,100 +2,45 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass
-from enum import IntFlag
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any
 from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
 
 from midroll.common.errors import InvalidError
-from midroll.schedule.state import SECOND, SETTINGS, State, States, microseconds
+from midroll.common.settings import DECLARED, ClockName, Setting, Settings
+from midroll.schedule.state import IN_TERMS, LABELS, SECOND, SETTINGS, State, States, microseconds
 
-ClockName = Literal["live", "replay"]
+__all__ = ["ClockName", "Defaults", "Given", "Values"]
+
 Values = Mapping[str, Any]
 """By the API's names, except that `policy` is a policy key."""
+NAMES = frozenset(DECLARED)
 
 
-class Given(IntFlag):
-    """Which fields the owner has set, in the settings or in a plan. The numbers are stored."""
+class Given:
+    """Marks of the fields that the owner has set, in the settings or in a plan. They are stored."""
 
-    POLICY = 1
-    MIN_GAP_SECONDS = 2
-    WARMUP_SECONDS = 4
-    BREAK_SECONDS = 8
-    LEAD_SECONDS = 16
-    CPM = 32
-    CLOCK = 64
-    AUTOPILOT = 128
-    ADS_PER_HOUR = 256
-    BANK_HOURS = 512
-    MAX_GAP_SECONDS = 1024
-    ONLY_AT_OPPORTUNITIES = 2048
-    STARTS_AT = 4096
-    DURATION_SECONDS = 8192
+    POLICY = 1 << DECLARED["policy"].bit
+    STARTS_AT = 1 << 12
+    DURATION_SECONDS = 1 << 13
+    ALL = 2**32 - 1
 
-    @classmethod
-    def of(cls, names: Iterable[str]) -> int:
-        return sum(cls.__members__.get(name.upper(), 0) for name in set(names))
+    @staticmethod
+    def of(names: Iterable[str]) -> int:
+        return sum(_MARKS.get(name, 0) for name in set(names))
 
 
-class _Field(NamedTuple):
-    name: str
-    stored_as: str
-
-    @property
-    def bit(self) -> int:
-        return Given[self.name.upper()].value
-
-    def store(self, value: Any) -> Any:
-        if self.name == "clock":
-            return value == "replay"
-        return microseconds(value or 0) if self.name.endswith("_seconds") else value
-
-    def load(self, stored: np.generic) -> Any:
-        value: Any = stored.item()
-        if self.name == "clock":
-            return "replay" if value else "live"
-        if self.name == "max_gap_seconds" and not value:
-            return None
-        return value / SECOND if self.name.endswith("_seconds") else value
-
-
-FIELDS = (
-    _Field("autopilot", "autopilot"),
-    _Field("ads_per_hour", "ads_per_hour"),
-    _Field("bank_hours", "bank_hours"),
-    _Field("max_gap_seconds", "max_gap"),
-    _Field("only_at_opportunities", "only_at_opportunities"),
-    _Field("policy", "policy_key"),
-    _Field("min_gap_seconds", "min_gap"),
-    _Field("warmup_seconds", "warmup"),
-    _Field("break_seconds", "break_length"),
-    _Field("lead_seconds", "lead"),
-    _Field("cpm", "cpm"),
-    _Field("clock", "replay"),
-)
-NAMES = frozenset(field.name for field in FIELDS)
+_MARKS = {name: 1 << setting.bit for name, setting in DECLARED.items()}
+_MARKS |= {"starts_at": Given.STARTS_AT, "duration_seconds": Given.DURATION_SECONDS}
+assert len(set(_MARKS.values())) == len(_MARKS), "two settings share a bit"
 
 
 @dataclass(frozen=True)
-class Defaults:
+class Defaults(Settings):
     """What a channel gets where its owner is silent: `serve`'s flags, and the rest."""
-
-    policy: str = "default"
-    ads_per_hour: float = 1
-    min_gap_seconds: float = 900
-    warmup_seconds: float = 300
-    break_seconds: float = 60
-    lead_seconds: float = 0
-    cpm: float = 10
-    autopilot: bool = False
-    bank_hours: float = 24
-    max_gap_seconds: float | None = None
-    only_at_opportunities: bool = False
-    clock: ClockName = "live"
 
     @cached_property
     def stamp(self) -> int:
@@ -103,35 +48,62 @@ class Defaults:
         return crc32(repr([float(v) if type(v) is int else v for v in astuple(self)]).encode())
 
 
+def store(setting: Setting, value: Any) -> Any:
+    """A value as it lies in the state."""
+    if setting.kind == "name":
+        return (value or "").encode()
+    if value is None:
+        return setting.off
+    if setting.choices:
+        return setting.choices.index(value)
+    return microseconds(value) if setting.kind == "seconds" else value
+
+
+def load(setting: Setting, section: np.void) -> Any:
+    value: Any = section[setting.stored[0]].item()
+    if setting.default is None and value == store(setting, None):
+        return None
+    if setting.kind == "name":
+        return value.decode()
+    if setting.choices:
+        return setting.choices[value]
+    return value / SECOND if setting.kind == "seconds" else value
+
+
 def in_force(states: States, defaults: Defaults, default_key: int) -> NDArray[np.void]:
     """Each channel's settings, with the defaults where it has none of its own."""
     own, result = states["settings"], np.zeros(len(states), SETTINGS)
     result["given"] = given = own["given"]
-    for field in FIELDS:
-        default = default_key if field.name == "policy" else getattr(defaults, field.name)
-        column = result[field.stored_as]
-        column[:] = field.store(default)
-        np.copyto(column, own[field.stored_as], where=given & field.bit != 0)
+    anyones = int(np.bitwise_or.reduce(given))
+    for setting in IN_TERMS:
+        default = default_key if setting.kind == "policy" else getattr(defaults, setting.name)
+        field, mark = setting.stored[0], 1 << setting.bit
+        result[field] = store(setting, default)
+        if anyones & mark:
+            np.copyto(result[field], own[field], where=given & mark != 0)
     return result
 
 
-def read(settings: np.void) -> dict[str, Any]:
-    """One row of `in_force`, as `Values`."""
-    return {field.name: field.load(settings[field.stored_as]) for field in FIELDS}
+def read(channel: States, defaults: Defaults, default_key: int) -> dict[str, Any]:
+    """One channel's settings in force, as `Values`."""
+    section = in_force(channel, defaults, default_key)[0]
+    return {name: load(s, channel[0] if s in LABELS else section) for name, s in DECLARED.items()}
 
 
 def own_names(given: int) -> list[str]:
-    return [field.name for field in FIELDS if given & field.bit]
+    return [name for name in DECLARED if given & _MARKS[name]]
 
 
 def write(state: State, values: Values) -> None:
     """Set some settings. None puts one back to its default."""
     own, given = state["settings"], int(state["settings"]["given"])
-    for field in FIELDS:
-        if field.name in values:
-            value = values[field.name]
-            own[field.stored_as] = 0 if value is None else field.store(value)
-            given = given & ~field.bit if value is None else given | field.bit
+    for name in values.keys() & NAMES:
+        setting, value = DECLARED[name], values[name]
+        if setting in LABELS:
+            state[setting.stored[0]] = store(setting, value)
+        else:
+            own[setting.stored[0]] = 0 if value is None else store(setting, value)
+        given = given & ~_MARKS[name] if value is None else given | _MARKS[name]
     own["given"] = given
 
 
@@ -139,7 +111,7 @@ def forget_policy(states: States, key: int) -> None:
     """Put the channels that chose a lost policy back on the default."""
     own = states["settings"]
     lost = own["policy_key"] == key
-    own["given"][lost] &= 0xFFFF ^ Given.POLICY.value
+    own["given"][lost] &= Given.ALL ^ Given.POLICY
     own["policy_key"][lost] = 0
 
 
@@ -150,12 +122,18 @@ def least_gap(values: Values) -> float:
 
 def check(values: Values) -> None:
     """Refuse complete settings that contradict each other."""
+    pace, most, window = values["ads_per_hour"], values["max_ads"], values["window_seconds"]
+    if most is not None and most < (earned := pace * window / 3600) - 1e-6:
+        raise InvalidError(
+            f"max_ads: at {pace:g} an hour, {earned:g} ads are earned in {window:g} seconds, so "
+            f"{most} is too few; raise max_ads, or lower ads_per_hour or window_seconds",
+            field="max_ads",
+        )
     if (longest := values["max_gap_seconds"]) is None:
         return
-    paced = 3600 / values["ads_per_hour"]
-    if longest < paced - 1e-6:
+    if longest < (paced := 3600 / pace) - 1e-6:
         raise InvalidError(
-            f"max_gap_seconds: at {values['ads_per_hour']:g} an hour, an ad is earned every "
+            f"max_gap_seconds: at {pace:g} an hour, an ad is earned every "
             f"{paced:g} seconds, so one cannot be due every {longest:g}; give at least "
             f"{paced:g}, or raise ads_per_hour",
             field="max_gap_seconds",

@@ -4,8 +4,9 @@ The row is made of sections. Any module may read a section, but only its owner w
 Times and lengths are whole microseconds, so that comparing them is exact. Fields with `wall` in
 their name are on the server's clock; every other time is on the channel's own (`channel_time`).
 
-Rows are stored in Redis as they lie here. Changing them needs a new `FORMAT_VERSION` and a
-migration in `store.states.migrations`.
+Rows are stored in Redis as they lie here, less their empty parts. A released layout is frozen in
+`store/states/formats/`, so changing one needs a new `FORMAT_VERSION`. Stored states then move to it
+by field name, and a new field starts as it is in `new_states`.
 """
 
 from enum import IntEnum
@@ -15,12 +16,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from midroll.common.settings import DECLARED
 from midroll.model.arrays import Ints, Mask, distinct
 from midroll.model.autopilot import PROFILE
 from midroll.model.document import MAX_STATES
 from midroll.model.evidence import MEMORY
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
 NEVER = -(2**60)
@@ -82,30 +84,26 @@ class Reason(IntEnum):
 
 
 def _section(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
-    """Aligned, with its padding as fields: numpy leaves stray bytes in any other when it copies."""
+    """In whole words, with its padding as fields: numpy leaves stray bytes in any other kind."""
     aligned, padded = np.dtype(list(fields), align=True), list[tuple[Any, ...]]()
     assert aligned.fields is not None
     starts = [aligned.fields[field[0]][1] for field in fields]
-    for field, start, end in zip(fields, starts, [*starts[1:], aligned.itemsize], strict=True):
+    ends = [*starts[1:], aligned.itemsize + -aligned.itemsize % 8]
+    for field, start, end in zip(fields, starts, ends, strict=True):
         spare = end - start - aligned[field[0]].itemsize
         padded += [field, (f"after_{field[0]}", "u1", (spare,))] if spare else [field]
     return np.dtype(padded, align=True)
 
 
-_SHARED_TERMS = (  # set by a plan, else by the settings, else by `serve`'s flags
-    ("policy_key", "<u8"),
-    ("min_gap", "<i8"),
-    ("warmup", "<i8"),
-    ("cpm", "<f8"),
-    ("ads_per_hour", "<f8"),
-    ("bank_hours", "<f8"),
-    ("max_gap", "<i8"),  # 0 for none
-    ("break_length", "<u4"),
-    ("lead", "<u4"),
-    ("given", "<u2"),  # the fields that the owner set here, as `settings.Given`
-    ("replay", "?"),
-    ("autopilot", "?"),
-    ("only_at_opportunities", "?"),
+LABELS = tuple(setting for setting in DECLARED.values() if setting.kind == "name")
+"""Settings that are long, and that no rule reads. Each is a field at the end of the row."""
+IN_TERMS = tuple(setting for setting in DECLARED.values() if setting not in LABELS)
+_SHARED_TERMS = sorted(  # set by a plan, else by the settings, else by `serve`'s flags
+    [
+        *(setting.stored for setting in IN_TERMS),
+        ("given", "<u4"),  # the fields that the owner set here, as `settings.Given`
+    ],
+    key=lambda field: -np.dtype(field[1]).itemsize,
 )
 # Owner: `settings`. What the owner chose for all broadcasts.
 SETTINGS = _section(*_SHARED_TERMS)
@@ -246,7 +244,7 @@ STEP_BACK = _section(
 STATE = _section(
     ("format", "<u2"),
     ("belief_size", "u1"),
-    ("extended", "?"),  # for `store.states.codec`: whether `settings` to `profile` are stored
+    ("parts", "u1"),  # for `store.states`: which of the optional parts are stored
     ("revision", "<u4"),  # for `store.states.state_store`: a commit compares it
     ("terms", TERMS),
     ("broadcast", BROADCAST),
@@ -268,7 +266,10 @@ STATE = _section(
     _BROADCAST_ID,
     ("expired_plan", EXPIRED_PLAN),
     ("step_back", STEP_BACK),
+    *(setting.stored for setting in LABELS),
 )
+OPTIONAL_PARTS = ("settings", "bank", "broadcast_id", "expired_plan", LABELS[0].stored[0])
+"""Each begins a run of sections that is stored only if it is not all zero. There may be 8."""
 
 States = NDArray[np.void]
 State = np.void
@@ -278,6 +279,8 @@ _OPAQUE = np.dtype((np.void, STATE.itemsize))
 _NEW = np.zeros(1, STATE)
 _NEW["format"] = FORMAT_VERSION
 _NEW["feed"]["last_viewers"] = _NEW["feed"]["known_viewers"] = _NEW["answer"]["margin"] = np.nan
+for _setting in IN_TERMS:
+    _NEW["terms"][_setting.stored[0]] = _setting.off
 for _owner, _times in {
     "terms": ["starts_at"],
     "hold": ["until"],

@@ -1,13 +1,14 @@
 """A broadcast's terms: its budget, timing and price. A plan gives them, or else the settings do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from midroll.common.errors import InvalidError
+from midroll.common.settings import IN_PLANS
 from midroll.model.arrays import Ints, Mask, distinct
 from midroll.model.policy import MAX_ADS, Policy
 from midroll.schedule import settings
@@ -15,6 +16,7 @@ from midroll.schedule.policy_source import PolicySource
 from midroll.schedule.settings import ClockName, Defaults, Given, Values
 from midroll.schedule.state import (
     HOUR,
+    IN_TERMS,
     NEVER,
     SECOND,
     BudgetKind,
@@ -26,28 +28,14 @@ from midroll.schedule.state import (
     microseconds,
 )
 
-MAX_DURATION_SECONDS = 31 * 86400
-MAX_BREAK_SECONDS = 3600
-
 EndName = Literal["firm", "estimated", "open"]
 _END_NAMES: tuple[EndName, ...] = ("firm", "estimated", "open")
-_FROM_SETTINGS = ("min_gap_seconds", "warmup_seconds", "break_seconds", "lead_seconds", "cpm")
-EVERY_PLAN_FIELD = Given.of([*_FROM_SETTINGS, "clock", "policy", "duration_seconds"])
+_FROM_SETTINGS = {name: setting for name, setting in IN_PLANS.items() if setting.kind != "policy"}
+EVERY_PLAN_FIELD = Given.of([*IN_PLANS, "duration_seconds"])
 
 
-class GivenTerms(TypedDict, total=False):
-    ads: int
-    starts_at: int | None
-    duration_seconds: float
-    end: EndName
-    end_spread: float
-    repeat: bool
-    min_gap_seconds: float
-    warmup_seconds: float
-    break_seconds: float
-    lead_seconds: float
-    cpm: float
-    clock: ClockName
+GivenTerms = Mapping[str, Any]
+"""Some of the fields of `Terms`."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +57,7 @@ class Terms:
     @classmethod
     def complete(cls, given: GivenTerms, base: Values) -> "Terms":
         """A plan, with `base` (settings or defaults) for what it leaves out."""
-        terms: dict[str, Any] = {name: base[name] for name in (*_FROM_SETTINGS, "clock")}
+        terms: dict[str, Any] = {name: base[name] for name in _FROM_SETTINGS}
         terms["repeat"] = "duration_seconds" not in given and given.get("end") != "open"
         hours = given.get("duration_seconds", cls.duration_seconds) / 3600
         terms["ads"] = min(max(1, round(base["ads_per_hour"] * hours)), MAX_ADS)
@@ -88,12 +76,7 @@ class Terms:
             end=_END_NAMES[terms["end"]],
             end_spread=float(terms["end_spread"]),
             repeat=bool(terms["repeat"]),
-            min_gap_seconds=int(terms["min_gap"]) / SECOND,
-            warmup_seconds=int(terms["warmup"]) / SECOND,
-            break_seconds=int(terms["break_length"]) / SECOND,
-            lead_seconds=int(terms["lead"]) / SECOND,
-            cpm=float(terms["cpm"]),
-            clock="replay" if terms["replay"] else "live",
+            **{name: settings.load(setting, terms) for name, setting in _FROM_SETTINGS.items()},
         )
 
     @property
@@ -141,9 +124,8 @@ def write_plan(states: States, plan: Terms, key: int, given: int) -> None:
     terms["end"], terms["end_spread"] = End[plan.end.upper()], plan.end_spread
     terms["budget_kind"] = BudgetKind.OPEN if plan.end == "open" else BudgetKind.TIMED
     terms["repeat"] = plan.repeat
-    for field in settings.FIELDS:
-        if field.name in vars(plan):
-            terms[field.stored_as] = field.store(getattr(plan, field.name))
+    for name, setting in _FROM_SETTINGS.items():
+        terms[setting.stored[0]] = settings.store(setting, getattr(plan, name))
 
 
 def drop_plan(states: States) -> None:
@@ -154,7 +136,7 @@ def drop_plan(states: States) -> None:
 def start_afresh(states: States) -> None:
     """Let the next known count set the start."""
     states["terms"]["starts_at"] = NEVER
-    states["terms"]["given"] &= 0xFFFF ^ Given.STARTS_AT.value
+    states["terms"]["given"] &= Given.ALL ^ Given.STARTS_AT
 
 
 def start(states: States, at: Ints) -> None:
@@ -179,8 +161,9 @@ def follow_settings(states: States, policies: PolicySource, *, in_plans: int = 0
     source["policy_key"] = np.where(_latest(used, policies) == wanted, used, wanted)
     planned = is_planned(states)
     kept = np.where(planned, terms["given"] | (EVERY_PLAN_FIELD & ~in_plans), 0)
-    for field in settings.FIELDS:
-        np.copyto(terms[field.stored_as], source[field.stored_as], where=kept & field.bit == 0)
+    for setting in IN_TERMS:
+        field = setting.stored[0]
+        np.copyto(terms[field], source[field], where=kept & (1 << setting.bit) == 0)
     terms["flags_stamp"] = defaults.stamp
     _pace_rounds(terms, ~planned)
     banked = ~planned & terms["autopilot"]
@@ -211,9 +194,8 @@ def guess_source(states: States, policies: PolicySource) -> None:
         & (terms["end_spread"] == Terms.end_spread)
         & (terms["ads"] == max(1, round(defaults.ads_per_hour)))
     )
-    for field in settings.FIELDS:
-        if field.name in _FROM_SETTINGS:
-            unplanned &= terms[field.stored_as] == field.store(getattr(defaults, field.name))
+    for name, setting in _FROM_SETTINGS.items():
+        unplanned &= terms[setting.stored[0]] == settings.store(setting, getattr(defaults, name))
     terms["source"] = np.where(unplanned, Source.SETTINGS.value, Source.PLAN.value)
     terms["given"] = np.where(unplanned, 0, EVERY_PLAN_FIELD)
 
@@ -226,7 +208,7 @@ def least_gap(terms: NDArray[np.void]) -> Ints:
 def has_no_end(states: States) -> Mask:
     """Open plans that give no duration: nothing says how long they last."""
     terms = states["terms"]
-    unsaid = terms["given"] & Given.DURATION_SECONDS.value == 0
+    unsaid = terms["given"] & Given.DURATION_SECONDS == 0
     result: Mask = (terms["end"] == End.OPEN.value) & ~terms["repeat"] & unsaid
     return result
 

@@ -21,10 +21,11 @@ from midroll.client import (
 )
 from midroll.common.errors import InvalidError
 from midroll.common.names import MAX_NAME_LENGTH
+from midroll.common.settings import MAX_DURATION_SECONDS
 from midroll.history import Recording
 from midroll.model.arrays import Ints
 from midroll.model.policy import MAX_ADS
-from midroll.schedule.terms import MAX_DURATION_SECONDS, Terms
+from midroll.schedule.terms import Terms
 from midroll.training.timelines import Timeline
 
 BATCH_TICKS = 1000

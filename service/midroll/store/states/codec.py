@@ -1,11 +1,10 @@
 """States and history as bytes.
 
-A stored state is its row of `STATE`, less what is empty: the fields for settings and autopilot on a
-channel that has neither, the unused part of the belief, and trailing zero bytes. Its first 8 bytes
-hold the format version and a revision, and are what a commit compares.
+A stored state is its row of `STATE`, as `layouts` packs it. Its first 8 bytes hold the format
+version and a revision, and are what a commit compares.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,12 +14,11 @@ from midroll.common.errors import ConflictError
 from midroll.model.arrays import Ints, Mask, distinct
 from midroll.schedule.effects import Chunk
 from midroll.schedule.state import FORMAT_VERSION, STATE, States, new_states, put_rows
-from midroll.store.states.migrations import from_format_1
+from midroll.store.states.layouts import Layout, live
+from midroll.store.states.migrations import migrate
 
-assert STATE.fields is not None
-_EXTENSION, _BELIEF, _TAIL = (STATE.fields[n][1] for n in ("settings", "belief", "broadcast_id"))
-_NEW = new_states(1).tobytes()[:_EXTENSION]
-_PADDED = np.dtype(f"S{STATE.itemsize}")
+_LAYOUT = Layout(live(), STATE)
+_NEW = _LAYOUT.pack(new_states(1))[0]
 
 
 class Decoded(NamedTuple):
@@ -45,61 +43,23 @@ def newer_format(channel: str) -> ConflictError:
 
 
 def decode(stored: Sequence[bytes | None]) -> Decoded:
-    # Each is padded to a whole row. Most then lie as they should, and the others are moved.
-    every = all(stored)
-    blobs = cast(Sequence[bytes], stored) if every else [blob or _NEW for blob in stored]
-    raw = np.fromiter(blobs, _PADDED, len(blobs)).view(np.uint8).reshape(-1, STATE.itemsize)
-    heads = raw.view(np.int64)[:, 0].copy()
-    if not every:
-        heads *= np.fromiter(map(bool, stored), bool, len(stored))
+    blobs = cast(Sequence[bytes], stored) if all(stored) else [blob or b"" for blob in stored]
+    heads = np.fromiter(blobs, "S8", len(blobs)).view(np.int64)
     formats = heads & 0xFFFF
-    other = (heads != 0) & (formats != FORMAT_VERSION)
-    states = np.ndarray(len(raw), STATE, raw)
-    if other.any():
-        put_rows(states, np.flatnonzero(other), new_states(1))
-    width = max(map(len, blobs), default=0)
-    for rows, start, end in _layouts(states):
-        tail = _EXTENSION + end - start
-        if start == _EXTENSION and width <= tail:
-            continue
-        packed = raw[rows, _EXTENSION : max(width, tail)].copy()
-        raw[rows, _EXTENSION : max(width, tail)] = 0
-        raw[rows, start:end] = packed[:, : end - start]
-        rest = packed[:, end - start : end - start + STATE.itemsize - _TAIL]
-        raw[rows, _TAIL : _TAIL + rest.shape[1]] = rest
-    if len(old := np.flatnonzero(formats == 1)):
-        put_rows(states, old, from_format_1([blobs[row] for row in old.tolist()]))
-    return Decoded(states, heads, other & (formats != 1))
+    if (current := formats == FORMAT_VERSION).all():
+        return Decoded(_LAYOUT.unpack(blobs), heads, ~current)
+    chosen = zip(blobs, current.tolist(), strict=True)
+    states = _LAYOUT.unpack([blob if readable else _NEW for blob, readable in chosen])
+    earlier = (formats > 0) & (formats < FORMAT_VERSION)
+    for version in distinct(formats[earlier]):
+        rows = np.flatnonzero(formats == version)
+        put_rows(states, rows, migrate([blobs[row] for row in rows.tolist()], version))
+    return Decoded(states, heads, (heads != 0) & ~current & ~earlier)
 
 
 def encode(states: States) -> NDArray[np.bytes_]:
     """`tolist` gives the bytes to store."""
-    states["extended"] = (states["settings"]["given"] != 0) | states["bank"]["opened"]
-    raw = np.ndarray((len(states), STATE.itemsize), np.uint8, states)
-    has_tail = raw[:, _TAIL].any() or states["expired_plan"]["broadcast"]["number"].any()
-    has_tail = has_tail or states["step_back"]["from_wall_seconds"].any()
-    rest = (STATE.itemsize - _TAIL) * bool(has_tail)
-    layouts = list(_layouts(states))
-    width = _EXTENSION + max(end - start for _, start, end in layouts) + rest
-    packed = raw[:, :width]
-    if rest or len(layouts) > 1 or layouts[0][1] != _EXTENSION:
-        # Rows that are all alike leave no byte unwritten.
-        packed = (np.empty if len(layouts) == 1 else np.zeros)((len(states), width), np.uint8)
-        packed[:, :_EXTENSION] = raw[:, :_EXTENSION]
-        for rows, start, end in layouts:
-            tail = _EXTENSION + end - start
-            packed[rows, _EXTENSION:tail] = raw[rows, start:end]
-            packed[rows, tail : tail + rest] = raw[rows, _TAIL : _TAIL + rest]
-    return packed.view(f"S{width}")[:, 0]
-
-
-def _layouts(states: States) -> Iterator[tuple[Mask | slice, int, int]]:
-    """Rows that are stored alike, and the bytes of theirs between the fixed head and the tail."""
-    codes = 2 * states["belief_size"] + states["extended"]
-    found = distinct(codes)
-    for code in found:
-        rows = slice(None) if len(found) == 1 else codes == code
-        yield rows, _EXTENSION if code & 1 else _BELIEF, _BELIEF + 8 * (code >> 1)
+    return _LAYOUT.pack(states)
 
 
 def encode_chunk(chunk: Chunk) -> bytes:
