@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def unpivot(table: Table, options: ReadOptions, report: Report) -> Table | None:
     kept = [i for i, name in enumerate(header) if i not in times and names.role(name) != "viewers"]
     rows = len(body.lines) * len(times)
     check_size(rows, rows * (len(kept) + 2))
-    cells = np.column_stack(
+    cells: Any = np.column_stack(
         [
             body.cells[:, kept].repeat(len(times), axis=0),
             np.tile(np.array(list(times.values()), body.cells.dtype), len(body.lines)),
@@ -51,7 +52,7 @@ def join_date(table: Table) -> Table:
     if "date" in keys or not {"year", "month", "day"} <= set(keys):
         return table
     year, month, day = (table.cells[:, keys.index(part)] for part in ("year", "month", "day"))
-    cells = np.column_stack([table.cells, year + "-" + month + "-" + day])
+    cells: Any = np.column_stack([table.cells, year + "-" + month + "-" + day])
     return Table(cells, table.lines, table.widths, [*(table.names or []), "date"])
 
 
@@ -66,5 +67,6 @@ def _headings(row: list[str], below: list[list[str]]) -> dict[int, str]:
             times = {i: f"{hour[1]}:00 {hour[2] or ''}".strip() for i, hour in hours.items()}
     if len(times) < 2:
         return {}
-    kinds = {kind_of(each[column]) for each in below[:2] for column in times}
-    return times if kinds - {"empty"} == {"number"} else {}
+    kinds = [kind_of(each[column]) for each in below[:5] for column in times]
+    above_numbers = "number" in kinds[: 2 * len(times)] and kinds.count("number") > kinds.count("text")
+    return times if above_numbers and "time" not in kinds else {}

@@ -55,7 +55,7 @@ def without_totals(readings: Readings, report: Report) -> Readings:
     once[np.unique(moment * (codes.max() + 1) + codes, return_index=True)[1]] = True
     values = readings.values
     rest = np.bincount(moment, values * once)[moment] - values
-    others = np.bincount(moment, once)[moment] - 1
+    others = np.bincount(moment, once)[moment] - 1.0
     for rows in by_channel(codes):
         name = readings.channels.names[codes[rows[0]]]
         if kind := _summary(name, values[rows], rest[rows], others[rows]):

@@ -56,6 +56,8 @@ def is_excel_serial(text: str) -> bool:
 
 
 def plain_number(text: str) -> float:
+    if text.isdecimal():  # in any script
+        return float(text)
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
 
 
