@@ -54,6 +54,7 @@ def read_json(text: str, options: ReadOptions, report: Report) -> Table:
                 check_size(number + rows_in_arrays(document))
             for record in _top_records(document, options, report, is_line=line is not None):
                 number += 1
+                check_width(len(record))
                 for key in record:
                     columns.setdefault(key, len(columns))
                 check_width(len(columns))
