@@ -56,6 +56,15 @@ def planned_states(plans: Sequence[tuple[Terms, int]], source: FixedPolicies) ->
     return states
 
 
+def autopilot_states(chosen: Sequence[Values], source: FixedPolicies) -> States:
+    """New channels on autopilot, each with its settings."""
+    states = new_states(len(chosen))
+    for row, values in enumerate(chosen):
+        settings.write(states[row], {**values, "autopilot": True, "clock": "replay"})
+    lifecycle.follow_settings(Cohort.of(states, [""] * len(chosen), 0, source))
+    return states
+
+
 def run(
     policy: Policy,
     terms: Sequence[Terms],
@@ -85,12 +94,8 @@ def run_autopilot(
     are stepped side by side, so many cost little more than the longest alone. Given several
     policies, a channel's `policy` is a place among them.
     """
-    policies = [policy] if isinstance(policy, Policy) else policy
-    source, states = FixedPolicies(policies), new_states(len(chosen))
-    for row, values in enumerate(chosen):
-        settings.write(states[row], {**values, "autopilot": True, "clock": "replay"})
-    lifecycle.follow_settings(Cohort.of(states, [""] * len(chosen), 0, source))
-    return _play(states, source, times, viewers, advanced)
+    source = FixedPolicies([policy] if isinstance(policy, Policy) else policy)
+    return _play(autopilot_states(chosen, source), source, times, viewers, advanced)
 
 
 def _play(
