@@ -78,6 +78,7 @@ BROADCAST: Example = PLAN | {
     **{name: setting.default for name, setting in IN_PLANS.items()},
     "ads_remaining": 3,
     "ads_run": 1,
+    "ads_resume_at": None,
     "round_ends_at": "2026-03-01T23:00:00Z",
     "hold_until": None,
     "model_fit": 0.97,
@@ -94,6 +95,7 @@ SETTINGS: Example = {
     **OWN_SETTINGS,
     "policy": "autopilot",
     "own": list(OWN_SETTINGS),
+    "ads_lost": 0,
     "warnings": [],
 }
 RELAY_REPORT: Example = {

@@ -184,6 +184,7 @@ def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.B
         "ads_remaining": int(ads_remaining(channel.states)[0]),
         "ads_run": int(state["rounds"]["ads_run"]),
         "round_ends_at": format_time(int(round_end(states)[0])) if timed else None,
+        "ads_resume_at": format_time(advice.ads_resume_at(channel)),
         "hold_until": hold(channel)["hold_until"],
         # Autopilot has no such measure, but the first release's client needs a number here.
         "model_fit": 1.0 if banked else round(float(state["filter"]["model_fit"]), 4),
@@ -197,7 +198,9 @@ def broadcast(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.B
     return cast(replies.Broadcast, {**own, **_plain_values(shared), "policy": named.name})
 
 
-def settings(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Settings:
+def settings(
+    channel: StoredChannel, warnings: Sequence[str] = (), ads_lost: float = 0
+) -> replies.Settings:
     values, policies = channel.settings, channel.policies
     own = own_names(int(channel.state["settings"]["given"]))
     key = values["policy"]
@@ -205,7 +208,16 @@ def settings(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Se
         key = policies.autopilot_key(key)
     plain = _plain_values(values) | {"policy": policies.loaded[key].name}
     said = [*warnings, *advice.about_settings(channel)]
-    return cast(replies.Settings, {"channel": channel.name, **plain, "own": own, "warnings": said})
+    return cast(
+        replies.Settings,
+        {
+            "channel": channel.name,
+            **plain,
+            "own": own,
+            "ads_lost": _plain(float(ads_lost)),
+            "warnings": said,
+        },
+    )
 
 
 def hold(channel: StoredChannel, warnings: Sequence[str] = ()) -> replies.Hold:

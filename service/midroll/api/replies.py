@@ -156,6 +156,7 @@ class Broadcast(_PlanSettings):
     ads_remaining: int
     ads_run: int
     round_ends_at: str | None
+    ads_resume_at: str | None
     hold_until: str | None
     model_fit: float
     comparison: Comparison
@@ -171,6 +172,7 @@ class Settings(_Settings):
 
     channel: str
     own: list[str]
+    ads_lost: Number
     warnings: list[str]
 
 

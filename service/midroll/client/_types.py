@@ -143,6 +143,7 @@ class Settings(Reply):
     holdout: float | None = None
     measure: float = 0
     own: list[str]
+    ads_lost: float = 0
     warnings: list[str]
 
 
@@ -169,6 +170,7 @@ class Broadcast(Reply):
     cpm: float
     clock: str
     round_ends_at: datetime | None = None
+    ads_resume_at: datetime | None = None
     hold_until: datetime | None = None
     model_fit: float
     comparison: dict[str, Any]

@@ -70,9 +70,9 @@ class ChannelStore:
         self._turns = turns
         self._clock = clock
 
-    async def view(self, name: str, *, create: bool = False) -> StoredChannel:
+    async def view(self, name: str, *, create: bool = False, policy_key: int = 0) -> StoredChannel:
         """With `create`, a channel that is unknown is shown as a new one. Nothing is stored."""
-        return (await self._load(name, create))[2]
+        return (await self._load(name, create, policy_key))[2]
 
     async def blank(self, *policy_keys: int) -> StoredChannel:
         """A new channel to try things on, under a name that no stored one can have."""

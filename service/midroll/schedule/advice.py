@@ -1,5 +1,7 @@
 """Warnings for a request that is accepted, but will not do all that its sender may think."""
 
+import re
+from datetime import UTC, datetime
 from math import inf, isclose
 
 from midroll.common.settings import DECLARED
@@ -10,15 +12,17 @@ from midroll.schedule.settings import ClockName, Given, Values
 from midroll.schedule.state import (
     NEVER,
     SECOND,
+    End,
     Phase,
     broadcast_id,
     is_open,
     is_planned,
     microseconds,
 )
-from midroll.schedule.terms import GivenTerms, Terms, has_no_end
+from midroll.schedule.terms import GivenTerms, Terms, yields_to_autopilot
 
 USUAL_TICK_SECONDS = 60
+_PATTERN = re.compile(r"[*?%|,]|\[.+\]|\{.*\}|^\^|\$$")
 
 
 def blocked(channel: Channel) -> list[str]:
@@ -80,7 +84,12 @@ def before_clock(channel: Channel, clock: ClockName | None) -> list[str]:
     return []
 
 
-def about_edit(channel: Channel) -> list[str]:
+def about_edit(channel: Channel, *, was_on_autopilot: bool) -> list[str]:
+    if was_on_autopilot and not channel.on_autopilot:
+        return [
+            "Autopilot was deciding and there was no plan to edit, so this made a new one. Its "
+            f"budget of ads is {channel.state['terms']['ads']}."
+        ]
     if channel.on_autopilot:
         return [
             "Autopilot has no plan to edit, so these were saved as the channel's settings, which "
@@ -178,6 +187,12 @@ def about_hold(channel: Channel) -> list[str]:
 
 def about_name(channel: Channel, namesakes: list[str], *, expects_ticks: bool) -> list[str]:
     """For a channel that has never ticked, which may be a slip of the keyboard."""
+    if not has_ticked(channel) and _PATTERN.search(channel.name):
+        return [
+            f"{channel.name!r} is the name of one channel, which has never ticked: names are not "
+            "patterns or lists. To set many channels at once, give them a group and use PATCH "
+            "/v1/settings. Delete this channel if you did not mean it."
+        ]
     if has_ticked(channel) or not (namesakes or expects_ticks):
         return []
     warning = f"Channel {channel.name!r} has never ticked."
@@ -185,6 +200,14 @@ def about_name(channel: Channel, namesakes: list[str], *, expects_ticks: bool) -
         others = " or ".join(map(repr, namesakes))
         return [f"{warning} Names are case-sensitive: did you mean {others}?"]
     return [f"{warning} Check its name, if it should be on air."]
+
+
+def ads_resume_at(channel: Channel) -> int:
+    """When autopilot takes over from the plan, if the show runs on; else `NEVER`."""
+    in_force = is_open(channel.state) or channel.plan_waits
+    known = in_force and channel.state["terms"]["starts_at"] != NEVER
+    takes_over = known and yields_to_autopilot(channel.states)[0]
+    return int(rounds.round_end(channel.states)[0]) if takes_over else NEVER
 
 
 def has_ticked(channel: Channel) -> bool:
@@ -208,14 +231,22 @@ def _takes_over(channel: Channel) -> list[str]:
             "This plan has no end, so it keeps autopilot from deciding. DELETE the broadcast to "
             "go back to autopilot."
         ]
-    waits = channel.state["broadcast"]["phase"] == Phase.PLANNED
+    warnings, waits = [], channel.state["broadcast"]["phase"] == Phase.PLANNED
     if terms["autopilot"] and waits and terms["starts_at"] > channel.time:
-        return ["No ad runs before this plan's start, not even on autopilot."]
-    return []
+        warnings.append("No ad runs before this plan's start, not even on autopilot.")
+    if terms["autopilot"] and not terms["ads"]:
+        when = f"{terms['duration'] / (60 * SECOND):,.0f} minutes after the first count"
+        if (resumes_at := ads_resume_at(channel)) != NEVER:
+            when = f"at {datetime.fromtimestamp(resumes_at // SECOND, UTC):%Y-%m-%dT%H:%M:%SZ}"
+        warnings.append(
+            f"Ads resume {when}, on autopilot, even if the show runs on. For no ads until the "
+            "broadcast ends, give the plan an open end."
+        )
+    return warnings
 
 
 def _never_ends(channel: Channel) -> bool:
-    return bool(channel.state["terms"]["repeat"] or has_no_end(channel.states)[0])
+    return bool(channel.state["terms"]["repeat"] or channel.state["terms"]["end"] == End.OPEN)
 
 
 def _tick_delay(channel: Channel) -> int:

@@ -21,7 +21,7 @@ from midroll.schedule.state import (
     is_planned,
     on_autopilot,
 )
-from midroll.schedule.terms import has_no_end
+from midroll.schedule.terms import yields_to_autopilot
 
 LONG_WAIT = 6 * HOUR
 
@@ -97,8 +97,7 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
     if (single := is_planned(states) & ~terms["repeat"]).any():
         spent = single & (rounds.ads_remaining(states) == 0) & (moment >= rounds.round_end(states))
         ad_free_by_choice = (terms["end"] == End.OPEN.value) & (terms["ads"] == 0)
-        autopilot_resumes = terms["autopilot"] & ~has_no_end(states)
-        found[spent & ~ad_free_by_choice & ~autopilot_resumes] = Blocker.PLAN_RUN_OUT
+        found[spent & ~ad_free_by_choice & ~yields_to_autopilot(states)] = Blocker.PLAN_RUN_OUT
     if not (live := in_phase(states, Phase.LIVE)).all():
         found *= live
         # For want of counts the broadcast has closed, but the stream may well go on.

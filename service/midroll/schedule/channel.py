@@ -20,6 +20,7 @@ from midroll.schedule.state import (
     Phase,
     State,
     States,
+    broadcast_id,
     channel_time,
     is_open,
     microseconds,
@@ -83,6 +84,15 @@ class Channel:
         raise NotFoundError(
             f"Channel {self.name!r} has no open broadcast; {advice}.", field="channel"
         )
+
+    def require_id(self, name: str | None) -> None:
+        """For a request that is meant for one broadcast, and must not touch a later one."""
+        in_force = is_open(self.state) or self.plan_waits
+        if name is not None and not (in_force and name == broadcast_id(self.state)):
+            raise ConflictError(
+                f"if_id: broadcast {name!r} and its plan are over, so nothing was changed",
+                field="if_id",
+            )
 
     def configure(self, values: Values) -> None:
         """Change some settings. None puts one back to its default."""
@@ -224,6 +234,9 @@ class Channel:
             planning.open_plan(self.cohort, name, plan, from_now=from_now)
         else:
             planning.revise(self.cohort, plan, reopens=name is not None)
+            over_budget = self.state["rounds"]["round_ads_run"] > plan.terms.ads
+            if over_budget and self.own_break and self.own_break.reason != "manual":
+                self._cancel_waiting_break()
         self._keep_time()
 
     def _require_terms(self) -> None:

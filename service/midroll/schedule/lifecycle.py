@@ -263,7 +263,12 @@ def _follow_flags(cohort: Cohort) -> None:
         for part, _ in cohort.where(states["terms"]["source"] == Source.UNKNOWN.value):
             terms.guess_source(part.states, part.policies)
         for part, _ in cohort.where(outdated):
+            saved = part.states["bank"]["ads"].copy()
             follow_settings(part)
+            lost = np.floor(saved - np.maximum(part.states["bank"]["ads"], 0) + 0.5)
+            for ads in set(lost[lost > 0].tolist()):
+                words = f"The new flags make its bank smaller. Saved ads lost: {ads:g}."
+                part.note(lost == ads, words, warning=True)
 
 
 def _adopt_settings(cohort: Cohort, changed: int = 0) -> None:
@@ -283,9 +288,9 @@ def _close_by_ticks(cohort: Cohort, at: Ints) -> None:
     since = at - np.maximum(states["feed"]["known_at"], theirs["starts_at"])
     silent = ~planned & (theirs["autopilot"] | theirs["replay"]) & (since > LAPSES_AFTER)
     states["broadcast"]["phase"][live & silent] = Phase.LAPSED
-    if (over := live & planned & theirs["autopilot"] & ~theirs["repeat"]).any():
+    if (live & planned).any() and (over := live & terms.yields_to_autopilot(states)).any():
         over &= (cohort.moment >= rounds.round_end(states)) & (rounds.ads_remaining(states) == 0)
-        for part, _ in cohort.where(over & ~terms.has_no_end(states)):
+        for part, _ in cohort.where(over):
             part.note(np.ones(len(part), bool), "The plan is over, and autopilot resumes.")
             _open_next(part, same_stream=True)
 

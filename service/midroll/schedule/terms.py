@@ -205,6 +205,14 @@ def least_gap(terms: NDArray[np.void]) -> Ints:
     return result
 
 
+def yields_to_autopilot(states: States) -> Mask:
+    """Plans after whose planned end autopilot takes over. An open one outlasts any length."""
+    terms = states["terms"]
+    timed = is_planned(states) & ~terms["repeat"] & (terms["end"] != End.OPEN.value)
+    result: Mask = timed & terms["autopilot"]
+    return result
+
+
 def has_no_end(states: States) -> Mask:
     """Open plans that give no duration: nothing says how long they last."""
     terms = states["terms"]

@@ -1,6 +1,8 @@
 """Planning a channel's broadcast, and holding its ads."""
 
-from fastapi import APIRouter
+from typing import Annotated
+
+from fastapi import APIRouter, Query
 
 from midroll.api import render, replies
 from midroll.api.bodies import HoldRequest, Plan
@@ -14,12 +16,19 @@ from midroll.api.routes.parameters import (
 )
 from midroll.api.service import Service, TheService
 from midroll.engine.channels import StoredChannel
-from midroll.schedule import advice
+from midroll.schedule import advice, costs
 from midroll.schedule.books import summary
-from midroll.schedule.state import Phase
+from midroll.schedule.state import MAX_BROADCAST_ID_BYTES, Phase
 from midroll.store.ledger import read_summaries
 
 router = APIRouter(prefix="/v1/channels/{channel}", tags=["broadcasts"])
+IfId = Annotated[
+    str | None,
+    Query(
+        max_length=MAX_BROADCAST_ID_BYTES,
+        description="Change nothing, and answer 409, unless this broadcast is still the open one.",
+    ),
+]
 
 
 async def _policy_key(service: Service, plan: Plan) -> int:
@@ -29,14 +38,17 @@ async def _policy_key(service: Service, plan: Plan) -> int:
 
 @router.put("/broadcast")
 async def plan_broadcast(
-    channel: ChannelName, plan: Plan, service: TheService
+    channel: ChannelName, plan: Plan, service: TheService, if_id: IfId = None
 ) -> replies.Broadcast:
     """Replace the plan. Ads already run stay counted unless the id is new."""
     name, terms, key = plan.broadcast_id(), plan.terms(), await _policy_key(service, plan)
 
     async def replace(stored: StoredChannel) -> replies.Broadcast:
-        warnings = advice.before_plan(stored, name, terms)
+        stored.require_id(if_id)
+        before, warnings = costs.Before.of(stored), advice.before_plan(stored, name, terms)
+        sent_again = name is None and stored.plan_waits
         stored.plan(name, key or None, terms)
+        warnings += [] if sent_again else costs.of_ending(before, stored)
         namesakes = await service.channels.namesakes(stored)
         warnings += advice.about_name(stored, namesakes, expects_ticks=False)
         return render.broadcast(stored, warnings)
@@ -46,15 +58,18 @@ async def plan_broadcast(
 
 @router.patch("/broadcast")
 async def edit_broadcast(
-    channel: ChannelName, plan: Plan, service: TheService
+    channel: ChannelName, plan: Plan, service: TheService, if_id: IfId = None
 ) -> replies.Broadcast:
     """Change only the fields given."""
     name, terms, key = plan.broadcast_id(), plan.terms(), await _policy_key(service, plan)
 
     async def edit(stored: StoredChannel) -> replies.Broadcast:
+        stored.require_id(if_id)
+        before, was_on_autopilot = costs.Before.of(stored), stored.on_autopilot
         warnings = advice.before_clock(stored, terms.get("clock"))
         stored.edit(name, key or None, terms)
-        return render.broadcast(stored, warnings + advice.about_edit(stored))
+        warnings += advice.about_edit(stored, was_on_autopilot=was_on_autopilot)
+        return render.broadcast(stored, warnings + costs.of_ending(before, stored))
 
     return await service.channels.change(channel, edit, policy_key=key)
 
@@ -68,12 +83,16 @@ async def read_broadcast(channel: ChannelName, service: TheService) -> replies.B
 
 
 @router.delete("/broadcast")
-async def end_broadcast(channel: ChannelName, service: TheService) -> replies.Broadcast:
+async def end_broadcast(
+    channel: ChannelName, service: TheService, if_id: IfId = None
+) -> replies.Broadcast:
     """For five minutes after this, ticks get `ended` and open nothing."""
 
     async def end(stored: StoredChannel) -> replies.Broadcast:
+        stored.require_id(if_id)
+        before = costs.Before.of(stored)
         stored.end()
-        return render.broadcast(stored)
+        return render.broadcast(stored, costs.of_ending(before, stored))
 
     return await service.channels.change(channel, end)
 
@@ -106,10 +125,13 @@ async def hold_ads(channel: ChannelName, body: HoldRequest, service: TheService)
     """No ads for a while. Cancels a break that is unclaimed and has not started."""
 
     async def hold(stored: StoredChannel) -> replies.Hold:
+        before = costs.Before.of(stored)
         stored.hold(body.seconds)
         namesakes = await service.channels.namesakes(stored, search=True)
         misnamed = advice.about_name(stored, namesakes, expects_ticks=True)
-        return render.hold(stored, misnamed + advice.about_hold(stored))
+        return render.hold(
+            stored, misnamed + advice.about_hold(stored) + costs.of_hold(before, stored)
+        )
 
     return await service.channels.change(channel, hold, create=True)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.state import NEVER, SECOND, End, State, States, on_autopilot
-from midroll.schedule.terms import least_gap
+from midroll.schedule.terms import least_gap, yields_to_autopilot
 
 RESERVE_SECONDS = 120
 RESERVE_SHARE = 0.05
@@ -21,7 +21,8 @@ def ads_remaining(states: States) -> Ints:
 
 def next_ad_at(states: States, at: Ints) -> Ints:
     terms = states["terms"]
-    return np.where(terms["repeat"] & (terms["ads"] > 0), round_end(states), NEVER)
+    renewed = (terms["repeat"] & (terms["ads"] > 0)) | yields_to_autopilot(states)
+    return np.where(renewed, round_end(states), NEVER)
 
 
 def round_start(states: States) -> Ints:
