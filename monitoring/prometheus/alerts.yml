@@ -32,6 +32,14 @@ groups:
             A warm-up has over six hours to go. Lower warmup_seconds.
             {{- else if eq $labels.cause "bank_overdrawn" -}}
             Other breaks have overdrawn autopilot's bank. Run fewer, or raise the pace.
+            {{- else if eq $labels.cause "other_breaks" -}}
+            Breaks started elsewhere use up the pace. Turn off the platform's own ad schedule.
+            {{- else if eq $labels.cause "stuck_count" -}}
+            The count has not changed for hours, so ads run blind. Check its source.
+            {{- else if eq $labels.cause "rising_count" -}}
+            The count only rises, so ads run blind. Send the number watching now, not a total.
+            {{- else if eq $labels.cause "senders_disagree" -}}
+            Counts flip between two levels. Stop one sender, or give each its own channel.
             {{- end }}
             The console and the service's log name the channels.
 

@@ -143,4 +143,4 @@ def test_a_name_that_looks_like_a_pattern_points_to_groups(api, name):
     for part, body in (("settings", {"cpm": 5}), ("hold", {"seconds": 60}), ("broadcast", {})):
         assert "group" in ok(api.put(f"{channel.path}/{part}", body))["warnings"][0]
     channel.tick(0)
-    assert ok(api.patch(f"{channel.path}/settings", {"cpm": 6}))["warnings"] == []
+    assert "group" not in str(ok(api.patch(f"{channel.path}/settings", {"cpm": 6}))["warnings"])

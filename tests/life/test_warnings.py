@@ -115,3 +115,29 @@ def test_putting_a_channel_on_air_on_the_replay_clock_warns(api, news, method, p
     news.tick(0)
     (warning,) = ok(api.request(method, f"{news.path}/{part}", {"clock": "replay"}))["warnings"]
     assert "on air" in warning
+
+
+def test_a_count_that_sticks_is_told_until_it_moves(news, caplog):
+    news.stops(range(0, 2 * HOUR, 30 * MINUTE), 437)
+    said_everywhere(news, news.tick(2 * HOUR, 437), "stuck_count", caplog)
+    assert "warnings" not in news.tick(2 * HOUR + MINUTE, 438)
+
+
+@pytest.mark.parametrize("rival", [None, 0])
+def test_a_second_sender_is_told_and_takes_no_airtime(news, rival, caplog):
+    configure(news, autopilot=True)
+    for minute in range(0, 35, 5):
+        accrued = news.read()["autopilot"]["ads_accrued"] if minute == 30 else None
+        blank = news.tick(minute * MINUTE - 1, rival)
+        decision = news.tick(minute * MINUTE, 500 + minute)
+    said_everywhere(news, decision, "senders_disagree", caplog)
+    assert (blank["reason"], blank["warnings"]) == ("unknown_count", decision["warnings"])
+    assert news.read()["autopilot"]["ads_accrued"] == pytest.approx(accrued + 5 / 60, abs=1e-5)
+
+
+def test_breaks_from_elsewhere_that_use_up_the_pace_are_told(api, news, caplog):
+    configure(news, autopilot=True, ads_per_hour=2)
+    for second in range(0, 3 * HOUR, 30 * MINUTE):
+        assert "warnings" not in news.tick(second)
+        ok(api.post(f"{news.path}/breaks", {"started_at": START + second}))
+    said_everywhere(news, news.tick(3 * HOUR - MINUTE), "other_breaks", caplog)

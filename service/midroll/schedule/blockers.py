@@ -1,4 +1,4 @@
-"""What keeps a channel on air from its ads until someone acts.
+"""What keeps a channel on air from its ads, or from timing them well, until someone acts.
 
 A blocker is said in the decision, in the console, in the log, and in a metric that has an alert.
 """
@@ -8,7 +8,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from midroll.model.arrays import Ints
+from midroll.model.arrays import Ints, Mask
+from midroll.schedule import doubts
 from midroll.schedule.budgets import rounds
 from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER, is_behind
 from midroll.schedule.state import (
@@ -39,6 +40,10 @@ class Blocker(IntEnum):
     SPARSE_COUNTS = 7
     LONG_WARMUP = 8
     BANK_OVERDRAWN = 9
+    OTHER_BREAKS = 10
+    STUCK_COUNT = 11
+    RISING_COUNT = 12
+    SENDERS_DISAGREE = 13
 
 
 WORDS = {
@@ -72,6 +77,23 @@ WORDS = {
         "Manual breaks, or ones started elsewhere, have overdrawn the bank by over six hours' "
         "ads, and autopilot runs none until that is repaid. Run fewer, or raise ads_per_hour."
     ),
+    Blocker.OTHER_BREAKS: (
+        "Breaks started elsewhere use up the whole pace, so midroll places none. Turn off the "
+        "platform's own ad schedule, or raise ads_per_hour."
+    ),
+    Blocker.STUCK_COUNT: (
+        "The count has been exactly the same for hours, so its source may be stuck. Until it "
+        "moves, ads cannot be timed by it, and autopilot only keeps its pace. Check the source."
+    ),
+    Blocker.RISING_COUNT: (
+        "The count has only risen for six hours, so it may be a total of views. Until it falls, "
+        "autopilot only keeps its pace. Send the number who are watching now."
+    ),
+    Blocker.SENDERS_DISAGREE: (
+        "Counts keep flipping between two levels, as when two senders disagree. Ticks with no "
+        "audience are passed over; between two audiences, autopilot only keeps its pace. Stop one "
+        "sender, or give each its own channel."
+    ),
 }
 
 
@@ -79,6 +101,12 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
     """Each channel's first blocker, as of its last tick."""
     terms, feed, reason = states["terms"], states["feed"], states["answer"]["reason"]
     found = np.zeros(len(states), np.uint8)
+    if doubts.any_doubt(states):
+        found[doubts.only_rises(states)] = Blocker.RISING_COUNT
+        found[doubts.is_stuck(states)] = Blocker.STUCK_COUNT
+        found[doubts.senders_disagree(states)] = Blocker.SENDERS_DISAGREE
+    if (recorded := states["breaks"]["count"] - states["breaks"]["own_number"]).any():
+        found[_crowded_out(states, moment, recorded)] = Blocker.OTHER_BREAKS
     if (owed := -states["bank"]["ads"] * on_autopilot(states)).max(initial=0) > 0:
         found[owed * HOUR > terms["ads_per_hour"] * LONG_WAIT] = Blocker.BANK_OVERDRAWN
     if terms["only_at_opportunities"].any():
@@ -106,3 +134,14 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
         early = in_phase(states, Phase.PLANNED) & (terms["starts_at"] - moment > HOUR)
         found[early & on_air & feed["ticked"]] = Blocker.PLAN_NOT_STARTED
     return found
+
+
+def _crowded_out(states: States, moment: Ints, recorded: Ints) -> Mask:
+    """`recorded` is how many breaks have started elsewhere since midroll's last."""
+    terms = states["terms"]
+    many = recorded >= np.maximum(4, 3 * terms["ads_per_hour"])
+    lately = moment - states["breaks"]["other_start"] <= 2 * HOUR
+    none_saved = ~on_autopilot(states) | (states["bank"]["ads"] < 2)
+    paced = terms["repeat"] & (terms["ads"] > 0) & ~terms["shadow"]
+    result: Mask = many & lately & none_saved & paced
+    return result

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.schedule import belief, blockers, books, breaks, feed, history_buffer, staying
+from midroll.schedule import belief, blockers, books, breaks, doubts, feed, history_buffer, staying
 from midroll.schedule.budgets import bank, kinds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import BreakChange, Cause, StopAnswer
@@ -21,14 +21,16 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
     """Take in a new tick for each channel, and leave its answer in the state."""
     states, answer = cohort.states, cohort.states["answer"]
     tick_seconds = cohort.of_policy(lambda policy: policy.tick_seconds)
+    doubts.follow_counts(states, at, viewers)
     arrivals = feed.take(states, at, viewers, opportunity, cohort.moment, tick_seconds)
     feed.hear(states, cohort.now)
-    belief.observe(cohort, arrivals)
+    belief.observe(cohort, doubts.believed(states, arrivals))
     accrued = bank.accrue(states, arrivals)
     staying.measure(states, arrivals)
 
     ads = kinds.ads_remaining(states)
     margin, forced = kinds.weigh(cohort, *feed.spacing(states, tick_seconds))
+    margin = doubts.keep_pace(states, cohort.moment, margin)
     reason, chance = obstacles(states, cohort.moment, ads, arrivals.stale, opportunity)
     free = reason == Reason.BELOW_THRESHOLD.value  # no guard applies, so the budget decides
     stops = free & (forced | (margin >= 0))
@@ -45,7 +47,7 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
 
 
 def turn_away(cohort: Cohort) -> None:
-    """For late ticks with no fresh one before them: a sender's clock may have fallen behind."""
+    """For ticks that are not used, but may show a clock that is behind, or a second sender."""
     feed.hear(cohort.states, cohort.now)
     review_blockers(cohort)
 

@@ -150,6 +150,17 @@ FEED = _section(
     ("lone_counts", "u1"),  # how many in a row have each come after a silence
     ("heard_wall_seconds", "<u4"),  # when a tick last came, even a late one
 )
+# Owner: `doubts`. Signs that the feed cannot be right.
+DOUBTS = _section(
+    ("heard", "<f4"),  # the last count to come, even a late one; -1 for unknown
+    ("other", "<f4"),  # the count before the last flip
+    ("heard_seconds", "<u4"),
+    ("flipped_seconds", "<u4"),
+    ("unchanged_seconds", "<u2"),  # of airtime
+    ("unfallen_seconds", "<u2"),
+    ("rises", "u1"),  # since the count last fell
+    ("points", "u1"),  # of evidence for two senders
+)
 # Owner: `rules`. What the last tick was told, and the latest tick that opened a break.
 ANSWER = _section(
     ("margin", "<f8"),
@@ -250,6 +261,7 @@ STATE = _section(
     ("broadcast", BROADCAST),
     ("hold", HOLD),
     ("feed", FEED),
+    ("doubts", DOUBTS),
     ("answer", ANSWER),
     ("filter", FILTER),
     ("breaks", BREAKS),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.schedule import belief, clock, lifecycle, rules
+from midroll.schedule import belief, clock, doubts, lifecycle, rules
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.decisions import DECISION, Decisions, read_decisions
 from midroll.schedule.effects import CohortEffects
@@ -104,23 +104,30 @@ def _answer(
             & (at != stop_at)
         )
     ended = new & lifecycle.just_ended(states, now)
-    for part, places in cohort.where(new & ~ended):
+    heard = doubts.compare_senders(states, at, viewers, ~ended)
+    overruled = new & ~ended & doubts.is_overruled(states, viewers)
+    used = new & ~ended & ~overruled
+    for part, places in cohort.where(used):
         lifecycle.meet_ticks(part, at[places], viewers[places] >= 0)
         rules.decide(part, at[places], viewers[places], opportunity[places])
 
-    late = behind = (at < last_at) & (at != stop_at)
+    late, noted = (at < last_at) & (at != stop_at), (heard & ~used) | overruled
     if late.any():
-        behind = late & (now - last_at > STALE_AFTER) & ~states["terms"]["replay"]
-        for part, _ in cohort.where(behind):
-            rules.turn_away(part)
+        noted |= late & (now - last_at > STALE_AFTER) & ~states["terms"]["replay"]
+    for part, _ in cohort.where(noted):
+        rules.turn_away(part)
 
     decisions = read_decisions(states, at)
-    for reason, refused in ((Reason.LATE, late), (Reason.ENDED, ended)):
+    for reason, refused in (
+        (Reason.LATE, late),
+        (Reason.ENDED, ended),
+        (Reason.UNKNOWN_COUNT, overruled),
+    ):
         if refused.any():
             decisions["reason"][refused] = reason
             decisions["viewers"][refused] = np.where(viewers < 0, np.nan, viewers)[refused]
             decisions["margin"][refused] = np.nan
-    return decisions, (new & ~ended) | behind
+    return decisions, used | noted
 
 
 def _times(states: States, given: Ints, viewers: Floats, now: int) -> Ints:

@@ -1,0 +1,144 @@
+"""Feeds that cannot be right: a count that sticks or only rises, and senders that disagree.
+
+Each is named by a blocker. Autopilot neither learns from such counts nor times ads by them: it
+keeps its pace, as a timer does. Where one sender has a count and another has none, the count wins.
+"""
+
+import numpy as np
+
+from midroll.model.arrays import Floats, Ints, Mask
+from midroll.schedule.feed import LAST_COUNT, LONGEST_INTERVAL, STALE_AFTER, Arrivals
+from midroll.schedule.state import HOUR, SECOND, BudgetKind, States
+
+STUCK_AFTER = ((20, 6 * 3600), (101, 2 * 3600))
+"""From each count up, the seconds on air without a change. Smaller audiences do sit still."""
+RISING_SECONDS, RISES = 6 * 3600, 60
+"""A real audience falls now and then. A total of views never does."""
+
+FLIP_SHARE = 0.2
+"""Two counts disagree if they differ by this share of the larger..."""
+FLIP_DEVIATIONS = 4
+"""...and by this many Poisson deviations."""
+PAIR_SECONDS = 15
+"""Ticks this close, where others are far apart, are two senders' word on one moment."""
+# Points of evidence, for a count that...
+_FLIPS_BACK, _FLIPS_BACK_IN_A_PAIR, _JUMPS_ELSEWHERE, _AGREES = 5, 15, -20, -1
+_DISAGREE_AT, _MOST_POINTS = 60, 80
+_SETTLED_SECONDS = 600
+_NO_COUNT = -1
+
+
+def is_stuck(states: States) -> Mask:
+    unchanged, viewers = states["doubts"]["unchanged_seconds"], states["feed"]["known_viewers"]
+    stuck: Mask = unchanged >= STUCK_AFTER[-1][1]
+    if stuck.any():
+        stuck &= np.any([(viewers >= n) & (unchanged >= after) for n, after in STUCK_AFTER], axis=0)
+    return stuck
+
+
+def only_rises(states: States) -> Mask:
+    own = states["doubts"]
+    result: Mask = (own["rises"] >= RISES) & (own["unfallen_seconds"] >= RISING_SECONDS)
+    return result
+
+
+def senders_disagree(states: States) -> Mask:
+    result: Mask = states["doubts"]["points"] >= _DISAGREE_AT
+    return result
+
+
+def any_doubt(states: States) -> bool:
+    """False for most cohorts, and quick to tell. A count that sticks does not fall either."""
+    own = states["doubts"]
+    unfallen = own["unfallen_seconds"].max(initial=0) >= STUCK_AFTER[-1][1]
+    return bool(unfallen or own["points"].max(initial=0) >= _DISAGREE_AT)
+
+
+def compare_senders(states: States, at: Ints, viewers: Floats, heard: Mask) -> Mask:
+    """Set each tick against the last to come, even a late one. Returns those that told anything."""
+    own, last_at = states["doubts"], states["feed"]["last_at"]
+    count = np.fmax(viewers, _NO_COUNT).astype(np.float32)
+    heard = heard & (viewers != LAST_COUNT) & (at >= last_at - STALE_AFTER)
+    seconds, before = at // SECOND, own["heard"]
+    far = heard & (np.abs(count - before) > FLIP_SHARE * np.maximum(count, before))
+    heard &= at > last_at
+    if (weighed := far | (heard & (own["points"] > 0))).any():
+        rows = np.flatnonzero(weighed)
+        heard[rows] |= _weigh(states, rows, seconds[rows], count[rows], far[rows], heard[rows])
+    np.copyto(own["heard"], count, where=heard)
+    np.copyto(own["heard_seconds"], seconds, "unsafe", heard)
+    return heard
+
+
+def is_overruled(states: States, viewers: Floats) -> Mask:
+    """Ticks with no audience, between another sender's counts. They would use up its airtime."""
+    overruled = senders_disagree(states)
+    if overruled.any():
+        own = states["doubts"]
+        overruled &= ~(viewers > 0) & (viewers != LAST_COUNT) & (own["other"] > 0)
+    return overruled
+
+
+def follow_counts(states: States, at: Ints, viewers: Floats) -> None:
+    """Before the feed takes these ticks."""
+    own, feed = states["doubts"], states["feed"]
+    interval, change = (
+        at // SECOND - feed["known_at"] // SECOND,
+        np.where(viewers >= 0, viewers - feed["known_viewers"], 0),
+    )
+    seconds = np.maximum(interval, 0) * (interval <= LONGEST_INTERVAL // SECOND)
+    moved, fell = np.abs(change) > 0, change < 0
+    seconds *= viewers >= 0
+    own["unchanged_seconds"] = np.minimum(own["unchanged_seconds"] + seconds, 2**16 - 1) * ~moved
+    own["unfallen_seconds"] = np.minimum(own["unfallen_seconds"] + seconds, 2**16 - 1) * ~fell
+    own["rises"] = (np.minimum(own["rises"], RISES) + moved) * ~fell
+
+
+def believed(states: States, arrivals: Arrivals) -> Arrivals:
+    """Without the counts that autopilot must not learn from."""
+    if not any_doubt(states):
+        return arrivals
+    return arrivals._replace(counted=np.where(_is_blind(states), np.nan, arrivals.counted))
+
+
+def keep_pace(states: States, moment: Ints, margin: Floats) -> Floats:
+    """The margins, with an ad due once in each period of the pace where autopilot is blind."""
+    if not any_doubt(states):
+        return margin
+    terms, breaks = states["terms"], states["breaks"]
+    waited = moment + terms["lead"] - np.maximum(breaks["own_start"], breaks["other_start"])
+    periods = np.minimum(waited / HOUR * terms["ads_per_hour"], 2)
+    return np.where(_is_blind(states), periods - 1, margin)
+
+
+def _is_blind(states: States) -> Mask:
+    own = states["doubts"]
+    two_counts = senders_disagree(states) & (own["heard"] > 0) & (own["other"] > 0)
+    banked = states["terms"]["budget_kind"] == BudgetKind.BANK.value
+    result: Mask = banked & (is_stuck(states) | only_rises(states) | two_counts)
+    return result
+
+
+def _weigh(states: States, rows: Ints, seconds: Ints, count: Floats, far: Mask, new: Mask) -> Mask:
+    """Two senders show as counts that flip back and forth between two levels. Returns the flips."""
+    own = states["doubts"]
+    before, other = own["heard"][rows], own["other"][rows]
+    apart = np.abs(seconds - own["heard_seconds"][rows])
+    paired = (apart <= PAIR_SECONDS) & (4 * apart < states["feed"]["intervals"][rows].max(axis=1))
+    paired |= apart == 0
+    larger, smaller = np.maximum(count, before), np.minimum(count, before)
+    beyond_chance = larger - smaller > FLIP_DEVIATIONS * np.sqrt(np.maximum(larger, 0))
+    flips: Mask = far & (larger > 0) & (beyond_chance | (smaller <= 0))
+    back = np.where(
+        smaller <= 0, (count > 0) == (other > 0), 3 * np.abs(count - other) < np.abs(before - other)
+    )
+    # A few viewers do come and go, so 0 beside a small count tells nothing unless they are a pair.
+    worth = np.where(paired, _FLIPS_BACK_IN_A_PAIR, _FLIPS_BACK * (beyond_chance | (smaller < 0)))
+    gained = np.where(flips, np.where(back, worth, _JUMPS_ELSEWHERE), _AGREES * new)
+    quiet = np.abs(seconds - own["flipped_seconds"][rows])
+    lasts = quiet <= np.where(flips, LONGEST_INTERVAL // SECOND, _SETTLED_SECONDS)
+    own["points"][rows] = np.clip(
+        own["points"][rows] * (lasts | ~(flips | new)) + gained, 0, _MOST_POINTS
+    )
+    own["other"][rows[flips]], own["flipped_seconds"][rows[flips]] = before[flips], seconds[flips]
+    return flips
