@@ -31,6 +31,7 @@ from midroll.api.routes import (
     relay,
     settings,
     ticks,
+    trial,
 )
 from midroll.api.service import Service
 from midroll.common.errors import InvalidError, MidrollError, invalid
@@ -46,6 +47,7 @@ _RESOURCES = (
     events,
     channels,
     history,
+    trial,
     relay,
     policies,
     operations,

@@ -120,6 +120,7 @@ CHANNEL: Example = {
     "reported_revenue": 40.5,
     "broadcast": BROADCAST,
     "autopilot": {
+        "arm": "autopilot",
         "ads_in_bank": 2.4,
         "bank_cap": 48,
         "ads_accrued": 3.4,

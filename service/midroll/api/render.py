@@ -252,7 +252,7 @@ def overview(
         "ads_last_hour": ads_last_hour,
         "share_staying": None if (share := staying.share(state)) is None else round(share, 4),
         "relay": relay(channel.name, relayed, channel.now) if relayed else None,
-        "warnings": advice.blocked(channel),
+        "warnings": advice.blocked(channel) + advice.about_tosses(channel),
     }
 
 
@@ -263,6 +263,7 @@ def autopilot(channel: StoredChannel) -> replies.AutopilotStatus | None:
     model = autopilot_of(channel.policies, int(state["terms"]["policy_key"]))
     usual, rank = (float(column[0]) for column in model.standing(states["profile"]))
     return {
+        "arm": "timer" if state["trial"]["timer"] else "autopilot",
         "ads_in_bank": round(float(state["bank"]["ads"]), 6) + 0.0,
         "bank_cap": round(float(bank.cap(states)[0]), 6),
         "ads_accrued": round(float(state["bank"]["accrued"]) + bank.FIRST_BALANCE, 6),

@@ -33,6 +33,7 @@ ReasonName = Literal[
     "below_threshold",
     "no_audience",
     "no_opportunity",
+    "measuring",
 ]
 DecidedBy = Literal["autopilot", "plan", "pace"]
 BroadcastStatus = Literal["planned", "live", "ended"]
@@ -179,6 +180,7 @@ class Settings(_Settings):
 class AutopilotStatus(TypedDict):
     """`rank` is the share of past airtime with a smaller audience than now."""
 
+    arm: Literal["autopilot", "timer"]
     ads_in_bank: float
     bank_cap: float
     ads_accrued: float

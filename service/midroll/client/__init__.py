@@ -11,6 +11,7 @@ from midroll.client._types import (
     Decision,
     Event,
     Hold,
+    Interval,
     Plan,
     PolicySummary,
     Reading,
@@ -19,6 +20,7 @@ from midroll.client._types import (
     Settings,
     SettingsChange,
     Tick,
+    Trial,
 )
 from midroll.common.errors import MidrollError
 
@@ -33,6 +35,7 @@ __all__ = [
     "Decision",
     "Event",
     "Hold",
+    "Interval",
     "MidrollError",
     "Plan",
     "PolicySummary",
@@ -42,5 +45,6 @@ __all__ = [
     "Settings",
     "SettingsChange",
     "Tick",
+    "Trial",
     "UnreachableError",
 ]

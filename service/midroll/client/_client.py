@@ -30,6 +30,7 @@ from midroll.client._types import (
     SettingsChange,
     Tick,
     Time,
+    Trial,
 )
 from midroll.common.errors import InvalidError
 
@@ -188,6 +189,16 @@ class Client:
 
     def history(self, channel: str) -> Iterator[Reading]:
         return self._pages(Reading, _path(channel, "history"), "history", {})
+
+    def trial(self, *, group: str | None = None, clock: str = "live") -> Trial:
+        """What a group's trials have shown, or those of all channels.
+
+        if lift := client.trial(group="partners").revenue_lift:
+            print(f"{lift.estimate:+.0%} ({lift.low:+.0%} to {lift.high:+.0%})")
+        """
+        reply = self._send("GET", "/v1/trial", query=_given(group=group, clock=clock))
+        with self._explaining_failures():
+            return Trial.model_validate(reply)
 
     def relay(self, channel: str) -> RelayState:
         """If no relay has reported on the channel, an ApiError with status 404."""

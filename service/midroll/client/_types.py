@@ -209,6 +209,29 @@ class Autopilot(Reply):
     usual_viewers: float | None
     rank: float | None
     comparison: dict[str, Any]
+    arm: str = "autopilot"
+
+
+class Interval(Reply):
+    """Shares, so 0.21 is 21%. The 95% interval stays valid however often it is read."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class Trial(Reply):
+    """A figure is None while it is too early, and `warnings` then say what is missing."""
+
+    group: str | None
+    clock: str
+    channels: dict[str, int]
+    revenue_lift: Interval | None
+    watch_time_change: Interval | None
+    viewers_lost: Interval | None
+    tosses: int
+    channels_needed: int | None
+    warnings: list[str] = []
 
 
 class Channel(Reply):

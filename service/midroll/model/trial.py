@@ -9,13 +9,15 @@ The unit of `measure` is a toss, whose value is the share of the viewers who `st
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from midroll.model.intervals import Interval, Mean, Sample, change, difference, terms_of
 
 ARMS = ("autopilot", "timer")
 SIDES = ("ran", "waited")
+LATE_STARTS, CHOSEN, TOO_SPARSE = "late_starts", "chosen", "too_sparse"
+"""Counts of channels with no past, of those in an arm by choice, and of ads that had no toss."""
 FEWEST_CHANNELS = 5
 """In each arm."""
 FEWEST_TOSSES = 10
@@ -27,7 +29,7 @@ _CHANNEL_TUNING, _TOSS_TUNING = 4, 50
 _TYPICAL_SPREAD, _TYPICAL_LIFT = 0.38, 0.3
 """Of a channel's revenue, in logs, and of autopilot: from recordings of streams."""
 
-Terms = Iterator[tuple[str, float]]
+Terms = Iterable[tuple[str, float]]
 
 
 def member_terms(timer: bool, holdout: float) -> Terms:
@@ -54,8 +56,8 @@ class Trial:
         return round(self.sums.get(name, 0))
 
     @property
-    def members(self) -> dict[str, int]:
-        return {arm: self.count(f"{arm}/members") for arm in ARMS}
+    def members(self) -> list[int]:
+        return [self.count(f"{arm}/members") for arm in ARMS]
 
     @property
     def arms(self) -> list[Sample]:
@@ -90,7 +92,7 @@ class Trial:
     @property
     def channels_needed(self) -> int | None:
         """About how many in all would narrow the lift to `USEFUL_REACH`, if it is wider."""
-        members, lift = sum(self.members.values()), self.revenue_lift
+        members, lift = sum(self.members), self.revenue_lift
         if not members or (lift and lift.high - lift.low <= 2 * USEFUL_REACH):
             return None
         spreads, scale = [_TYPICAL_SPREAD**2] * 2, 1 + _TYPICAL_LIFT

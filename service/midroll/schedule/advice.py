@@ -20,6 +20,7 @@ from midroll.schedule.state import (
     microseconds,
 )
 from midroll.schedule.terms import GivenTerms, Terms, yields_to_autopilot
+from midroll.schedule.trials import tosses
 
 USUAL_TICK_SECONDS = 60
 _PATTERN = re.compile(r"[*?%|,]|\[.+\]|\{.*\}|^\^|\$$")
@@ -154,6 +155,12 @@ def about_settings(channel: Channel) -> list[str]:
             "The bank holds fewer than two ads (it always holds one), so autopilot cannot save "
             "for a large audience and earns what a timer does. Raise bank_hours."
         )
+    warnings += about_tosses(channel)
+    if aside := float(channel.state["trial"]["ads_set_aside"]):
+        warnings.append(
+            f"This channel is in the timer's arm. The {aside:.3g} ads that autopilot had saved are "
+            "set aside, and return to the bank when it does."
+        )
     if values["autopilot"] and values["warmup_seconds"] > (values["max_gap_seconds"] or inf):
         warnings.append("The warm-up outlasts max_gap_seconds, and wins. Lower warmup_seconds.")
     key = channel.policies.latest_key(values["policy"])
@@ -173,6 +180,15 @@ def about_settings(channel: Channel) -> list[str]:
     if values["autopilot"] and not _never_ends(channel):
         warnings.append("A plan is in force. Autopilot takes over when it ends.")
     return warnings + (about_plan(channel) or _takes_over(channel))
+
+
+def about_tosses(channel: Channel) -> list[str]:
+    if not (tosses.is_wanted(channel.states) & tosses.too_sparse(channel.states))[0]:
+        return []
+    return [
+        "Ticks come over 5 minutes apart, so no coin is tossed and lost viewers are not counted. "
+        "Ads run as usual. Send ticks more often."
+    ]
 
 
 def about_hold(channel: Channel) -> list[str]:

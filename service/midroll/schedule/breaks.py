@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from midroll.common.errors import ConflictError, InvalidError
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.schedule import books, feed, staying
+from midroll.schedule import books, feed, staying, trials
 from midroll.schedule.budgets import bank, rounds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, BreakChange, Cause, Figures, Revision, Status
@@ -159,6 +159,7 @@ def _add(
     revenue = np.round(priced * terms["cpm"] / 1000, 9)
     spent, paid, unpriced = rounds.spend(states, payable), bank.spend(states), np.isnan(viewers)
     books.enter(cohort, viewers, revenue, spent & ~unpriced)
+    trials.arms.enter(states, at, priced, revenue)
     numbers = states["broadcast"]["number"].tolist()
     columns = (  # in the order of the fields of `Break`
         ids,
@@ -224,3 +225,4 @@ def _settle(channel: Cohort, before: Break, after: Break) -> None:
         if after.number == state["breaks"]["own_number"]:
             staying.stop_watching(states)
     books.amend(channel, before, after, of_this_broadcast=ours)
+    trials.amend(channel, before, after)

@@ -9,7 +9,7 @@ import numpy as np
 
 from midroll.common.errors import ConflictError, NotFoundError
 from midroll.model.arrays import Floats
-from midroll.schedule import breaks, clock, feed, hold, lifecycle, planning, settings
+from midroll.schedule import breaks, clock, feed, hold, lifecycle, planning, settings, trials
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, BreakChange, Effects, Figures, Status
 from midroll.schedule.policy_source import PolicySource
@@ -140,6 +140,7 @@ class Channel:
         if self.state["broadcast"]["phase"] != Phase.NONE:
             self._cancel_waiting_break()
             lifecycle.end(self.cohort)
+        trials.leave(self.cohort)
 
     def hold(self, seconds: float) -> None:
         hold.begin(self.cohort, seconds)

@@ -11,6 +11,7 @@ from midroll.schedule.effects import Break
 from midroll.schedule.feed import STALE_AFTER
 from midroll.schedule.rules import next_eligible, obstacles
 from midroll.schedule.state import NEVER, Phase, Reason, States
+from midroll.schedule.trials import tosses
 
 DECISION = np.dtype(
     [
@@ -64,6 +65,7 @@ def current_decisions(cohort: Cohort) -> Decisions:
     stale = moment - feed["last_at"] > STALE_AFTER
     opportunity = feed["opportunity_at"] == feed["last_at"]
     reason, _ = obstacles(states, moment, decisions["ads_remaining"], stale, opportunity)
+    tosses.show_wait(states, moment, reason)
     unheard = (states["broadcast"]["phase"] < Phase.LIVE.value) & ~feed["ticked"]
     reason[unheard] = Reason.NOT_STARTED
     decisions["reason"], decisions["break_number"] = reason, 0

@@ -17,6 +17,7 @@ from midroll.schedule import (
     settings,
     staying,
     terms,
+    trials,
 )
 from midroll.schedule.budgets import bank, rounds
 from midroll.schedule.cohort import Cohort
@@ -277,6 +278,7 @@ def _adopt_settings(cohort: Cohort, changed: int = 0) -> None:
     terms.follow_settings(states, cohort.policies, in_plans=changed)
     belief.ask_for_history(states, states["terms"]["autopilot"] & ~was_on)
     bank.follow_terms(states)
+    trials.follow_terms(cohort)
 
 
 def _close_by_ticks(cohort: Cohort, at: Ints) -> None:

@@ -10,6 +10,7 @@ from midroll.schedule.budgets import bank, kinds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import BreakChange, Cause, StopAnswer
 from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, on_autopilot
+from midroll.schedule.trials import arms, tosses
 
 LATENCY = SECOND
 """A break that its tick's latency delayed by up to this does not cost the next one a whole tick."""
@@ -29,19 +30,22 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
     staying.measure(states, arrivals)
 
     ads = kinds.ads_remaining(states)
-    margin, forced = kinds.weigh(cohort, *feed.spacing(states, tick_seconds))
+    usual, longest = feed.spacing(states, tick_seconds)
+    margin, forced = kinds.weigh(cohort, usual, longest)
     margin = doubts.keep_pace(states, cohort.moment, margin)
     reason, chance = obstacles(states, cohort.moment, ads, arrivals.stale, opportunity)
     free = reason == Reason.BELOW_THRESHOLD.value  # no guard applies, so the budget decides
-    stops = free & (forced | (margin >= 0))
     reason[free & forced] = Reason.DEADLINE
     # A full bank or the longest gap is the cause of a stop, whatever the margin says.
     reason[free & (margin >= 0) & ~(forced & on_autopilot(states))] = Reason.THRESHOLD
+    tosses.overrule(cohort, arrivals, reason, usual)
+    stops = reason <= Reason.DEADLINE.value
     answer["reason"], answer["margin"] = reason, np.where(ads > 0, margin, np.nan)
 
     books.run_timer(cohort, arrivals.viewers, chance, accrued)
     for part, places in cohort.where(stops):
         _stop(part, at[places])
+    arms.observe(cohort, at, arrivals.viewers, states["terms"]["cpm"], accrued)
     history_buffer.record_counts(cohort, at, arrivals.counted, tick_seconds)
     review_blockers(cohort)
 
@@ -90,6 +94,8 @@ def next_eligible(states: States, at: Ints, ads_remaining: Ints) -> Ints:
         np.maximum(at, states["hold"]["until"]),
         np.maximum(terms["starts_at"] + terms["warmup"], breaks.gap_ends(states)),
     )
+    if states["trial"]["toss"]["at"].any():
+        earliest = np.maximum(earliest, tosses.wait_ends(states))
     if not ads_remaining.all():
         renewal = kinds.next_ad_at(states, at)
         when_spent = np.where(renewal == NEVER, NEVER, np.maximum(earliest, renewal))

@@ -60,6 +60,8 @@ class BudgetKind(IntEnum):
     TIMED = 0
     OPEN = 1
     BANK = 2
+    TIMER = 3
+    """A trial's other arm, which spends the same bank."""
 
 
 class Reason(IntEnum):
@@ -81,6 +83,7 @@ class Reason(IntEnum):
     BELOW_THRESHOLD = 13
     NO_AUDIENCE = 14
     NO_OPPORTUNITY = 15
+    MEASURING = 16
 
 
 def _section(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
@@ -251,6 +254,37 @@ STEP_BACK = _section(
     ("moved_start", "?"),
     ("restored_plan", "?"),
 )
+# Owner: `trials.arms`. Its figures are hours, viewer hours, the timer's revenue, and revenue.
+_RECORD = _section(
+    ("hours", "<f8"),  # in both arms, unweighted
+    ("arms", "<f8", (8,)),  # autopilot's figures, then the timer's, as the sums have them
+    ("pending", "<f8", (4,)),  # figures that the sums have yet to get
+    ("usual_viewers", "<f4"),  # before its trial began; 0 until then
+    ("late_start", "?"),  # it had no past
+    ("by_chance", "?"),  # its arm was drawn
+)
+# Owner: `trials.tosses`.
+_TOSS = _section(
+    ("at", "<i8"),  # 0 for none
+    ("viewers", "<f4"),  # 0 once it is counted or spoilt
+    ("counted", "<f4"),  # the sum of the counts after it
+    ("counts", "<u4"),
+    ("breaks", "<u4"),  # the channel's count of them, once its tick was answered
+    ("waited", "?"),
+)
+# Owner: `trials`.
+TRIAL = _section(
+    ("key", "<u8"),  # of the group whose sums it adds to
+    ("share", "<f8"),  # held out
+    ("since", "<i8"),  # the tick after which its figures count; 0 while they do not
+    ("ads_set_aside", "<f8"),  # for `budgets.timer`, as is `timer`
+    ("timer", "?"),
+    ("replay", "?"),
+    ("member", "?"),
+    ("counting", "?"),
+    ("toss", _TOSS),
+    ("record", _RECORD),
+)
 
 STATE = _section(
     ("format", "<u2"),
@@ -278,9 +312,10 @@ STATE = _section(
     _BROADCAST_ID,
     ("expired_plan", EXPIRED_PLAN),
     ("step_back", STEP_BACK),
+    ("trial", TRIAL),
     *(setting.stored for setting in LABELS),
 )
-OPTIONAL_PARTS = ("settings", "bank", "broadcast_id", "expired_plan", LABELS[0].stored[0])
+OPTIONAL_PARTS = ("settings", "bank", "broadcast_id", "expired_plan", "trial", LABELS[0].stored[0])
 """Each begins a run of sections that is stored only if it is not all zero. There may be 8."""
 
 States = NDArray[np.void]
@@ -349,7 +384,7 @@ def is_planned(states: States) -> Mask:
 
 def on_autopilot(states: States) -> Mask:
     """Where the bank pays for ads: autopilot is on, and no plan has taken over."""
-    result: Mask = states["terms"]["budget_kind"] == BudgetKind.BANK.value
+    result: Mask = states["terms"]["budget_kind"] >= BudgetKind.BANK.value
     return result
 
 

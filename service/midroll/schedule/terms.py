@@ -173,6 +173,12 @@ def follow_settings(states: States, policies: PolicySource, *, in_plans: int = 0
         terms["policy_key"][banked] = _mapped(terms["policy_key"][banked], policies.autopilot_key)
 
 
+def use_timer(states: States, chosen: Mask) -> None:
+    """In place of autopilot, until the settings are next followed."""
+    kinds = states["terms"]["budget_kind"]
+    kinds[chosen & (kinds == BudgetKind.BANK.value)] = BudgetKind.TIMER
+
+
 def use_latest_policy(states: States, policies: PolicySource) -> None:
     states["terms"]["policy_key"] = _latest(states["terms"]["policy_key"], policies)
 

@@ -51,10 +51,19 @@ def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]
         theirs = Bank._make(column[rows] for column in bank)
         margin[rows] = autopilot_of(cohort.policies, key).margins(states["profile"][rows], theirs)
 
-    overflows = ads + terms["ads_per_hour"] * usual / 3600 > most + _DUST
+    return margin, cannot_wait(cohort, usual)
+
+
+def cannot_wait(cohort: Cohort, usual: Floats, later: float = 0) -> Mask:
+    """Where a tick `later` seconds from now would have to stop, if no break came before it."""
+    states, terms, moment = cohort.states, cohort.states["terms"], cohort.moment
+    gained = terms["ads_per_hour"] * (later + usual) / 3600
+    overflows = states["bank"]["ads"] + gained > cap(states) + _DUST
+    start = np.where(terms["starts_at"] == NEVER, moment, terms["starts_at"])
     last = np.maximum(states["breaks"]["own_start"], states["breaks"]["other_start"])
-    waited = moment + terms["lead"] - np.maximum(last, start)
-    return margin, overflows | ((terms["max_gap"] > 0) & (waited >= terms["max_gap"]))
+    waited = moment + round(later * SECOND) + terms["lead"] - np.maximum(last, start)
+    result: Mask = overflows | ((terms["max_gap"] > 0) & (waited >= terms["max_gap"]))
+    return result
 
 
 def cap(states: States) -> Floats:
@@ -102,7 +111,14 @@ def spend(states: States) -> Floats:
     return paid
 
 
-def refund(states: States, paid: float) -> None:
+def set_aside(states: States, chosen: Mask) -> Floats:
+    """Take out and return what the chosen banks hold over a new one."""
+    taken: Floats = np.maximum(states["bank"]["ads"] - FIRST_BALANCE, 0) * chosen
+    states["bank"]["ads"] -= taken
+    return taken
+
+
+def refund(states: States, paid: Floats | float) -> None:
     bank = states["bank"]
     bank["ads"] = np.minimum(bank["ads"] + paid, np.maximum(cap(states), bank["ads"]))
 

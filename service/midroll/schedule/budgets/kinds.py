@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask, distinct
-from midroll.schedule.budgets import bank, open_ended, timed
+from midroll.schedule.budgets import bank, open_ended, timed, timer
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.state import BudgetKind, States
 
@@ -28,6 +28,7 @@ _KINDS: dict[int, Budget] = {
     BudgetKind.TIMED: timed,
     BudgetKind.OPEN: open_ended,
     BudgetKind.BANK: bank,
+    BudgetKind.TIMER: timer,
 }
 
 
