@@ -6,6 +6,7 @@ from pathlib import Path
 from fastapi import FastAPI, Request, Response
 
 _STATIC = Path(__file__).with_name("static")
+_PAGES = {"index.html": "/", "notice/index.html": "/notice"}
 # Not `mimetypes`, which on Windows may call a script plain text; browsers then refuse it.
 _MEDIA_TYPES = {
     ".css": "text/css",
@@ -51,5 +52,5 @@ def add_console(app: FastAPI) -> None:
     for path in sorted(_STATIC.rglob("*")):
         if path.suffix in _MEDIA_TYPES:
             name = path.relative_to(_STATIC).as_posix()
-            url = "/" if name == "index.html" else f"/console/{name}"
+            url = _PAGES.get(name, f"/console/{name}")
             app.add_route(url, _File(path).send, include_in_schema=False)
