@@ -10,13 +10,29 @@ PATH = "/v1/channels/news/relay"
 
 def test_a_report_is_read_back_and_makes_no_channel(api):
     assert "No relay" in refused(api.get(PATH), 404)
-    report = {"state": "failing", "source": "json", "sink": "http", "last_error": "<b>Down</b>"}
+    report = {"state": "offline", "source": "json", "sink": "http", "last_error": "<b>Down</b>"}
     ok(api.put(PATH, report))
     found = ok(api.get(PATH))
     assert found.items() >= report.items()
     assert (offset(found["reported_at"]), offset(found["last_error_at"])) == (0, 0)
     assert ok(api.get("/v1/channels"))["channels"] == []
     assert api.redis("TTL", keys_of(b"news").relay(b"news")) > 0
+
+
+def test_a_failing_relay_makes_its_channel_known_and_changes_none_that_is(api, news):
+    ok(api.put(PATH, {"state": "failing", "last_error": "Not signed in"}))
+    (listed,) = ok(api.get("/v1/channels"))["channels"]
+    assert (listed["status"], listed["relay"]["last_error"]) == ("idle", "Not signed in")
+    first = news.tick(0)
+    ok(api.put(PATH, {"state": "failing"}))
+    assert ok(api.get("/v1/channels/news/decision"))["at"] == first["at"]
+
+
+def test_a_relays_key_may_delete_only_stand_ins(start_api):
+    api, key = start_api(ingest_keys=["ingest"]), {"Authorization": "Bearer ingest"}
+    for name, status in [("dry-run:news", 200), ("news", 403), ("a-dry-run:news", 403)]:
+        ok(api.post(f"/v1/channels/{name}/ticks", {"viewers": 1}, headers=key))
+        assert api.delete(f"/v1/channels/{name}", headers=key).status_code == status
 
 
 @pytest.mark.parametrize(("promise", "patience"), [(None, 180), (600, 1800)])

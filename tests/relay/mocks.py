@@ -248,6 +248,8 @@ class YouTube(OAuthServer):
         super().__init__()
         self.videos = {}
         self.active = defaultdict(list)
+        self.upcoming = defaultdict(list)
+        self.monetization = {"cuepointSchedule": {}}
         self.cuepoints = []
         self.quota_left = 10_000
 
@@ -270,8 +272,10 @@ class YouTube(OAuthServer):
             return google_error(403, "quotaExceeded")
         self.quota_left -= 1 if request.method == "GET" else 50
         if request.path == "/v3/liveBroadcasts":
-            assert request.query["broadcastStatus"] == ["active"]
-            return 200, {"items": [{"id": video} for video in self.active[account]]}
+            (status,), (parts,) = request.query["broadcastStatus"], request.query["part"]
+            videos = {"active": self.active, "upcoming": self.upcoming}[status][account]
+            details = {"monetizationDetails": self.monetization} if "monetization" in parts else {}
+            return 200, {"items": [{"id": video, **details} for video in videos]}
         if request.path == "/v3/videos":
             ids = request.query["id"][0].split(",")
             if len(ids) > 50:

@@ -175,12 +175,13 @@ def test_each_channel_goes_to_its_own_route_and_the_rest_to_the_catch_all(world)
 def test_a_dry_run_decides_but_leaves_the_real_channel_alone(world, caplog):
     relay = world.relay(world.route(world.json_source, world.webhook, EAGER), dry_run=True)
     world.wait(1000)
-    relay.finish()
     assert caplog.text.count(f"{world.name}: would start an ad") == 2
     assert world.receiver.requests == []
     (stand_in,) = [one for one in world.client.channels() if world.name in one.channel]
     assert stand_in.channel == f"dry-run:{world.name}"
-    assert (stand_in.status, stand_in.estimated_revenue) == ("ended", 0)
+    assert stand_in.estimated_revenue == 0
+    relay.finish()
+    assert world.channel() is None
 
 
 def test_a_dry_run_does_not_claim_a_real_break(world, caplog):

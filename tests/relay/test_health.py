@@ -141,3 +141,25 @@ def test_a_service_that_takes_no_reports_still_gets_its_ads(world):
 def test_other_peoples_text_stays_on_one_line(caplog):
     log.error("%s", "a\nb\x1b[2J")
     assert caplog.messages == ["a\\nb\\x1b[2J"]
+
+
+@pytest.mark.parametrize("fault", ["source", "sink", "settings"])
+def test_a_relay_that_fails_before_the_first_tick_makes_its_channel_listed(world, fault):
+    world.source.usual = (500, {}) if fault == "source" else (200, {"online": False})
+    sink = "kind = 'twitch'" if fault == "sink" else world.http
+    settings = "cpm = -1" if fault == "settings" else None
+    world.relay(world.route(world.json_source, sink, settings=settings))
+    world.wait(10)
+    listed = world.channel()
+    assert (listed.status, listed.relay.state) == ("idle", "failing")
+
+
+def test_a_dry_run_forgets_the_stand_in_of_a_stream_that_came_and_went(world):
+    source = f"{world.json_source}, channel = 'name', offline_seconds = 0"
+    world.source.usual = 200, {"name": world.name, "viewers": 5, "online": True}
+    world.relay(world.route(source, channels=[], settings="group = 'mine'"), dry_run=True)
+    world.wait(10)
+    assert world.client.settings(world.channel().channel).group is None
+    world.source.usual = 200, {"name": world.name, "online": False}
+    world.wait(60)
+    assert world.channel() is None

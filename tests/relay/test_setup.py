@@ -1,9 +1,11 @@
 """`midroll setup`, and the `serve --relay` that it prints."""
 
+import io
 import os
 import re
 import shlex
 import signal
+import socket
 import stat
 import subprocess
 import sys
@@ -12,12 +14,13 @@ from contextlib import closing
 
 import pytest
 
+from midroll import cli
 from midroll.client import Client
 from midroll.relay.config import load_config
 from tests.relay import mocks
 from tests.relay.world import EXAMPLES
 from tests.support.service import running_service
-from tests.support.tools import run_midroll, wait_until
+from tests.support.tools import free_port, run_midroll, wait_until
 
 ROOT = EXAMPLES.parent
 
@@ -120,6 +123,8 @@ def test_a_bad_answer_is_asked_again_and_video_gets_insert(home):
         (["--platform", "twitch"], "Give --client-id"),
         (["--platform", "fax"], "--platform: Choose one of"),
         (["--platform", "radio", "--ads-per-hour", "0"], "--ads-per-hour: Give a number"),
+        (["--platform", "twitch", "--max-ads", "5"], "--max-ads: Give a number from 6"),
+        (["--platform", "radio", "--window-seconds", "60"], "the window of --max-ads"),
         (["--platform", "radio", "--config", "mine.toml"], "add --force"),
     ],
 )
@@ -171,3 +176,62 @@ def test_a_hosted_relay_that_crashes_takes_the_service_with_it(home):
     serve = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert serve.returncode == 1
     assert serve.stderr.endswith("The relay failed, so the service has stopped too.\n")
+
+
+def written(home):
+    return load_config(home / "work/relay.toml")
+
+
+def test_a_person_is_offered_room_beside_ads_manager_a_cap_a_notice_and_shadow(home, twitch):
+    now = int(time.time())
+    twitch.schedules["streamer"] |= {"last_ad_at": now - 600, "next_ad_at": now + 1200}
+    answers = ["twitch", "", "app", "", "8", "10", "soon", "45", "y", ""]
+    setup = run_midroll("setup", "--port", 8123, *at(twitch), input="\n".join(answers))
+    assert setup.returncode == 0, setup.stdout + setup.stderr
+    assert written(home).routes[0].settings == {
+        "autopilot": True,
+        "ads_per_hour": 3,
+        "max_ads": 10,
+        "lead_seconds": 45,
+        "shadow": True,
+    }
+    assert written(home).service_url == "http://127.0.0.1:8123"
+    assert commands(setup.stdout)[-1][-2:] == ["--port", "8123"]
+    for words in ("from 9, which", "turn Shadow off", ":8123/notice?channel=streamer"):
+        assert words in setup.stdout
+
+
+def test_a_script_keeps_its_pace_and_is_warned_of_ads_manager(home, twitch):
+    now = int(time.time())
+    twitch.schedules["streamer"] |= {"last_ad_at": now - 600, "next_ad_at": now + 1200}
+    flags = ["--platform", "twitch", "--client-id", "app", "--ads-per-hour", 2, *at(twitch)]
+    ours, terminal = os.openpty()  # a script that was started in a terminal has it for its input
+    with open(ours), open(terminal) as stdin:  # noqa: PTH123
+        setup = run_midroll("setup", *flags, stdin=stdin)
+    assert setup.returncode == 0, setup.stdout + setup.stderr
+    assert re.search(r"^WARN .*Ads Manager.*raise the pace to 3", setup.stdout, re.M)
+    assert written(home).routes[0].settings == {"autopilot": True, "ads_per_hour": 2}
+
+
+def test_a_person_is_offered_a_free_port_when_the_usual_is_taken(home, monkeypatch, capsys):
+    (home / "work/one.mp4").touch()
+    answers = ["video", "", "http://127.0.0.1/live.m3u8", "", ".", "", "", "", ""]
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n".join(answers) + "\n"))
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(SystemExit):  # noqa: PT012
+        monkeypatch.setattr("midroll.cli.setup.USUAL_PORT", usual := taken.getsockname()[1])
+        cli.main(["setup"])
+    serve, insert = commands(capsys.readouterr().out)[-2:]
+    assert serve[-2] == "--port"
+    assert int(serve[-1]) > usual
+    assert insert[-2:] == ["--url", f"http://127.0.0.1:{serve[-1]}"]
+
+
+def test_the_serve_that_video_prints_has_every_choice(home, stack):
+    (home / "work/one.mp4").touch()
+    flags = ["--platform", "video", "--origin-url", "http://127.0.0.1/a.m3u8", "--ads", "."]
+    flags += ["--max-ads", 3, "--window-seconds", 7200, "--lead-seconds", 20, "--shadow"]
+    setup = run_midroll("setup", *flags, "--port", free_port(), input="")
+    (_, *serve), _ = commands(setup.stdout)
+    service = stack.enter_context(running_service(home, *serve))
+    got = stack.enter_context(Client(service.url)).settings("live")
+    assert (got.max_ads, got.window_seconds, got.lead_seconds, got.shadow) == (3, 7200, 20, True)

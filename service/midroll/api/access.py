@@ -9,6 +9,7 @@ from starlette.types import Scope
 
 from midroll.api.options import Options
 from midroll.api.problems import ForbiddenError, UnauthorisedError
+from midroll.common.names import DRY_RUN_PREFIX
 
 _READS = ("GET", "HEAD")
 PROBES = ("/healthz", "/readyz")
@@ -71,7 +72,8 @@ def _needed(scope: Scope) -> Right:
     if scope["method"] in _READS:
         return Right.READ if path.startswith(("/v1", "/metrics")) else Right.NONE
     if scope["method"] == "DELETE" and path.count("/") == 3:  # a whole channel
-        return Right.ADMIN
+        # A relay's key is enough to clear away the stand-ins of its dry run.
+        return Right.INGEST if path.startswith(f"/v1/channels/{DRY_RUN_PREFIX}") else Right.ADMIN
     ingests = path.startswith(("/v1/channels/", "/v1/ticks", "/v1/relay/"))
     return Right.INGEST if ingests else Right.ADMIN
 

@@ -1,5 +1,6 @@
 """Questions that a flag can answer."""
 
+import sys
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ class Questions:
 
     def __init__(self, *, asking: bool) -> None:
         self.asking = asking
+        self._has_asked = False
 
     def ask(
         self,
@@ -25,17 +27,31 @@ class Questions:
         default: object | None = None,
         *,
         hint: str | None = None,
+        unanswered: object | None = None,
     ) -> _T:
-        """`read` raises InvalidError for a bad answer. A person is then asked again."""
-        if given is None and self.asking:
+        """`read` raises InvalidError for a bad answer. A person is then asked again.
+
+        With `unanswered`, a script need not know the question. That value stands in when flags
+        have answered everything so far, or when piped answers have run out.
+        """
+        if given is None and self.asking and (unanswered is None or self._has_asked):
+            self._has_asked = True
             if hint:
                 print(hint)
             while True:
-                answer = typer.prompt(question, default=None if default is None else str(default))
+                try:
+                    answer = typer.prompt(question, None if default is None else str(default))
+                except typer.Abort:
+                    if unanswered is None or sys.stdin.isatty():
+                        raise
+                    print()
+                    self.asking = False
+                    break
                 try:
                     return read(answer.strip())
                 except InvalidError as error:
                     print(error)
+        default = default if unanswered is None else unanswered
         if given is None and default is None:
             raise InvalidError(f"Give {flag}: {question[0].lower()}{question[1:]}.")
         try:

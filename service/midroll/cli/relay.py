@@ -53,8 +53,9 @@ def print_checks(connectors: "Connectors", as_json: bool, *, with_service: bool 
     for finding in check(connectors, with_service=with_service):
         findings.append(finding)
         if not as_json:
-            verdict = "ok" if finding.ok else "FAILED"
-            print(as_typed(printable(f"{verdict:6}  {finding.subject}: {finding.detail}")))
+            verdict = "WARN" if finding.warnings else "ok" if finding.ok else "FAILED"
+            text = " ".join(filter(None, [finding.detail, *finding.warnings]))
+            print(as_typed(printable(f"{verdict:6}  {finding.subject}: {text}")))
     passed = all(finding.ok for finding in findings)
     if as_json:
         print_json({"ok": passed, "checks": [asdict(finding) for finding in findings]})

@@ -43,6 +43,14 @@ def listen(host: str, port: int, *, loopback_only: bool) -> socket.socket:
     return listener
 
 
+def is_free(port: int) -> bool:
+    try:
+        listen("127.0.0.1", port, loopback_only=True).close()
+    except MidrollError:
+        return False
+    return True
+
+
 def local_url(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)

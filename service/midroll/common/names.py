@@ -4,6 +4,8 @@ import re
 
 from midroll.common.errors import InvalidError
 
+DRY_RUN_PREFIX = "dry-run:"
+"""Begins the name of a channel that stands in for another during a relay's dry run."""
 MAX_NAME_LENGTH = 128
 # Python counts these as unprintable, but Persian, Indic scripts and emoji are written with them.
 _JOINERS = str.maketrans("", "", "\u200c\u200d\u00a0\u3000")

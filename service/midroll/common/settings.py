@@ -117,7 +117,7 @@ class Settings:
         least=1,
         most=MAX_ADS_IN_WINDOW,
         autopilot_only=True,
-        commands=_OFFLINE,
+        commands=_EVERY_COMMAND,
     )
     window_seconds: float = _declare(
         10800,
@@ -129,7 +129,7 @@ class Settings:
         least=1,
         most=MAX_DURATION_SECONDS,
         autopilot_only=True,
-        commands=_OFFLINE,
+        commands=_EVERY_COMMAND,
     )
     bank_hours: float = _declare(
         24,

@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 
 from midroll.client import ApiError, Break, Decision, Event, MidrollError
 from midroll.common.errors import InvalidError
-from midroll.common.names import check_name
-from midroll.relay.broadcasts import DRY_RUN_PREFIX, Broadcasts, stand_in
+from midroll.common.names import DRY_RUN_PREFIX, check_name
+from midroll.relay.ads_manager import WATCH_SECONDS
+from midroll.relay.broadcasts import Broadcasts, stand_in
 from midroll.relay.check import sink_trials
 from midroll.relay.chores import HOUR, LONGEST_PAUSE_SECONDS, Chores
 from midroll.relay.config import Route
@@ -19,7 +20,7 @@ from midroll.relay.outside import Backoff, log, pause_after
 from midroll.relay.scheduler import Scheduler, ThreadScheduler, repeat
 from midroll.relay.sources import OFFLINE, Source, failed_poll
 from midroll.relay.terms import RouteTerms
-from midroll.relay.twitch_ads import WATCH_SECONDS, TwitchSink
+from midroll.relay.twitch_ads import TwitchSink
 
 _REPORT_SECONDS = 5
 _SETTINGS_SECONDS = 60
@@ -60,9 +61,11 @@ class Relay:
 
     def finish(self) -> None:
         if self._dry_run:
-            with suppress(MidrollError):  # the service closes them by itself in the end
+            try:
                 for broadcasts in self._broadcasts.values():
                     broadcasts.end_dry_run()
+            except MidrollError as error:
+                log.warning("Channels named %s... are left behind. %s", DRY_RUN_PREFIX, error)
         self._health.report_stopped()
 
     def follow_events(self, stopped: threading.Event) -> None:
@@ -204,15 +207,18 @@ class Relay:
         self._scheduler.at(self._scheduler.now(), "ledger", partial(self.catch_up, [channel]))
 
     def _watch(self, sink: TwitchSink, login: str) -> None:
+        crowding = None
         if not self._is_offline(login):
-            sink.watch(login, stand_in(login) if self._dry_run else login)
+            crowding = sink.watch(login, stand_in(login) if self._dry_run else login)
+        if self._health.note(login, "room", crowding) and crowding:
+            log.warning("%s: %s", login, crowding)
 
     def _is_offline(self, channel: str) -> bool:
         broadcasts = self._broadcasts.get(self._owners.get(channel, -1))
         return broadcasts is not None and broadcasts.is_offline(channel)
 
     def _on_stop(self, channel: str, decision: Decision) -> None:
-        if self._dry_run:
+        if self._dry_run or decision.action != "stop":
             log.info("%s: would start an ad, with %g viewers.", channel, decision.viewers or 0)
         elif decision.break_ and decision.break_.clock != "live":
             log.warning("%s: no ad starts, because its clock is set to replay.", channel)

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from functools import partial
 
 from midroll.client import ApiError, Broadcast, Client, Decision, Tick, UnreachableError
+from midroll.common.names import DRY_RUN_PREFIX
 from midroll.relay.config import Route
 from midroll.relay.droughts import Drought
 from midroll.relay.health import Health
 from midroll.relay.outside import Backoff, Clock, log
 from midroll.relay.sources import Sighting, batches
-from midroll.relay.terms import RouteTerms
+from midroll.relay.terms import RouteTerms, is_rehearsed_stop, is_rehearsing
 
-DRY_RUN_PREFIX = "dry-run:"
 TICKS_PER_CALL = 500
 # A tick on a closed broadcast would open one without the route's plan. The service answers
 # `ended` for 5 minutes after a DELETE, and closes a broadcast after 30 minutes without a count.
@@ -36,6 +36,14 @@ def open_broadcast(service: Client, channel: str) -> Broadcast | None:
         if error.status == 404:
             return None
         raise
+
+
+def _delete(service: Client, channel: str) -> None:
+    try:
+        service.delete_channel(channel)
+    except ApiError as error:
+        if error.status != 404:
+            raise
 
 
 def stand_in(channel: str) -> str:
@@ -124,8 +132,7 @@ class Broadcasts:
 
     def end_dry_run(self) -> None:
         for channel in list(self._channels.values()):
-            if channel.joined:
-                self._end(channel)
+            _delete(self._service, channel.target)
 
     def _channel(self, name: str) -> _Channel:
         self._health.add(name, self._route)
@@ -201,7 +208,9 @@ class Broadcasts:
             self._on_join(name)
         channel.broadcast_id = broadcast.id if broadcast else None
         channel.joined_at = self._clock()
-        channel.drought = channel.drought or Drought(name, since=channel.joined_at)
+        channel.drought = channel.drought or Drought(
+            name, partial(is_rehearsing, self._service, channel.target), since=channel.joined_at
+        )
         return True
 
     def _end(self, channel: _Channel) -> bool:
@@ -213,6 +222,8 @@ class Broadcasts:
         channel.closed = True
         self._health.note(channel.name, "delivery", None)
         if not self._route.channels:
+            if self._dry_run:
+                _delete(self._service, channel.target)
             del self._channels[channel.name]
         return True
 
@@ -244,5 +255,5 @@ class Broadcasts:
         elif sighting.viewers is not None:
             channel.counted_at = now
         channel.reason = answer.reason
-        if answer.action == "stop":
+        if answer.action == "stop" or is_rehearsed_stop(answer):
             self._on_stop(channel.name, answer)

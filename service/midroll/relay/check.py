@@ -1,7 +1,7 @@
 """`midroll relay --check`: tries all that can be tried without starting an ad."""
 
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
@@ -9,11 +9,13 @@ from typing import cast
 import httpx
 
 from midroll.client import Client, MidrollError, SettingsChange
-from midroll.relay.config import HttpSinkTable, Route, WebhookSinkTable
+from midroll.relay.config import HttpSinkTable, Route, TwitchSinkTable, WebhookSinkTable
 from midroll.relay.connectors import Connectors
 from midroll.relay.outside import CallError
+from midroll.relay.platform_ads import about_twitch, about_youtube
 from midroll.relay.sinks import Sink
 from midroll.relay.sources import OFFLINE, Sighting, Source
+from midroll.relay.terms import summarise
 from midroll.relay.twitch_ads import TwitchSink
 from midroll.relay.youtube import YouTube
 
@@ -25,6 +27,8 @@ class Finding:
     subject: str
     ok: bool
     detail: str
+    warnings: Sequence[str] = ()
+    """What works, but will not do what its owner expects."""
 
 
 def check(connectors: Connectors, *, with_service: bool = True) -> Iterator[Finding]:
@@ -39,7 +43,10 @@ def check(connectors: Connectors, *, with_service: bool = True) -> Iterator[Find
         if source := connectors.source(route):
             yield _try(f"{label}.source", partial(_source, source, route))
         for name, trial in sink_trials(connectors, route, connectors.sink(route)):
-            yield _try(f"{label}.sink {name or ''}".strip(), trial)
+            found = _try(f"{label}.sink {name or ''}".strip(), trial)
+            yield found
+            if found.ok and name:
+                yield _own_ads(f"{label}.ads {name}", connectors, route, name, with_service)
 
 
 def sink_trials(
@@ -60,6 +67,20 @@ def _try(subject: str, trial: Callable[[], str]) -> Finding:
         return Finding(subject, True, trial())
     except MidrollError as error:
         return Finding(subject, False, str(error))
+
+
+def _own_ads(
+    subject: str, connectors: Connectors, route: Route, name: str, with_service: bool
+) -> Finding:
+    try:
+        if isinstance(route.sink, TwitchSinkTable):
+            service = connectors.service if with_service else None
+            detail, warnings = about_twitch(connectors, route, name, service)
+        else:
+            detail, warnings = about_youtube(connectors.youtube, name)
+    except MidrollError as error:
+        return Finding(subject, False, str(error))
+    return Finding(subject, True, detail, warnings)
 
 
 def _service(connectors: Connectors) -> str:
@@ -83,8 +104,7 @@ def _terms(service: Client, route: Route, name: str | None) -> str:
         span = f"{'every' if planned.repeat else 'in'} {planned.duration_seconds:g} s"
         summary = f"A budget of {planned.ads} {span}, with the policy {planned.policy}."
     else:
-        autopilot = "on" if in_force.autopilot else "off"
-        summary = f"A pace of {in_force.ads_per_hour:g} an hour, with autopilot {autopilot}."
+        summary = summarise(in_force.model_dump())
     return " ".join([summary, *(planned or in_force).warnings])
 
 

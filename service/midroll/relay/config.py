@@ -23,17 +23,20 @@ from pydantic import (
     model_validator,
 )
 
-from midroll.client import Plan, SettingsChange
+from midroll.client import Plan
 from midroll.common.errors import FieldError, InvalidError, invalid
 from midroll.common.files import read_limited
 from midroll.common.names import check_name
+from midroll.common.settings import DECLARED, IN_PLANS
 from midroll.relay import template
 
 TWITCH_LENGTHS = range(30, 181, 30)
 _MAX_BYTES = 16 * 2**20
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
-_PLAN_KEYS = [key for key in Plan.__annotations__ if key not in ("id", "starts_at", "clock")]
-_SETTINGS_KEYS = [key for key in SettingsChange.__annotations__ if key != "clock"]
+_PLAN_KEYS = [
+    key for key in {**Plan.__annotations__, **IN_PLANS} if key not in ("id", "starts_at", "clock")
+]
+_SETTINGS_KEYS = [key for key in DECLARED if key != "clock"]
 
 
 def _channel_name(name: str) -> str:

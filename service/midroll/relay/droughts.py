@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from midroll.client import Decision
@@ -31,6 +32,8 @@ class Drought:
     """One channel's time on air since its last break."""
 
     channel: str
+    is_rehearsing: Callable[[], bool]
+    """Whether the channel is meant to run no ads."""
     since: float
     _break_id: str | None = None
     _reason: str | None = None
@@ -45,7 +48,7 @@ class Drought:
         self._reason = reason
         if decision.last_break_id != self._break_id:
             self._break_id, self.since = decision.last_break_id, now
-        if now - self.since >= _HOUR and self._is_due("drought", now):
+        if now - self.since >= _HOUR and self._is_due("drought", now) and not self.is_rehearsing():
             minutes = (now - self.since) / 60
             log.info("%s: no ad for %.0f minutes: %s (%s).", self.channel, minutes, cause, reason)
 

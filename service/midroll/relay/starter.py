@@ -2,16 +2,17 @@
 
 import json
 
-_ORIGIN = "# Written by `midroll setup`. docs/relay.md describes every key."
+from midroll.common.settings import DECLARED
+from midroll.relay.terms import Values
 
 
 def platform_config(
-    platform: str, application: dict[str, str], channel: str, ads_per_hour: float
+    platform: str, application: dict[str, str], channel: str, settings: Values, service_url: str
 ) -> str:
     """For Twitch or YouTube, each of which both counts viewers and plays the ads."""
     keys = "\n".join(f"{key} = {_text(value)}" for key, value in application.items())
     return f"""\
-{_ORIGIN}
+{_head(service_url)}
 
 [{platform}]
 {keys}
@@ -21,14 +22,13 @@ channels = [{_text(channel)}]
 source.kind = "{platform}"
 sink.kind = "{platform}"
 
-{_settings(ads_per_hour)}"""
+{_settings(settings)}"""
 
 
-def radio_config(icecast_url: str, mount: str, ads_per_hour: float, service_port: int) -> str:
+def radio_config(icecast_url: str, mount: str, settings: Values, service_url: str) -> str:
     """Icecast counts the listeners. There is no sink: the playout asks between tracks."""
     return f"""\
-{_ORIGIN}
-service_url = "http://127.0.0.1:{service_port}"
+{_head(service_url)}
 
 [[routes]]
 channels = [{_text(mount)}]
@@ -41,17 +41,24 @@ channel = "listenurl"
 viewers = "listeners"
 live = "stream_start_iso8601"
 
-{_settings(ads_per_hour)}only_at_opportunities = true
-"""
+{_settings(settings)}"""
 
 
-def _settings(ads_per_hour: float) -> str:
+def _head(service_url: str) -> str:
     return f"""\
-# A change that you make in the console lasts until you change that same setting here.
-[routes.settings]
-autopilot = true
-ads_per_hour = {ads_per_hour:g}
-"""
+# Written by `midroll setup`. docs/relay.md describes every key.
+service_url = {_text(service_url)}"""
+
+
+def _settings(settings: Values) -> str:
+    lines = [
+        "# A change that you make in the console lasts until you change that same setting here.",
+        "[routes.settings]",
+    ]
+    for name, value in settings.items():
+        written = json.dumps(value).removesuffix(".0")
+        lines += [f"# {DECLARED[name].help}", f"{name} = {written}"]
+    return "\n".join(lines) + "\n"
 
 
 def _text(value: str) -> str:

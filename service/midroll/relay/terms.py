@@ -3,12 +3,18 @@
 The service keeps what the config last applied, so only a change to the config overrides an edit.
 """
 
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict
 from typing import Any, cast
 
-from midroll.client import ApiError, Broadcast, Client, Plan, SettingsChange
+from midroll.client import ApiError, Broadcast, Client, Decision, Plan, SettingsChange
+from midroll.common.settings import DECLARED, Settings
 from midroll.relay.config import Route
 from midroll.relay.health import Health
 from midroll.relay.outside import log
+
+Values = Mapping[str, Any]
 
 
 class RouteTerms:
@@ -30,11 +36,7 @@ class RouteTerms:
         applied = self._health.applied(channel).get("settings")
         if channel in self._configured and applied is not None:
             return
-        before: dict[str, Any] = applied or {}
-        changes = {
-            key: wanted.get(key) for key in before | wanted if wanted.get(key) != before.get(key)
-        }
-        if changes:
+        if changes := _changes(wanted, applied or {}):
             reply = self._service.edit_settings(channel, **cast(SettingsChange, changes))
             log.info("%s: set %s from the config.", channel, ", ".join(changes))
             _pass_on(channel, reply.warnings)
@@ -58,6 +60,7 @@ class RouteTerms:
         if self._dry_run and (settings or not planned):
             # On the replay clock, breaks are never delivered and earn no live revenue.
             trial = {"autopilot": self._service.settings(channel).autopilot, **settings}
+            trial.pop("group", None)  # a group's figures would outlive the stand-in
             self._service.replace_settings(target, **trial, clock="replay")
         broadcast, applied = self._current(target), self._health.applied(channel).get("plan")
         if planned:
@@ -110,6 +113,49 @@ class RouteTerms:
         broadcast = self._service.plan_broadcast(target, **plan)
         _pass_on(channel, broadcast.warnings)
         return broadcast
+
+
+def is_rehearsing(service: Client, channel: str) -> bool:
+    """Whether midroll decides on the channel, but is meant to start no ad."""
+    return service.settings(channel).shadow
+
+
+def is_rehearsed_stop(decision: Decision) -> bool:
+    return decision.reason == "shadow"
+
+
+def pace_and_gap(settings: Values, plan: Values) -> tuple[float, float]:
+    """Ads an hour, and the least seconds between them. A plan outranks the settings."""
+    terms = {**settings, **plan}
+    pace = terms["ads_per_hour"]
+    if "ads" in plan:
+        pace = plan["ads"] * 3600 / plan.get("duration_seconds", 3600)
+    return float(pace), float(terms["min_gap_seconds"])
+
+
+def summarise(settings: Values) -> str:
+    autopilot = "on" if settings["autopilot"] else "off"
+    rehearsal = " In shadow, it starts no ad." if settings["shadow"] else ""
+    return f"A pace of {settings['ads_per_hour']:g} an hour, with autopilot {autopilot}.{rehearsal}"
+
+
+def expected_settings(service: Client | None, route: Route, channel: str) -> Values:
+    """What the channel will have once this config is applied. With no service, a new channel's."""
+    in_force, applied = asdict(Settings()), {}
+    if service:
+        in_force = service.settings(channel).model_dump()
+        with suppress(ApiError):  # no relay has run yet
+            applied = (service.relay(channel).applied or {}).get("settings", {})
+    changes = _changes(route.channel_settings(channel), applied)
+    return in_force | {
+        name: DECLARED[name].default if value is None else value
+        for name, value in changes.items()
+        if name in DECLARED
+    }
+
+
+def _changes(wanted: dict[str, Any], applied: dict[str, Any]) -> dict[str, Any]:
+    return {key: wanted.get(key) for key in applied | wanted if wanted.get(key) != applied.get(key)}
 
 
 def _repeats_for_ever(broadcast: Broadcast) -> bool:

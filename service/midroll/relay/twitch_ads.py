@@ -1,42 +1,26 @@
 """Twitch's commercials: starting ours, and keeping clear of those started elsewhere."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from email.utils import parsedate_to_datetime
 
 from pydantic import TypeAdapter
 
-from midroll.client import Break, Client
+from midroll.client import Break, Broadcast, Client
+from midroll.relay.ads_manager import WATCH_SECONDS, AdSchedule, Room
 from midroll.relay.broadcasts import open_broadcast
 from midroll.relay.config import TWITCH_LENGTHS, TwitchSinkTable
 from midroll.relay.outside import CallError, Clock
 from midroll.relay.sources import count
+from midroll.relay.terms import is_rehearsing, pace_and_gap
 from midroll.relay.twitch import Twitch
-from midroll.relay.twitch_ledger import AdMatcher
+from midroll.relay.twitch_ledger import AdMatcher, started_by_us
 
-WATCH_SECONDS = 30
-# Ads Manager starts its ads minutes after the time it announces.
-_OVERDUE_SECONDS = 600
 _GAP_TOLERANCE_SECONDS = 30
+_SNOOZE_SECONDS = 300
 # Short and renewed, so that it lapses by itself when the streamer snoozes the scheduled ad.
 _HOLD_SECONDS = 3 * WATCH_SECONDS
 _TIME = TypeAdapter(datetime)
-
-
-@dataclass(frozen=True)
-class AdSchedule:
-    """Times are on Twitch's clock."""
-
-    last_ad_at: float | None
-    next_ad_at: float | None
-    duration_seconds: float | None
-    sent_at: float | None
-
-    def is_due(self, now: float, within_seconds: float) -> bool:
-        if self.next_ad_at is None or self.next_ad_at <= (self.last_ad_at or 0):
-            return False
-        return -_OVERDUE_SECONDS < self.next_ad_at - now < within_seconds
 
 
 def _time(value: object) -> float | None:
@@ -55,6 +39,8 @@ class TwitchSink:
         self._service = service
         self._now = service_time
         self._matchers: dict[str, AdMatcher] = {}
+        self._rhythms: dict[str, tuple[AdSchedule, float | None]] = {}
+        """Each channel's last reading, and the time between its scheduled ads if that is known."""
         self._eligible: set[str] = set()
 
     def check(self, login: str) -> None:
@@ -95,11 +81,14 @@ class TwitchSink:
                 sent_at,
             )
 
-    def watch(self, login: str, channel: str) -> None:
-        """Tell the service of the latest ad, and hold the channel before the next."""
+    def watch(self, login: str, channel: str) -> str | None:
+        """Tell the service of the latest ad, and hold the channel before the next.
+
+        Returns what to change, if scheduled ads leave midroll none to place.
+        """
         broadcast = open_broadcast(self._service, channel)
         if broadcast is None or broadcast.status != "live":
-            return
+            return None
         schedule, now, matcher = self.schedule(login), self._now(), self._matcher(channel)
         # Twitch gives only the length of the next ad, which is the best guess there is.
         length = schedule.duration_seconds or broadcast.break_seconds
@@ -107,6 +96,30 @@ class TwitchSink:
         lookahead = self._clearance_seconds + broadcast.lead_seconds + WATCH_SECONDS
         if schedule.is_due(now + matcher.skew, lookahead):
             self._extend_hold(channel)
+        interval = self._interval(channel, schedule, now + matcher.skew)
+        problem = self._room(broadcast, interval).problem() if interval else None
+        return None if problem and is_rehearsing(self._service, channel) else problem
+
+    def _interval(self, channel: str, schedule: AdSchedule, now: float) -> float | None:
+        """Measured only when the next ad's time changes, as any ad in between moves the last's."""
+        before, interval = self._rhythms.get(channel, (None, None))
+        was_due_at = before.next_ad_at if before else None
+        if not schedule.has_next:
+            interval = interval if schedule.next_ad_at else None
+        elif was_due_at is None:
+            ours = started_by_us(self._service, channel, schedule.last_ad_at)
+            interval = None if ours else schedule.interval_since(schedule.last_ad_at)
+        elif abs((schedule.next_ad_at or 0) - was_due_at) > _SNOOZE_SECONDS:
+            # If that ad's time had not come, the schedule was changed, and is unknown again.
+            came = was_due_at <= now + WATCH_SECONDS
+            interval = schedule.interval_since(was_due_at) if came else None
+        self._rhythms[channel] = schedule, interval
+        return interval
+
+    def _room(self, broadcast: Broadcast, interval: float) -> Room:
+        plan = broadcast.model_dump() if broadcast.decided_by == "plan" else {}
+        pace, gap = pace_and_gap(self._service.settings(broadcast.channel).model_dump(), plan)
+        return Room(interval, pace, gap, self._clearance_seconds)
 
     def _matcher(self, channel: str) -> AdMatcher:
         return self._matchers.setdefault(channel, AdMatcher(self._service))

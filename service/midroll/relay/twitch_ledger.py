@@ -96,6 +96,18 @@ class AdMatcher:
             log.info("%s: recorded an ad that was started on Twitch.", broadcast.channel)
 
 
+def started_by_us(service: Client, channel: str, started_at: float | None) -> bool:
+    """Whether the ad that Twitch dates so is one of midroll's, if the clocks roughly agree."""
+    try:
+        latest = list(islice(service.breaks(channel, newest_first=True), _RECENT_BREAKS))
+    except ApiError as error:
+        if error.status == 404:
+            return False
+        raise
+    run = (ad for ad in latest if ad.status in ("claimed", "aired"))
+    return any(_is_ours(ad) and _is_near(ad, started_at or 0) for ad in run)
+
+
 def _is_ours(ad: Break) -> bool:
     return ad.reason != "external"
 

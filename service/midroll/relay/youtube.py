@@ -31,6 +31,19 @@ _RATE_LIMITS = (
 )
 
 
+def _about_ads(broadcast: dict[str, Any]) -> str | None:
+    details, video = broadcast.get("monetizationDetails") or {}, broadcast["id"]
+    if details.get("adsMonetizationStatus") == "off":
+        return f"Ads are off for the broadcast {video}. Turn its monetisation on in YouTube Studio."
+    if (details.get("cuepointSchedule") or {}).get("enabled"):
+        return (
+            f"YouTube's own automatic ads are on for the broadcast {video}. midroll cannot see "
+            "them, so both will run, with no gap between. In the stream's monetisation settings in "
+            "YouTube Studio, choose to insert mid-roll ads manually."
+        )
+    return None
+
+
 class YouTube:
     def __init__(
         self, app: YouTubeApp, token_dir: Path, login_command: str, outside: Outside
@@ -49,6 +62,7 @@ class YouTube:
         self.videos: dict[str, str] = {}
         """The video of each channel that a source has found live."""
         self._choices: dict[str, set[str]] = {}
+        self._warned: dict[str, dict[str, str | None]] = {}
         self._api_url = app.api_url
         self._outside = outside
 
@@ -57,10 +71,19 @@ class YouTube:
 
     def active_videos(self, channel: str) -> list[str]:
         """The ids of the account's active broadcasts, which are also their videos'."""
-        query = {"part": "id", "broadcastStatus": "active", "broadcastType": "all"}
-        query["maxResults"] = str(VIDEOS_PER_CALL)
+        found = self.broadcasts(channel, "active")
+        for video, warning in found.items():
+            if warning and warning != self._warned.get(channel, {}).get(video):
+                log.warning("%s: %s", channel, warning)
+        self._warned[channel] = found
+        return list(found)
+
+    def broadcasts(self, channel: str, status: str) -> dict[str, str | None]:
+        """By id, each with what to change in its own ad settings, if anything."""
+        query = {"part": "id,monetizationDetails", "broadcastStatus": status}
+        query |= {"broadcastType": "all", "maxResults": str(VIDEOS_PER_CALL)}
         with self.call(channel, "GET", "/liveBroadcasts", params=query).reading() as body:
-            return [str(item["id"]) for item in body.get("items") or []]
+            return {str(item["id"]): _about_ads(item) for item in body.get("items") or []}
 
     def largest(self, channel: str, videos: Sequence[str]) -> str | None:
         """The one to follow. Choosing among several costs a unit of quota."""

@@ -10,9 +10,10 @@ from midroll.api import examples, render, replies
 from midroll.api.bodies import Body, Plan, SettingsChange, Time
 from midroll.api.examples import shown
 from midroll.api.routes.parameters import ChannelName
-from midroll.api.service import TheService
+from midroll.api.service import Service, TheService
 from midroll.api.times import format_time, parse_time
 from midroll.common.errors import NotFoundError
+from midroll.engine.channels import StoredChannel
 from midroll.store.relays import RelayState, Report, read_relays, write_relay
 
 MISSED_REPORTS = 3
@@ -57,7 +58,7 @@ class Now(TypedDict):
 async def report_relay(
     channel: ChannelName, body: RelayReport, service: TheService
 ) -> replies.Relay:
-    """A relay says how it is doing. This does not create the channel."""
+    """A relay says how it is doing. Only `failing` creates the channel, so that it is listed."""
     now, error_at = service.clock(), None
     if body.last_error_at is not None:
         error_at = parse_time(body.last_error_at, "last_error_at")
@@ -67,9 +68,19 @@ async def report_relay(
     report = Report(
         body.state, body.source, body.sink, body.last_error, error_at, now, now + patience
     )
+    if body.state == "failing":
+        await _make_known(service, channel)
     keep_seconds = round(service.states.retention.idle_days * 86400)
     record = await write_relay(service.database, channel, report, body.applied, keep_seconds)
     return render.relay(channel, record, now)
+
+
+async def _make_known(service: Service, channel: str) -> None:
+    async def leave_blank(stored: StoredChannel) -> None:
+        pass
+
+    if not await service.channels.view_many([channel]):
+        await service.channels.change(channel, leave_blank, create=True)
 
 
 @router.get("/channels/{channel}/relay")
