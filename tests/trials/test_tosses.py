@@ -9,7 +9,10 @@ import pytest
 from tests.support.api import offset, ok
 from tests.trials.fleet import Fleet, holds, steady
 
-FLAT = steady(500)
+
+def flat(name, minute):
+    """Not so flat that its counter seems stuck."""
+    return 500 + minute // 60 % 2
 
 
 def until_tossed(api, count=12, **settings):
@@ -58,7 +61,7 @@ def test_a_repeated_tick_and_a_fresh_start_get_the_same_coin(api):
 
 def test_the_share_says_how_many_ads_are_tossed_for_and_the_coin_is_fair(api):
     fleet = Fleet(api, 60, measure=0.4, ads_per_hour=2)
-    stops, reasons = reasons_of(fleet, 240, FLAT, 5)
+    stops, reasons = reasons_of(fleet, 240, flat, 5)
     ads = sum(map(len, stops.values()))
     waits = sum(heard.count("measuring") for heard in reasons.values()) / 2
     assert fleet.trial()["tosses"] / ads == pytest.approx(0.4, abs=0.07)
@@ -73,34 +76,36 @@ def test_the_share_says_how_many_ads_are_tossed_for_and_the_coin_is_fair(api):
 def test_no_ad_is_lost_even_to_a_small_bank(api, settings):
     fleet = Fleet(api, 6, measure=1, **settings)
     fleet.edit(fleet.names[:1], measure=0)
-    stops = fleet.play(300, FLAT, 5)
+    stops = fleet.play(300, flat, 5)
     kept = [len(stops[name]) + fleet.status(name)["ads_in_bank"] for name in fleet.names]
     assert kept == pytest.approx([kept[0]] * 6)
 
 
 def test_no_wait_outlasts_the_longest_gap(api):
     fleet = Fleet(api, 10, measure=1, max_gap_seconds=3900)
-    stops = fleet.play(360, FLAT, 5)
+    stops = fleet.play(360, flat, 5)
     assert max(max(np.diff(minutes)) for minutes in stops.values()) <= 65
     assert fleet.trial()["tosses"] >= 10
 
 
 def test_a_short_gap_puts_no_second_ad_into_a_toss(api):
     fleet = Fleet(api, 8, measure=1, ads_per_hour=12, min_gap_seconds=60)
-    stops = fleet.play(40, FLAT, 1)
-    assert min(min(np.diff(minutes)) for minutes in stops.values()) < 10
-    finished = fleet.trial()["tosses"]
-    assert finished >= 2 * 8
+    stops, reasons = reasons_of(fleet, 40, flat, 1)
+    for name in fleet.names:
+        # An ad that ran at once has 10 minutes to itself. One that waited ends its toss.
+        at_once = [m for m in stops[name] if reasons[name][m - 2] != "measuring"]
+        assert all(not m < other < m + 10 for m in at_once for other in stops[name])
+    assert fleet.trial()["tosses"] >= 2 * 8
 
 
 def test_sparse_ticks_get_no_toss_and_a_warning(api):
     fleet = Fleet(api, 1, measure=1)
-    stops, reasons = reasons_of(fleet, 240, FLAT, 6)
+    stops, reasons = reasons_of(fleet, 240, flat, 6)
     assert len(stops["channel-0"]) == 4
     assert "measuring" not in reasons["channel-0"]
     replies = (*fleet.edit(), fleet.trial(), api.channel("channel-0").read())
     assert all("5 minutes apart" in " ".join(reply["warnings"]) for reply in replies)
-    fleet.play(60, FLAT, 5)
+    fleet.play(60, flat, 5)
     assert not fleet.edit()[0]["warnings"]
     assert fleet.trial()["tosses"] == 1
 
@@ -113,9 +118,17 @@ def test_ticks_five_minutes_apart_may_jitter(api):
     assert fleet.trial()["tosses"] == 12
 
 
+def test_a_counter_that_is_stuck_is_no_evidence_that_nobody_leaves(api):
+    fleet = Fleet(api, 4, measure=1)
+    fleet.play(150, steady(500), 5)
+    counted = fleet.trial()["tosses"]
+    assert all(fleet.play(180, steady(500), 5).values())
+    assert fleet.trial()["tosses"] == counted
+
+
 def test_the_timers_arm_tosses_no_coin(api):
     fleet = Fleet(api, 6, measure=1, holdout=1)
-    assert set(map(tuple, fleet.play(120, FLAT, 5).values())) == {(35, 95)}
+    assert set(map(tuple, fleet.play(120, flat, 5).values())) == {(35, 95)}
     assert fleet.trial()["tosses"] == 0
 
 
@@ -132,17 +145,17 @@ SPOILERS = {
 @pytest.mark.parametrize("spoil", SPOILERS)
 def test_whatever_spoils_a_toss_spoils_it_on_both_sides(api, spoil):
     fleet, _, _ = until_tossed(api)
-    fleet.play(2, FLAT, 2)
+    fleet.play(2, flat, 2)
     for name in fleet.names:
         SPOILERS[spoil](api.channel(name))
-    fleet.play(8, FLAT, 2)
+    fleet.play(8, flat, 2)
     assert fleet.trial(group="")["tosses"] == 0
 
 
 def test_a_manual_break_takes_the_place_of_the_ad_that_waits(api):
     fleet, _, waiting = until_tossed(api)
     SPOILERS["manual break"](api.channel(waiting[0]))
-    assert fleet.play(40, FLAT, 2)[waiting[0]] == []
+    assert fleet.play(40, flat, 2)[waiting[0]] == []
 
 
 def test_an_ad_that_waits_sits_out_a_hold_and_outlives_its_broadcast(api):
@@ -151,7 +164,7 @@ def test_an_ad_that_waits_sits_out_a_hold_and_outlives_its_broadcast(api):
     api.channel(held).hold(16 * 60)
     SPOILERS["end"](api.channel(ended))
     assert fleet.status(ended)["ads_in_bank"] >= 1
-    stops = fleet.play(30, FLAT, 2)
+    stops = fleet.play(30, flat, 2)
     assert stops[held] == [tossed_at + 16]
     assert len(stops[ended]) == 1
 
@@ -170,7 +183,7 @@ def test_an_ad_that_failed_is_not_counted_as_having_run(api):
     fleet, ran, waiting = until_tossed(api)
     for name, entry in ran.items():
         ok(api.channel(name).report(entry, "failed"))
-    fleet.play(10, FLAT, 2)
+    fleet.play(10, flat, 2)
     assert fleet.trial()["tosses"] == len(waiting)
 
 

@@ -98,7 +98,7 @@ def believed(states: States, arrivals: Arrivals) -> Arrivals:
     """Without the counts that autopilot must not learn from."""
     if not any_doubt(states):
         return arrivals
-    return arrivals._replace(counted=np.where(_is_blind(states), np.nan, arrivals.counted))
+    return arrivals._replace(counted=np.where(is_blind(states), np.nan, arrivals.counted))
 
 
 def keep_pace(states: States, moment: Ints, margin: Floats) -> Floats:
@@ -108,10 +108,10 @@ def keep_pace(states: States, moment: Ints, margin: Floats) -> Floats:
     terms, breaks = states["terms"], states["breaks"]
     waited = moment + terms["lead"] - np.maximum(breaks["own_start"], breaks["other_start"])
     periods = np.minimum(waited / HOUR * terms["ads_per_hour"], 2)
-    return np.where(_is_blind(states), periods - 1, margin)
+    return np.where(is_blind(states), periods - 1, margin)
 
 
-def _is_blind(states: States) -> Mask:
+def is_blind(states: States) -> Mask:
     own = states["doubts"]
     two_counts = senders_disagree(states) & (own["heard"] > 0) & (own["other"] > 0)
     banked = states["terms"]["budget_kind"] == BudgetKind.BANK.value

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.autopilot.profile import CUSHION, WILD_RATIO
 from midroll.model.trial import TOO_SPARSE, toss_terms
+from midroll.schedule import doubts
 from midroll.schedule.budgets import bank
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break
@@ -109,6 +110,7 @@ def _toss(cohort: Cohort, at: Ints, viewers: Floats, can_wait: Mask) -> Mask:
     waited: Mask = tossed & (draws < states["terms"]["measure"] / 2)
     forget(states)
     toss["at"], toss["viewers"], toss["waited"] = at * tossed, viewers * tossed, waited
+    toss["viewers"] *= ~doubts.is_blind(states)  # a count that is stuck would show no loss
     toss["breaks"] = (states["breaks"]["count"] + ~waited) * tossed
     return waited
 
