@@ -44,3 +44,15 @@ def test_a_restart_of_the_service_is_no_loss(start_api, caplog):
     later = start_api()
     later.now += 3600
     assert (later.metrics()[STARTED], losses(caplog)) == (before, [])
+
+
+def test_data_from_a_release_that_kept_no_start_is_not_called_new(start_api, caplog):
+    earlier = start_api()
+    earlier.channel("news").tick(0)
+    for keys in SHARD_KEYS:
+        earlier.redis("DEL", keys.created)
+    upgraded = start_api()
+    assert (upgraded.metrics()[STARTED], losses(caplog)) == (0, [])
+    upgraded.redis("FLUSHALL")
+    assert upgraded.metrics()[STARTED] > 0
+    assert len(losses(caplog)) == 1

@@ -20,7 +20,7 @@ class DataWatch:
 
     @property
     def created(self) -> float:
-        """When the newest shard's data began, in Unix seconds."""
+        """When the newest shard's data began, in Unix seconds; 0 if that is not known."""
         return max(self._created, default=0) / SECOND
 
     async def look(self) -> None:
@@ -28,6 +28,8 @@ class DataWatch:
         if None in found:
             # It must differ from what was lost, whatever the clock says.
             now = max(self._clock(), max(self._created, default=0) + SECOND)
+            if not self._created and await self._has_channels():
+                now = 0  # an earlier release began it, and kept no time
             await self._database.run([("SET", keys.created, now, "NX") for keys in SHARD_KEYS])
             found = await self._read()
         before, self._created = self._created, [int(created or 0) for created in found]
@@ -46,6 +48,9 @@ class DataWatch:
             logger.warning(
                 "Redis at %s now holds older data, as after a restore.", self._database.address
             )
+
+    async def _has_channels(self) -> bool:
+        return any(await self._database.run([("HLEN", keys.states) for keys in SHARD_KEYS]))
 
     async def _read(self) -> list[bytes | None]:
         return await self._database.run([("GET", keys.created) for keys in SHARD_KEYS])
