@@ -9,7 +9,13 @@ from midroll.api.examples import shown
 from midroll.api.setting_fields import body_fields
 from midroll.api.times import parse_time
 from midroll.common.errors import FieldError, InvalidError
-from midroll.common.settings import DECLARED, IN_PLANS, MAX_BREAK_SECONDS, MAX_DURATION_SECONDS
+from midroll.common.settings import (
+    DECLARED,
+    IN_PLANS,
+    MAX_BREAK_SECONDS,
+    MAX_DURATION_SECONDS,
+    MAX_PRICE,
+)
 from midroll.model.policy import MAX_ADS
 from midroll.schedule.state import MAX_BROADCAST_ID_BYTES
 from midroll.schedule.terms import EndName, GivenTerms
@@ -43,6 +49,9 @@ class Tick(Body):
     opportunity: bool | None = Field(
         None, description="A natural pause: between songs, rounds or scenes."
     )
+    cpm: Annotated[float, Field(ge=0, le=MAX_PRICE)] | str | None = Field(
+        None, description="The price now. It holds until another tick's, or the broadcast's end."
+    )
 
 
 class ChannelTick(Tick):
@@ -64,7 +73,12 @@ def _without(body: Any, read_only: set[str]) -> Any:
 
 
 if TYPE_CHECKING:
-    _Settings = _PlanSettings = Body
+
+    class _Settings(Body): ...
+
+    class _PlanSettings(Body):
+        policy: str | None
+
 else:
     _Settings = create_model("_Settings", __base__=Body, **body_fields(DECLARED))
     _PlanSettings = create_model("_PlanSettings", __base__=Body, **body_fields(IN_PLANS))

@@ -66,6 +66,7 @@ COMPARISON: Example = {
     "lift_per_ad": 0.259,
     "under_way": True,
     "too_early": True,
+    "shadow": False,
 }
 PLAN: Example = {"id": "evening", "ads": 4, "duration_seconds": 14400, "end": "firm"}
 BROADCAST: Example = PLAN | {

@@ -19,7 +19,7 @@ from midroll.engine.ticks.ticker import Decided
 from midroll.engine.upkeep.census import is_silent
 from midroll.model.arrays import Floats, Ints
 from midroll.model.per_channel import number_distinct
-from midroll.schedule import advice, staying
+from midroll.schedule import advice, prices, staying
 from midroll.schedule.blockers import WORDS
 from midroll.schedule.books import autopilot_summary, summary
 from midroll.schedule.budgets import bank
@@ -144,10 +144,9 @@ def _revision(revision: Revision) -> replies.Revision:
 
 
 def comparison(result: Summary) -> replies.Comparison:
-    fewest = min(result.ads_run, result.timer_ads_run)
     comparable = result.timer_revenue > 1e-9
     ratio = result.revenue / result.timer_revenue if comparable else 0
-    per_ad = _share(ratio * result.timer_ads_run / result.ads_run - 1) if fewest else None
+    timers = result.ads_run * result.timer_ad
     return {
         "id": result.id,
         "clock": result.clock,
@@ -157,9 +156,10 @@ def comparison(result: Summary) -> replies.Comparison:
         "timer_ads_run": result.timer_ads_run,
         "timer_revenue": _money(result.timer_revenue),
         "lift": _share(ratio - 1) if comparable else None,
-        "lift_per_ad": per_ad if comparable else None,
+        "lift_per_ad": _share(result.revenue / timers - 1) if timers > 1e-9 else None,
         "under_way": result.under_way,
-        "too_early": fewest < (ENOUGH_ADS if result.under_way else 1),
+        "too_early": result.timer_ads_run < (ENOUGH_ADS if result.under_way else 1),
+        "shadow": result.shadow,
     }
 
 
@@ -261,7 +261,8 @@ def autopilot(channel: StoredChannel) -> replies.AutopilotStatus | None:
     if not state["terms"]["autopilot"]:
         return None
     model = autopilot_of(channel.policies, int(state["terms"]["policy_key"]))
-    usual, rank = (float(column[0]) for column in model.standing(states["profile"]))
+    standing = model.standing(states["profile"])
+    usual, rank = float(prices.unweigh(states, standing.usual_viewers)[0]), float(standing.rank[0])
     return {
         "arm": "timer" if state["trial"]["timer"] else "autopilot",
         "ads_in_bank": round(float(state["bank"]["ads"]), 6) + 0.0,

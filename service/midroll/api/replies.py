@@ -34,6 +34,9 @@ ReasonName = Literal[
     "no_audience",
     "no_opportunity",
     "measuring",
+    "audience_spike",
+    "max_ads",
+    "shadow",
 ]
 DecidedBy = Literal["autopilot", "plan", "pace"]
 BroadcastStatus = Literal["planned", "live", "ended"]
@@ -112,10 +115,10 @@ class Decisions(TypedDict):
 
 @with_config(shown(examples.COMPARISON))
 class Comparison(TypedDict):
-    """A broadcast against a timer with the same budget. Both revenues are estimates.
+    """midroll against a timer with all of its ads. Both revenues are estimates.
 
-    `lift` sets the two revenues against each other, so it swings while one side is ahead in ads.
-    `lift_per_ad` does not.
+    `lift` is one over the other, less 1, and saved ads earn nothing. `lift_per_ad` compares single
+    ads. In `shadow`, none of midroll's ads ran.
     """
 
     id: str
@@ -129,6 +132,7 @@ class Comparison(TypedDict):
     lift_per_ad: float | None
     under_way: bool
     too_early: bool
+    shadow: bool
 
 
 if TYPE_CHECKING:

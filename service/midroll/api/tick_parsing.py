@@ -16,6 +16,7 @@ from midroll.api.times import check_not_ahead, parse_time
 from midroll.common.errors import InvalidError, TooLargeError
 from midroll.common.jsontext import parse_object
 from midroll.common.names import MAX_NAME_LENGTH, check_name
+from midroll.common.settings import MAX_PRICE
 from midroll.common.slicing import slices
 from midroll.engine.ticks.sent_ticks import SentTicks
 from midroll.model.arrays import Floats, Ints
@@ -27,6 +28,7 @@ class _Tick(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     viewers: float | str | msgspec.UnsetType | None = msgspec.UNSET
     at: float | str | None = None
     opportunity: bool | None = None
+    cpm: Annotated[float, msgspec.Meta(ge=0, le=MAX_PRICE)] | None = None
 
 
 class _ChannelTick(_Tick, kw_only=True, gc=False):
@@ -47,6 +49,7 @@ _DECODERS: dict[Shape, Callable[[bytes], list[_ChannelTick]]] = {
 _QUICK_BYTES = 2**20
 """A longer body is not decoded in one go."""
 _SLICE_TICKS = 2000
+_FIELDS = "viewers, at, opportunity and cpm"
 _UNREADABLE = (msgspec.MsgspecError, UnicodeError)
 
 
@@ -66,11 +69,10 @@ def parse_tick(channel: str, body: bytes, now: int) -> SentTicks:
         if fields.pop("channel", channel) != channel:
             message = "channel: the path names another channel; remove this field"
             raise InvalidError(message, field="channel") from None
-        at, viewers, opportunity = _read_fields(fields, now)
-    else:
-        opportunity = tick.opportunity is True
-        at, viewers = _read_time(tick.at, now), _read_viewers(tick.viewers, opportunity)
-    return SentTicks.one(channel, at, viewers, opportunity)
+        return SentTicks.one(channel, *_read_fields(fields, now))
+    opportunity = tick.opportunity is True
+    at, viewers = _read_time(tick.at, now), _read_viewers(tick.viewers, opportunity)
+    return SentTicks.one(channel, at, viewers, opportunity, _read_price(tick.cpm))
 
 
 async def parse_batch(body: bytes, now: int) -> ParsedBatch:
@@ -91,7 +93,9 @@ def _columns(ticks: Sequence[_ChannelTick], now: int) -> SentTicks:
             check_name(channel, "channel")
     marks = [tick.opportunity for tick in ticks]
     opportunity = np.array(marks, bool) if any(marks) else np.zeros(len(ticks), bool)
-    return SentTicks.many(channels, _times(ticks, now), _counts(ticks), opportunity)
+    prices = [tick.cpm for tick in ticks]
+    cpm = np.nan if prices.count(None) == len(prices) else np.array(prices, float)
+    return SentTicks.many(channels, _times(ticks, now), _counts(ticks), opportunity, cpm)
 
 
 def _times(ticks: Sequence[_ChannelTick], now: int) -> Ints:
@@ -129,11 +133,9 @@ async def _parse_each(reader: BatchReader, now: int) -> ParsedBatch:
                 break
             is_batch |= "channel" in tick
             channel = check_name(tick.pop("channel", None), "channel")
-            at, viewers, opportunity = _read_fields(tick, now)
+            good.append(SentTicks.one(channel, *_read_fields(tick, now)))
         except InvalidError as error:
             errors[place] = problem_of(error)
-        else:
-            good.append(SentTicks.one(channel, at, viewers, opportunity))
     else:
         if is_batch:
             return ParsedBatch(SentTicks.join(good), errors)
@@ -142,16 +144,16 @@ async def _parse_each(reader: BatchReader, now: int) -> ParsedBatch:
     raise not_a_batch("write the name ticks without escapes")
 
 
-def _read_fields(fields: dict[str, object], now: int) -> tuple[int, float, bool]:
+def _read_fields(fields: dict[str, object], now: int) -> tuple[int, float, bool, float]:
     opportunity = fields.pop("opportunity", None)
     if not isinstance(opportunity, bool | None):
         raise InvalidError("opportunity: give true or false", field="opportunity")
     if "viewers" not in fields:  # it may be misspelt
-        _refuse_unknown(fields.keys() - {"at"}, "viewers, at and opportunity")
+        _refuse_unknown(fields.keys() - {"at", "cpm"}, _FIELDS)
     viewers = _read_viewers(fields.pop("viewers", msgspec.UNSET), bool(opportunity))
-    at = _read_time(fields.pop("at", None), now)
-    _refuse_unknown(fields, "viewers, at and opportunity")
-    return at, viewers, bool(opportunity)
+    at, cpm = _read_time(fields.pop("at", None), now), _read_price(fields.pop("cpm", None))
+    _refuse_unknown(fields, _FIELDS)
+    return at, viewers, bool(opportunity), cpm
 
 
 def _read_time(at: object, now: int) -> int:
@@ -165,11 +167,7 @@ def _read_viewers(viewers: object, opportunity: bool) -> float:
         raise InvalidError("viewers: this is required; send null if it is unknown", field="viewers")
     if viewers is None:
         return math.nan
-    try:
-        count = float(viewers) if type(viewers) in (int, float, str) else math.inf  # type: ignore[arg-type]
-    except (ValueError, OverflowError):
-        count = math.inf
-    if count == -1:
+    if (count := _number(viewers)) == -1:
         return math.nan
     if not 0 <= count <= MAX_VIEWERS:
         raise InvalidError(
@@ -177,6 +175,24 @@ def _read_viewers(viewers: object, opportunity: bool) -> float:
             field="viewers",
         )
     return count
+
+
+def _read_price(cpm: object) -> float:
+    """Like a count, it may come as a numeric string."""
+    if cpm is None:
+        return math.nan
+    if not 0 <= (price := _number(cpm)) <= MAX_PRICE:
+        message = f"cpm: give the price of 1,000 viewers, from 0 to {MAX_PRICE:,}"
+        raise InvalidError(message, field="cpm")
+    return price
+
+
+def _number(value: object) -> float:
+    """Infinity for what is none."""
+    try:
+        return float(value) if type(value) in (int, float, str) else math.inf  # type: ignore[arg-type]
+    except (ValueError, OverflowError):
+        return math.inf
 
 
 def _refuse_unknown(fields: Iterable[str], known: str) -> None:

@@ -79,12 +79,14 @@ class Client:
         *,
         at: Time | None = None,
         opportunity: bool = False,
+        cpm: float | None = None,
     ) -> Decision:
         """Send one count, or None if it is unknown. Give `at` if you might send it again.
 
         An opportunity is a natural pause. Without a count, it goes by the channel's last.
+        `cpm` is the price now, where that varies.
         """
-        body = _tick_body(Tick(channel, viewers, at, opportunity))
+        body = _tick_body(Tick(channel, viewers, at, opportunity, cpm))
         return self._call(Decision, "POST", _path(channel, "ticks"), body)
 
     def ticks(self, ticks: Iterable[Tick], *, explain: bool = False) -> list[Decision | ApiError]:
@@ -381,8 +383,8 @@ def _segment(name: str, field: str) -> str:
 
 def _tick_body(tick: Tick) -> dict[str, Any]:
     if tick.opportunity:
-        return _given(viewers=tick.viewers, at=tick.at, opportunity=True)
-    return {"viewers": tick.viewers, **_given(at=tick.at)}
+        return _given(viewers=tick.viewers, at=tick.at, opportunity=True, cpm=tick.cpm)
+    return {"viewers": tick.viewers, **_given(at=tick.at, cpm=tick.cpm)}
 
 
 def _given(**values: object) -> dict[str, Any]:

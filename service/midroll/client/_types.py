@@ -18,6 +18,7 @@ class Tick:
     viewers: float | None
     at: Time | None = None
     opportunity: bool = False
+    cpm: float | None = None
 
 
 class Plan(TypedDict, total=False):

@@ -12,11 +12,12 @@ from typing import TypeVar
 import numpy as np
 
 from midroll.common.errors import NotFoundError, UnavailableError
+from midroll.common.settings import MAX_ADS_IN_WINDOW
 from midroll.common.slicing import each, give_way, map_in_slices, slices
 from midroll.engine.ticks.ticker import CONTENTION_SECONDS, Clock
 from midroll.engine.ticks.turns import Turns
 from midroll.model.arrays import Floats
-from midroll.schedule import advice, lifecycle, twins
+from midroll.schedule import advice, bursts, lifecycle, twins
 from midroll.schedule.channel import Channel
 from midroll.schedule.effects import Break
 from midroll.schedule.state import BUFFERED_COUNTS, HOUR, SECOND
@@ -122,6 +123,14 @@ class ChannelStore:
         raise UnavailableError("Other workers keep changing this channel. Send this again.")
 
     async def learn_history(self, channel: StoredChannel) -> None:
+        """After a change of settings: give autopilot and its cap what they need of the past."""
+        if not bursts.is_capped(channel.states)[0]:
+            bursts.forget(channel.states)
+        elif not channel.state["terms"]["shadow"]:
+            # Twice as many as a cap can count, since failed ones leave entries too.
+            numbers = range(int(channel.state["breaks"]["count"]), 0, -1)[: 2 * MAX_ADS_IN_WINDOW]
+            entries = await read_breaks(self._database, [(channel.name, n) for n in numbers])
+            bursts.recount(channel.states, filter(None, entries))
         if channel.state["wants_history"]:
             await start_autopilot(self._database, channel.name, channel.states, channel.policies)
 

@@ -68,5 +68,7 @@ def _headings(row: list[str], below: list[list[str]]) -> dict[int, str]:
     if len(times) < 2:
         return {}
     kinds = [kind_of(each[column]) for each in below[:5] for column in times]
-    above_numbers = "number" in kinds[: 2 * len(times)] and kinds.count("number") > kinds.count("text")
+    above_numbers = "number" in kinds[: 2 * len(times)] and kinds.count("number") > kinds.count(
+        "text"
+    )
     return times if above_numbers and "time" not in kinds else {}

@@ -10,6 +10,7 @@ from midroll.model.evidence import Counts
 from midroll.model.filter import predict, update
 from midroll.model.per_channel import PerChannel
 from midroll.model.policy import Policy
+from midroll.schedule import prices
 from midroll.schedule.cohort import Cohort, families
 from midroll.schedule.feed import LONGEST_INTERVAL, STALE_AFTER, Arrivals
 from midroll.schedule.policy_source import PolicySource, autopilot_of
@@ -94,6 +95,7 @@ def learn_history(channel: States, policies: PolicySource, at: Floats, viewers: 
         # A bank from an earlier time on autopilot keeps its room, or it would be spent at once.
         profile["aired"] = channel["profile"]["aired"]
         channel["profile"] = profile
+        prices.forget_unit(channel)
     channel["wants_history"] = False
 
 
@@ -111,7 +113,7 @@ def _teach_autopilot(cohort: Cohort, arrivals: Arrivals) -> None:
     since_start = np.maximum(arrivals.at - terms["starts_at"], 0)
     airtime = arrivals.since_known * (arrivals.since_known <= LONGEST_INTERVAL)
     sightings = Sightings(
-        viewers=arrivals.counted,
+        viewers=prices.weigh(cohort.states, arrivals.counted, airtime / SECOND * taught),
         at=arrivals.at / SECOND,
         airtime=airtime / SECOND,
         since_start=since_start / SECOND,

@@ -1,17 +1,19 @@
 """A channel's revenue, and what a timer would have earned in midroll's place.
 
-The two differ in timing alone. The timer's viewers are paid at the price that midroll's got. It
-airs only when midroll could have, and keeps the same gap. When a round ends, it has aired as many
-ads as midroll.
+The timer meets the same counts at the same prices, and keeps all its ads whatever midroll does.
 
-With a planned length, the timer airs ad k of n at (k - 1/2) / n of the round. With none, as on
-autopilot, each of its ads meets the average audience: that is a timer averaged over its phase.
+On autopilot it is a timer at the same pace, averaged over its phase: as airtime adds a part of an
+ad to the bank, the timer earns that part of the audience. Under a plan with a length, it airs ad k
+of n at (k - 1/2) / n of the round, or as soon after as the owner's limits allow. Under a plan with
+none, each of its ads meets the broadcast's average audience.
 """
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Mask
+from midroll.schedule import prices
 from midroll.schedule.budgets.rounds import round_end, round_start
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, Summary
@@ -31,38 +33,41 @@ Accounts = NDArray[np.void]
 
 
 def begin_broadcast(states: States) -> None:
-    states["books"]["account"] = np.zeros((), ACCOUNT)
+    restart(states, states["books"]["account"])
     states["books"]["round_timer_ads"] = 0
 
 
+def restart(states: States, accounts: Accounts) -> None:
+    accounts[:] = np.zeros((), ACCOUNT)
+    accounts["breaks_before"] = states["breaks"]["count"]
+
+
 def end_round(cohort: Cohort) -> None:
-    post(cohort, level=True)
     cohort.states["books"]["round_timer_ads"] = 0
 
 
 def change_budget(cohort: Cohort) -> None:
     """Autopilot was switched on or off in mid-broadcast. The timer owes nothing from before."""
-    states, account = cohort.states, cohort.states["books"]["account"]
-    _level(account, np.ones(len(cohort), bool))
-    _post_change(cohort, _mark_posted(account, states))
-    states["books"]["round_timer_ads"] = states["rounds"]["round_ads_run"]
+    cohort.states["books"]["round_timer_ads"] = cohort.states["rounds"]["round_ads_run"]
 
 
 def follow_terms(cohort: Cohort) -> None:
     """After new terms for the same broadcast."""
     books = cohort.states["books"]
     single = ~cohort.states["terms"]["repeat"]
-    np.copyto(books["round_timer_ads"], books["account"]["timer_ads"], where=single)
+    aired = np.rint(books["account"]["timer_ads"])
+    np.copyto(books["round_timer_ads"], aired, "unsafe", single)
     post(cohort)
 
 
 def run_timer(cohort: Cohort, viewers: Floats, chance: Mask, accrued: Floats) -> None:
     """`chance` says where an ad could air now, and `accrued` what the bank has just gained."""
     states, terms, books = cohort.states, cohort.states["terms"], cohort.states["books"]
-    audience = np.where(chance, viewers, 0)
-    _weigh_in(books["account"], states["feed"]["intervals"][:, 0] * chance, audience)
+    worth = np.fmax(viewers, 0) * prices.per_viewer(states)
+    _weigh_in(books["account"], states["feed"]["intervals"][:, 0] * chance, worth)
     if accrued.any():
-        _weigh_in(states["autopilot_account"], accrued * chance, audience)
+        _weigh_in(states["autopilot_account"], accrued * chance, worth)
+        pay_banked_timer(states, accrued, accrued * worth)
     timed = chance & ~on_autopilot(states)
     if not timed.any():
         return
@@ -77,48 +82,59 @@ def run_timer(cohort: Cohort, viewers: Floats, chance: Mask, accrued: Floats) ->
         theirs = part.states["books"]
         theirs["timer_ad_seconds"] = part.moment // SECOND
         theirs["round_timer_ads"] += 1
-        theirs["account"]["timer_ads"] += 1
-        theirs["account"]["timer_viewers"] += audience[places]
+        _pay_timer(part.states, 1, worth[places])
         post(part)
 
 
-def enter(cohort: Cohort, viewers: Floats, revenue: Floats, compared: Mask) -> None:
+def pay_banked_timer(states: States, ads: Floats | int, revenue: Floats) -> None:
+    """Both must be 0 for channels that are not on autopilot."""
+    states["autopilot_account"]["timer_ads"] += ads
+    states["autopilot_account"]["timer_revenue"] += revenue
+    _pay_timer(states, ads, revenue)
+
+
+def enter(cohort: Cohort, revenue: Floats, compared: Mask) -> None:
     """Book one new break on each channel."""
     states = cohort.states
     states["books"]["estimated_revenue"] += revenue * ~states["terms"]["replay"]
-    audience, earned = np.where(compared, viewers, 0), revenue * compared
-    banked = on_autopilot(states)
-    _add(states["books"]["account"], compared, audience, earned)
-    if banked.any():
-        _add(states["autopilot_account"], compared & banked, audience * banked, earned * banked)
-        _lend_average(states, compared & banked)
+    compare(states, revenue, compared)
     post(cohort)
 
 
+def compare(states: States, revenue: Floats, compared: Mask) -> None:
+    """Set one ad on each of the compared channels against the timer."""
+    _add(states["books"]["account"], compared, revenue)
+    if (banked := compared & on_autopilot(states)).any():
+        _add(states["autopilot_account"], banked, revenue)
+
+
 def amend(cohort: Cohort, before: Break, after: Break, *, of_this_broadcast: bool) -> None:
-    """Book a change in one break of a single channel."""
+    """Book a change in one break of a single channel. It changes nothing for the timer."""
     states = cohort.states
     for total in ("estimated_revenue", "reported_revenue"):
         states["books"][total] += after.totals()[total] - before.totals()[total]
     if not (before.compared and before.stands and not after.stands):
         return
-    lost = np.array([before.viewers or 0.0]), np.array([before.expected_revenue])
-    banked = before.banked is not None
-    if banked:
-        _remove(states["autopilot_account"], *lost)
-    elif not of_this_broadcast or on_autopilot(states)[0]:
-        # The totals no longer follow its account, so the timer loses the same.
-        cohort.effects_of(0).timer_revenue -= before.totals()["compared_revenue"]
-    if of_this_broadcast:
-        _remove(states["books"]["account"], *lost)
-        if banked or on_autopilot(states)[0]:
-            _take_back_timer_ad(states["books"]["account"], *lost)
-    post(cohort)
+    if before.banked is not None and covers(states["autopilot_account"], before):
+        _remove(states["autopilot_account"], before.expected_revenue)
+    if of_this_broadcast and covers(states["books"]["account"], before):
+        _remove(states["books"]["account"], before.expected_revenue)
+    else:
+        cohort.effects_of(0).finished.append(Summary.without(before))
 
 
-def post(cohort: Cohort, *, level: bool = False) -> None:
-    """Bring the totals up to date with the timer's revenue. `level` says that the round is over."""
-    _post_change(cohort, _revalue(cohort.states, level=level))
+def covers(account: Accounts, entry: Break) -> bool:
+    """Whether a break came after a single channel's account began."""
+    return bool(entry.number > account["breaks_before"][0])
+
+
+def post(cohort: Cohort) -> None:
+    """Pass on what the timer has earned since the last time."""
+    _revalue(cohort.states)
+    own = cohort.states["books"]
+    change = own["unposted"] * ~own["shadow"]
+    own["unposted"] = 0
+    _post_change(cohort, change)
 
 
 def under_way(states: States) -> Mask:
@@ -144,12 +160,24 @@ def summary(channel: States) -> Summary:
 
 def autopilot_summary(channel: States) -> Summary:
     """The same over one channel's whole time on autopilot, which is never final."""
-    current = _up_to_date(channel)
-    return _summaries(current, current["autopilot_account"], np.ones(1, bool))[0]
+    return _summaries(channel, channel["autopilot_account"], np.ones(1, bool))[0]
+
+
+def corrected(stored: list[Summary]) -> list[Summary]:
+    """One summary for each broadcast, in order, less the breaks that have failed since."""
+    latest: dict[int, Summary] = {}
+    for each in stored:
+        if each.number:
+            latest[each.number] = each
+        elif found := [other for other in latest.values() if other.holds(each)]:
+            ads, revenue = found[-1].ads_run - 1, max(found[-1].revenue - each.revenue, 0)
+            less = replace(found[-1], ads_run=max(ads, 0), revenue=revenue * (ads > 0))
+            latest[less.number] = less
+    return [latest[number] for number in sorted(latest)]
 
 
 def ad_for_ad(states: States) -> dict[str, tuple[Floats, Floats, Floats]]:
-    """Ads, their revenue, and the timer's from as many, in a form that adds up over channels.
+    """Real ads, their revenue, and the timer's from as many, in a form that adds up over channels.
 
     Autopilot's are for all time, and a plan's or a pace's for the current or last broadcast.
     """
@@ -158,8 +186,8 @@ def ad_for_ad(states: States) -> dict[str, tuple[Floats, Floats, Floats]]:
         ("autopilot", current["autopilot_account"], current["bank"]["opened"]),
         ("plan", current["books"]["account"], ~on_autopilot(current)),
     ):
-        ads = accounts["ads"] * (chosen & (accounts["timer_ads"] > 0))
-        timers = ads * _ratio(accounts["posted"], accounts["timer_ads"], 0)
+        ads = accounts["ads"] * (chosen & (accounts["timer_ads"] > 0) & ~current["books"]["shadow"])
+        timers = ads * _timer_ad(accounts, budget == "autopilot")
         sums[budget] = ads, accounts["revenue"] * (ads > 0), timers
     return sums
 
@@ -182,97 +210,79 @@ def _post_change(cohort: Cohort, change: Floats) -> None:
 
 def _summaries(states: States, accounts: Accounts, unfinished: Mask) -> list[Summary]:
     terms, numbers = states["terms"], states["broadcast"]["number"].tolist()
+    banked = on_autopilot(states)
     columns = (  # in the order of the fields of `Summary`
         map(name_broadcast, states["broadcast_id"].tolist(), numbers),
         numbers,
-        ["replay" if replay else "live" for replay in terms["replay"].tolist()],
+        ["replay" if replay else "live" for replay in states["books"]["replay"].tolist()],
         [None if start == NEVER else start for start in terms["starts_at"].tolist()],
-        *(accounts[figure].tolist() for figure in ("ads", "revenue", "timer_ads", "posted")),
+        accounts["ads"].tolist(),
+        accounts["revenue"].tolist(),
+        np.floor(accounts["timer_ads"] + 0.5).astype(np.int64).tolist(),
+        accounts["timer_revenue"].tolist(),
         unfinished.tolist(),
-        on_autopilot(states).tolist(),
+        banked.tolist(),
+        _timer_ad(accounts, banked).tolist(),
+        states["books"]["shadow"].tolist(),
+        zip(
+            (accounts["breaks_before"] + 1).tolist(),
+            states["breaks"]["count"].tolist(),
+            strict=True,
+        ),
     )
     return list(map(Summary, *columns))
 
 
-def _up_to_date(channel: States) -> States:
-    current = channel.copy()
-    _revalue(current, level=False)
+def _up_to_date(states: States) -> States:
+    current = states.copy()
+    _revalue(current)
     return current
 
 
-def _revalue(states: States, *, level: bool) -> Floats:
-    """Price the timer's viewers afresh, and return by how much its revenue has changed."""
-    account, banked = states["books"]["account"], on_autopilot(states)
-    _average(account, _length_unknown(states))
-    _level(account, ~banked & (level | ~under_way(states)))
-    # On autopilot the totals follow the account for all time, not the broadcast's.
-    change = _mark_posted(account, states) * ~banked
-    if states["bank"]["opened"].any():
-        _average(states["autopilot_account"], states["bank"]["opened"])
-        change += _mark_posted(states["autopilot_account"], states)
-    return change
+def _revalue(states: States) -> None:
+    """Where the timer has no timetable, it keeps up with midroll and airs the rest at the end."""
+    if not (unknown := _length_unknown(states)).any():
+        return
+    account, terms = states["books"]["account"], states["terms"]
+    fitting = np.ceil(account["weight"] * SECOND / np.maximum(least_gap(terms), 1))
+    all_of_them = np.minimum(terms["ads"], fitting) * states["broadcast"]["settled"]
+    ads = np.maximum(account["ads"], all_of_them)
+    more = ads * _average_ad(account) - account["timer_revenue"]
+    _pay_timer(states, (ads - account["timer_ads"]) * unknown, more * unknown)
 
 
-def _mark_posted(accounts: Accounts, states: States) -> Floats:
-    price = _ratio(accounts["revenue"], accounts["viewers"], states["terms"]["cpm"] / 1000)
-    revenue = accounts["timer_viewers"] * price
-    change: Floats = np.round(revenue - accounts["posted"], 12)
-    accounts["posted"] = revenue
-    return change
+def _pay_timer(states: States, ads: Floats | int, revenue: Floats) -> None:
+    own = states["books"]
+    own["account"]["timer_ads"] += ads
+    own["account"]["timer_revenue"] += revenue
+    own["unposted"] += revenue
 
 
-def _average(accounts: Accounts, chosen: Mask) -> None:
-    """Give the timer midroll's number of ads, each with the average audience."""
-    if chosen.any():
-        np.copyto(accounts["timer_ads"], accounts["ads"], where=chosen)
-        np.copyto(accounts["timer_viewers"], accounts["ads"] * _audience(accounts), where=chosen)
+def _timer_ad(accounts: Accounts, banked: Mask | bool) -> Floats:
+    """What one of the timer's ads earns."""
+    aired = _ratio(accounts["timer_revenue"], accounts["timer_ads"], 0)
+    return np.where(banked, _average_ad(accounts), aired)
 
 
-def _level(accounts: Accounts, chosen: Mask) -> None:
-    """Give the timer midroll's number of ads, adding average ones or dropping some of its own."""
-    more = (accounts["ads"].astype(np.int64) - accounts["timer_ads"]) * chosen
-    if more.any():
-        own = _ratio(accounts["timer_viewers"], accounts["timer_ads"], 0)
-        accounts["timer_viewers"] += more * np.where(more > 0, _audience(accounts), own)
-        np.copyto(accounts["timer_ads"], accounts["ads"], where=chosen)
+def _average_ad(accounts: Accounts) -> Floats:
+    """What an ad earns on the average of the moments at which one could have run."""
+    at_ads = _ratio(accounts["revenue"], accounts["ads"], 0)
+    return _ratio(accounts["weighted_revenue"], accounts["weight"], at_ads)
 
 
-def _lend_average(states: States, chosen: Mask) -> None:
-    """Within a broadcast on autopilot, the timer's ad meets the average audience of all time."""
-    account = states["books"]["account"]
-    account["timer_ads"] += chosen
-    account["timer_viewers"] += _audience(states["autopilot_account"]) * chosen
-
-
-def _take_back_timer_ad(accounts: Accounts, viewers: Floats, revenue: Floats) -> None:
-    """For a lost ad whose match leaves the totals by another way than this account."""
-    audience = _ratio(accounts["timer_viewers"], accounts["timer_ads"], 0)
-    accounts["timer_ads"] -= accounts["timer_ads"] > 0
-    accounts["timer_viewers"] -= audience
-    accounts["posted"] -= revenue * _ratio(audience, viewers, 1)
-
-
-def _audience(accounts: Accounts) -> Floats:
-    at_ads = _ratio(accounts["viewers"], accounts["ads"], 0)
-    return _ratio(accounts["weighted_viewers"], accounts["weight"], at_ads)
-
-
-def _weigh_in(accounts: Accounts, weight: Floats, viewers: Floats) -> None:
+def _weigh_in(accounts: Accounts, weight: Floats, worth: Floats) -> None:
     accounts["weight"] += weight
-    accounts["weighted_viewers"] += weight * viewers
+    accounts["weighted_revenue"] += weight * worth
 
 
-def _add(accounts: Accounts, ads: Mask, viewers: Floats, revenue: Floats) -> None:
-    accounts["ads"] += ads
-    accounts["viewers"] += viewers
-    accounts["revenue"] += revenue
+def _add(accounts: Accounts, chosen: Mask, revenue: Floats) -> None:
+    accounts["ads"] += chosen
+    accounts["revenue"] += revenue * chosen
 
 
-def _remove(accounts: Accounts, viewers: Floats, revenue: Floats) -> None:
+def _remove(accounts: Accounts, revenue: float) -> None:
     accounts["ads"] -= accounts["ads"] > 0
-    any_left = accounts["ads"] > 0
-    accounts["viewers"] = np.maximum(accounts["viewers"] - viewers, 0) * any_left
-    accounts["revenue"] = np.maximum(accounts["revenue"] - revenue, 0) * any_left
+    accounts["revenue"] = np.maximum(accounts["revenue"] - revenue, 0) * (accounts["ads"] > 0)
 
 
 def _ratio(top: Floats, bottom: Floats, otherwise: Floats | float) -> Floats:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from midroll.common.errors import ConflictError, InvalidError
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.schedule import books, feed, staying, trials
+from midroll.schedule import books, bursts, feed, modes, prices, shadow, staying, trials
 from midroll.schedule.budgets import bank, rounds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, BreakChange, Cause, Figures, Revision, Status
@@ -40,6 +40,8 @@ def gap_ends(states: States) -> Ints:
     clear = np.maximum(start + terms["min_gap"], end) - terms["lead"]
     # Only one break at a time waits for its start, so a hold has only one to cancel.
     result: Ints = np.maximum(clear, own["own_start"])
+    if terms["shadow"].any():
+        return np.where(terms["shadow"], shadow.gap_ends(states), result)
     return result
 
 
@@ -156,9 +158,13 @@ def _add(
     names = [cohort.names[row] for row in cohort.rows.tolist()]
     ids = list(map(_break_id, names, at.tolist(), own["count"].tolist()))
     own["last_id"] = ids
-    revenue = np.round(priced * terms["cpm"] / 1000, 9)
-    spent, paid, unpriced = rounds.spend(states, payable), bank.spend(states), np.isnan(viewers)
-    books.enter(cohort, viewers, revenue, spent & ~unpriced)
+    revenue = np.round(priced * prices.per_viewer(states), 9)
+    real, unpriced = ~terms["shadow"], np.isnan(viewers)
+    spent, paid = rounds.spend(states, payable & real), bank.spend(states, real)
+    if not real.all():
+        rounds.spend_later(states, payable & ~real)
+    bursts.count(states, starts, real)
+    books.enter(cohort, revenue, spent & ~unpriced)
     trials.arms.enter(states, at, priced, revenue)
     numbers = states["broadcast"]["number"].tolist()
     columns = (  # in the order of the fields of `Break`
@@ -175,7 +181,7 @@ def _add(
         revenue.tolist(),
         spent.tolist(),
         *[repeat(None)] * 4,
-        _known(np.where(on_autopilot(states), paid, np.nan)),
+        _known(np.where(on_autopilot(states) & real, paid, np.nan)),
         unpriced.tolist(),
     )
     return list(map(Break, *columns))
@@ -217,12 +223,15 @@ def _settle(channel: Cohort, before: Break, after: Break) -> None:
     channel.effects_of(0).breaks.append(BreakChange(before, after))
     ours = after.broadcast == broadcast_id(state)
     ours &= after.number > int(state["rounds"]["breaks_before_broadcast"])
-    if before.stands and not after.stands:
-        if before.banked is not None:
-            bank.refund(states, before.banked)
-        if before.spent and ours:
-            rounds.refund(state, after.number, banked=before.banked is not None)
-        if after.number == state["breaks"]["own_number"]:
-            staying.stop_watching(states)
-    books.amend(channel, before, after, of_this_broadcast=ours)
+    if not state["terms"]["shadow"]:
+        bursts.amend(states, before, after)
+    with modes.on_clock(states, before.clock):
+        if before.stands and not after.stands:
+            if before.banked is not None and books.covers(states["autopilot_account"], before):
+                bank.refund(states, before.banked)
+            if before.spent and ours:
+                rounds.refund(state, after.number, banked=before.banked is not None)
+            if after.number == state["breaks"]["own_number"]:
+                staying.stop_watching(states)
+        books.amend(channel, before, after, of_this_broadcast=ours)
     trials.amend(channel, before, after)

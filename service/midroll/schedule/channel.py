@@ -101,6 +101,8 @@ class Channel:
         settings.write(self.state, values)
         after = self.settings
         settings.check(after)
+        if after["shadow"] and not before["shadow"]:
+            self._cancel_waiting_break()
         lifecycle.follow_settings(self.cohort, Given.of(n for n in after if after[n] != before[n]))
         self._keep_time()
 

@@ -10,12 +10,14 @@ from midroll.model.arrays import Ints, Mask
 from midroll.schedule import (
     belief,
     breaks,
+    bursts,
     expired_plan,
     feed,
     history_buffer,
     hold,
     lifecycle,
     rules,
+    shadow,
     staying,
     terms,
 )
@@ -87,7 +89,7 @@ def _rewind(cohort: Cohort, by: Ints) -> None:
     states["step_back"]["moved_start"] = moved & (by > SHORT_STEP)
     for owner in (feed, belief, history_buffer, rules):
         owner.rewind(states, now)
-    for rewind in (breaks.rewind, hold.rewind):
+    for rewind in (breaks.rewind, bursts.rewind, shadow.rewind, hold.rewind):
         rewind(states, now, by * (by > SHORT_STEP))
     bank.rewind(states, now, by)
     staying.stop_watching(states)
@@ -113,7 +115,7 @@ def _undo(cohort: Cohort, since: Ints, by: Ints) -> None:
     begun_since = states["broadcast"]["started"] & (states["terms"]["starts_at"] >= since)
     moved = (states["step_back"]["moved_start"] | begun_since) & ~_start_is_given(states)
     terms.move_start(states, by * (moved & states["broadcast"]["started"]))
-    for owner in (feed, breaks, hold, lifecycle):
+    for owner in (feed, breaks, bursts, hold, lifecycle):
         owner.wind_on(states, since, by)
     lifecycle.expire_again(states, states["step_back"]["restored_plan"])
     lifecycle.touch(states, cohort.now)

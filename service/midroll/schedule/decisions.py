@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from midroll.model.arrays import Ints
-from midroll.schedule import blockers
+from midroll.schedule import blockers, spikes
 from midroll.schedule.budgets import kinds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break
@@ -46,7 +46,7 @@ def read_decisions(states: States, at: Ints) -> Decisions:
     """The answer that each channel's last tick got."""
     answer, decisions = states["answer"], np.empty(len(states), DECISION)
     decisions["at"] = at
-    decisions["viewers"] = states["feed"]["last_viewers"]
+    decisions["viewers"] = spikes.as_sent(states)
     decisions["margin"] = np.where(states["feed"]["ticked"], answer["margin"], np.nan)
     decisions["ads_remaining"] = ads = kinds.ads_remaining(states)
     decisions["next_eligible_at"] = next_eligible(states, at, ads)

@@ -8,7 +8,7 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.feed import LAST_COUNT, LONGEST_INTERVAL, STALE_AFTER, Arrivals
-from midroll.schedule.state import HOUR, SECOND, BudgetKind, States
+from midroll.schedule.state import HOUR, SECOND, BudgetKind, States, last_start
 
 STUCK_AFTER = ((20, 6 * 3600), (101, 2 * 3600))
 """From each count up, the seconds on air without a change. Smaller audiences do sit still."""
@@ -105,8 +105,8 @@ def keep_pace(states: States, moment: Ints, margin: Floats) -> Floats:
     """The margins, with an ad due once in each period of the pace where autopilot is blind."""
     if not any_doubt(states):
         return margin
-    terms, breaks = states["terms"], states["breaks"]
-    waited = moment + terms["lead"] - np.maximum(breaks["own_start"], breaks["other_start"])
+    terms = states["terms"]
+    waited = moment + terms["lead"] - last_start(states)
     periods = np.minimum(waited / HOUR * terms["ads_per_hour"], 2)
     return np.where(is_blind(states), periods - 1, margin)
 

@@ -138,6 +138,29 @@ class Summary(Struct, frozen=True):
     under_way: bool
     """The policy or the timer still has ads to run in this round."""
     autopilot: bool = False
+    average_ad: float | None = None
+    """What one of the timer's ads earns. Earlier releases left this and the rest out."""
+    shadow: bool = False
+    breaks: tuple[int, int] | None = None
+    """The numbers of its first and last."""
+
+    @classmethod
+    def without(cls, failed: Break) -> "Summary":
+        """A correction to an earlier summary. Its number is 0."""
+        numbers, start = (failed.number, failed.number), failed.decided_at
+        figures = 1, failed.expected_revenue, 0, 0
+        return cls(failed.broadcast, 0, failed.clock, start, *figures, False, breaks=numbers)
+
+    def holds(self, correction: "Summary") -> bool:
+        if self.breaks is None or correction.breaks is None:
+            return self.id == correction.id and (self.starts_at or 0) <= (correction.starts_at or 0)
+        return self.breaks[0] <= correction.breaks[0] <= self.breaks[1]
+
+    @property
+    def timer_ad(self) -> float:
+        if self.average_ad is None:
+            return self.timer_revenue / max(self.timer_ads_run, 1)
+        return self.average_ad
 
 
 class Chunk(Struct, gc=False):

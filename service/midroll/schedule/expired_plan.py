@@ -5,7 +5,7 @@ Restoring it is the one write to other owners' fields: it puts back what they ha
 
 import numpy as np
 
-from midroll.schedule import belief, books
+from midroll.schedule import belief, books, modes
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.state import EXPIRED_PLAN, States
 
@@ -26,10 +26,11 @@ def forget(states: States) -> None:
 def restore(cohort: Cohort) -> None:
     """Undo the end of a plan, for a clock that turns out to have been ahead."""
     states, saved = cohort.states, cohort.states["expired_plan"]
-    books.post(cohort, level=True)
+    books.post(cohort)
     for part in ("terms", "broadcast", "rounds", "broadcast_id"):
         states[part] = saved[part]
     for part in ("account", "round_timer_ads"):
         states["books"][part] = saved[part]
     forget(states)
+    modes.follow_terms(cohort)
     belief.reset(cohort)

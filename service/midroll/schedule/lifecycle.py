@@ -14,6 +14,8 @@ from midroll.schedule import (
     feed,
     history_buffer,
     hold,
+    modes,
+    prices,
     settings,
     staying,
     terms,
@@ -193,9 +195,10 @@ def open_broadcasts(cohort: Cohort, name: str = "", *, same_stream: bool = False
     own["phase"], own["started"], own["settled"] = Phase.PLANNED, False, False
     own["number"] += 1
     states["broadcast_id"] = name.encode()
-    _adopt_settings(cohort)
     rounds.begin_broadcast(states)
     books.begin_broadcast(states)
+    prices.begin_broadcast(states)
+    _adopt_settings(cohort)
     belief.reset(cohort)
     if not same_stream:
         feed.reset(states)
@@ -275,7 +278,10 @@ def _follow_flags(cohort: Cohort) -> None:
 def _adopt_settings(cohort: Cohort, changed: int = 0) -> None:
     states = cohort.states
     was_on = states["terms"]["autopilot"].copy()
+    for part, _ in cohort.where(states["books"]["unposted"] != 0):
+        books.post(part)  # on the clock that it was earned on
     terms.follow_settings(states, cohort.policies, in_plans=changed)
+    modes.follow_terms(cohort)
     belief.ask_for_history(states, states["terms"]["autopilot"] & ~was_on)
     bank.follow_terms(states)
     trials.follow_terms(cohort)
@@ -303,7 +309,7 @@ def _open_next(cohort: Cohort, *, same_stream: bool = False) -> None:
     expires = is_planned(states) & ~in_phase(states, Phase.ENDED)
     passes_on = expires & states["terms"]["repeat"]
     for part, _ in cohort.where(expires):
-        books.post(part, level=True)
+        books.post(part)
         expired_plan.save(part.states, cohort.now)
     cohort.note(
         expires & ~passes_on & in_phase(states, Phase.LAPSED),
@@ -323,11 +329,12 @@ def _settle(cohort: Cohort) -> None:
     # A repeating budget is a pace, not a promise, so the round that is cut short owes nothing.
     _count_unaired(cohort, states["broadcast"]["started"] & ~states["terms"]["repeat"])
     states["broadcast"]["settled"] = True
-    books.post(cohort, level=True)
+    books.post(cohort)
 
 
 def _count_unaired(cohort: Cohort, chosen: Mask) -> None:
-    owed = rounds.ads_remaining(cohort.states) * (chosen & ~cohort.states["terms"]["replay"])
+    own = cohort.states["terms"]
+    owed = rounds.ads_remaining(cohort.states) * (chosen & ~(own["replay"] | own["shadow"]))
     for place in np.flatnonzero(owed).tolist():
         cohort.effects_of(place).ads_unaired += int(owed[place])
 

@@ -87,15 +87,16 @@ def run_autopilot(
     times: Sequence[Floats],
     viewers: Sequence[Floats],
     advanced: Progress = lambda ticks: None,
+    cpm: Sequence[Floats] | None = None,
 ) -> list[Ints]:
     """Like `run`, for whole channels that are new to autopilot.
 
     `chosen` has each channel's settings by the API's names, such as `{"ads_per_hour": 2}`. Channels
     are stepped side by side, so many cost little more than the longest alone. Given several
-    policies, a channel's `policy` is a place among them.
+    policies, a channel's `policy` is a place among them. `cpm` has each tick's price, or NaN.
     """
     source = FixedPolicies([policy] if isinstance(policy, Policy) else policy)
-    return _play(autopilot_states(chosen, source), source, times, viewers, advanced)
+    return _play(autopilot_states(chosen, source), source, times, viewers, advanced, cpm)
 
 
 def _play(
@@ -104,6 +105,7 @@ def _play(
     times: Sequence[Floats],
     viewers: Sequence[Floats],
     advanced: Progress,
+    cpm: Sequence[Floats] | None = None,
 ) -> list[Ints]:
     channels = [str(row) for row in range(len(states))]
     stops: list[list[int]] = [[] for _ in channels]
@@ -112,7 +114,10 @@ def _play(
         rows = np.repeat(np.arange(len(states)), [len(series[window]) for series in times])
         at = np.rint(np.concatenate([series[window] for series in times]) * SECOND).astype(np.int64)
         counts = np.concatenate([series[window] for series in viewers], dtype=float)
-        decisions = step(states, channels, Ticks(rows, at, counts), 0, source).decisions
+        prices = None if cpm is None else np.concatenate([series[window] for series in cpm])
+        decisions = step(
+            states, channels, Ticks(rows, at, counts, None, prices), 0, source
+        ).decisions
         for tick in np.flatnonzero(decisions["break_number"]).tolist():
             row = rows[tick]
             if decisions["break_number"][tick] > len(stops[row]):  # not a repeated tick

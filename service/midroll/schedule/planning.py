@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from midroll.common.errors import ConflictError, InvalidError
-from midroll.schedule import belief, books, expired_plan, lifecycle
-from midroll.schedule.budgets import rounds
+from midroll.schedule import belief, books, expired_plan, lifecycle, modes
+from midroll.schedule.budgets import bank, rounds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.rules import next_eligible
 from midroll.schedule.settings import Given
@@ -93,7 +93,10 @@ def revise(channel: Cohort, plan: Request, *, reopens: bool) -> None:
     on_course = is_open(state) or lifecycle.resumable(channel)[0]
     missing = shortfall(channel) if before.end == "firm" and on_course else 0
     terms = _keeping_start(channel, plan.terms)
+    books.post(channel)
     write_plan(states, terms, plan.policy_key, plan.given)
+    modes.follow_terms(channel)
+    bank.follow_terms(states)
     expired_plan.forget(states)
     belief.follow_policy(channel, old_keys)
     postponed = terms.starts_at is not None and terms.starts_at > channel.moment[0]

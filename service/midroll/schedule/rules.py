@@ -5,8 +5,21 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.schedule import belief, blockers, books, breaks, doubts, feed, history_buffer, staying
-from midroll.schedule.budgets import bank, kinds
+from midroll.schedule import (
+    belief,
+    blockers,
+    books,
+    breaks,
+    bursts,
+    doubts,
+    feed,
+    history_buffer,
+    prices,
+    shadow,
+    spikes,
+    staying,
+)
+from midroll.schedule.budgets import bank, floor, kinds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import BreakChange, Cause, StopAnswer
 from midroll.schedule.state import NEVER, SECOND, Phase, Reason, States, on_autopilot
@@ -23,6 +36,9 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
     states, answer = cohort.states, cohort.states["answer"]
     tick_seconds = cohort.of_policy(lambda policy: policy.tick_seconds)
     doubts.follow_counts(states, at, viewers)
+    viewers, borne_out = spikes.screen(cohort, at, viewers)
+    if borne_out is not None:
+        _believe(cohort, borne_out, tick_seconds)
     arrivals = feed.take(states, at, viewers, opportunity, cohort.moment, tick_seconds)
     feed.hear(states, cohort.now)
     belief.observe(cohort, doubts.believed(states, arrivals))
@@ -30,23 +46,27 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
     staying.measure(states, arrivals)
 
     ads = kinds.ads_remaining(states)
+    reason, chance = obstacles(states, cohort.moment, ads, arrivals.stale, opportunity)
+    books.run_timer(cohort, arrivals.viewers, chance, accrued)
+    floor.follow(states, accrued, cohort.moment)
     usual, longest = feed.spacing(states, tick_seconds)
     margin, forced = kinds.weigh(cohort, usual, longest)
     margin = doubts.keep_pace(states, cohort.moment, margin)
-    reason, chance = obstacles(states, cohort.moment, ads, arrivals.stale, opportunity)
     free = reason == Reason.BELOW_THRESHOLD.value  # no guard applies, so the budget decides
     reason[free & forced] = Reason.DEADLINE
-    # A full bank or the longest gap is the cause of a stop, whatever the margin says.
+    # A full bank, the floor or the longest gap is the cause of a stop, whatever the margin says.
     reason[free & (margin >= 0) & ~(forced & on_autopilot(states))] = Reason.THRESHOLD
     tosses.overrule(cohort, arrivals, reason, usual)
     stops = reason <= Reason.DEADLINE.value
     answer["reason"], answer["margin"] = reason, np.where(ads > 0, margin, np.nan)
 
-    books.run_timer(cohort, arrivals.viewers, chance, accrued)
-    for part, places in cohort.where(stops):
+    for part, _ in cohort.where(stops & states["terms"]["shadow"]):
+        shadow.imagine(part.states, _starts(part))
+    for part, places in cohort.where(stops & ~states["terms"]["shadow"]):
         _stop(part, at[places])
-    arms.observe(cohort, at, arrivals.viewers, states["terms"]["cpm"], accrued)
-    history_buffer.record_counts(cohort, at, arrivals.counted, tick_seconds)
+    arms.observe(cohort, at, arrivals.viewers, 1000 * prices.per_viewer(states), accrued)
+    believed = np.where(spikes.in_doubt(states), np.nan, arrivals.counted)
+    history_buffer.record_counts(cohort, at, believed, tick_seconds)
     review_blockers(cohort)
 
 
@@ -61,7 +81,7 @@ def obstacles(
 ) -> tuple[Reasons, Mask]:
     """The first reason not to stop, or `BELOW_THRESHOLD` when nothing is in the way.
 
-    Also where there is a chance: nothing is in the way but the budget or the gap.
+    Also where there is a chance: nothing is in the way but the budget, the gap or the cap.
     """
     terms, viewers = states["terms"], states["feed"]["last_viewers"]
     ended = states["broadcast"]["phase"] > Phase.LIVE.value
@@ -73,8 +93,10 @@ def obstacles(
         (Reason.HOLD, moment < states["hold"]["until"]),
         (Reason.WARMUP, moment < terms["starts_at"] + terms["warmup"]),
         (Reason.GAP, moment + _latency(states) < breaks.gap_ends(states)),
+        (Reason.MAX_ADS, moment < bursts.cap_ends(states)),
         (Reason.UNKNOWN_COUNT, np.isnan(viewers) | ~states["broadcast"]["started"]),
         (Reason.AUDIENCE_DROP, states["feed"]["dip_seconds"] > 0),
+        (Reason.AUDIENCE_SPIKE, spikes.in_doubt(states)),
         (Reason.NO_AUDIENCE, (viewers == 0) & on_autopilot(states)),
         (Reason.NO_OPPORTUNITY, terms["only_at_opportunities"] & ~opportunity),
     )
@@ -82,7 +104,7 @@ def obstacles(
     barred = np.zeros(len(states), bool)
     for cause, applies in reversed(checks):
         reason[applies] = cause.value
-        if cause not in (Reason.NO_ADS_LEFT, Reason.GAP):
+        if cause not in (Reason.NO_ADS_LEFT, Reason.GAP, Reason.MAX_ADS):
             barred |= applies
     return reason, ~barred
 
@@ -91,7 +113,7 @@ def next_eligible(states: States, at: Ints, ads_remaining: Ints) -> Ints:
     """The first time from `at` on when a tick could stop, or `NEVER`."""
     terms = states["terms"]
     earliest = np.maximum(
-        np.maximum(at, states["hold"]["until"]),
+        np.maximum(np.maximum(at, bursts.cap_ends(states)), states["hold"]["until"]),
         np.maximum(terms["starts_at"] + terms["warmup"], breaks.gap_ends(states)),
     )
     if states["trial"]["toss"]["at"].any():
@@ -124,14 +146,29 @@ def _latency(states: States) -> Ints:
     return result
 
 
+def _believe(cohort: Cohort, spike: NDArray[np.void], tick_seconds: Floats) -> None:
+    """Make up for the stand-ins of spikes that have turned out to be real."""
+    states, counts = cohort.states, np.where(spike["viewers"] > 0, spike["viewers"], np.nan)
+    history_buffer.record_counts(cohort, spike["at"], counts, tick_seconds)
+    met = spike["viewer_seconds"] * on_autopilot(states) * states["terms"]["ads_per_hour"] / 3600
+    books.pay_banked_timer(states, 0, met * prices.per_viewer(states))
+
+
+def _starts(cohort: Cohort) -> Ints:
+    """Of breaks that are decided on now."""
+    states = cohort.states
+    result: Ints = np.maximum(cohort.moment, breaks.gap_ends(states)) + states["terms"]["lead"]
+    return result
+
+
 def _stop(cohort: Cohort, at: Ints) -> None:
     """Open a break on each channel, which keeps its answer in case the tick comes again."""
     states, terms, answer = cohort.states, cohort.states["terms"], cohort.states["answer"]
     causes: list[Cause] = [
         "deadline" if why == Reason.DEADLINE else "threshold" for why in answer["reason"].tolist()
     ]
-    starts = np.maximum(cohort.moment, breaks.gap_ends(states)) + terms["lead"]
-    opened = breaks.open_breaks(cohort, causes, at, starts, terms["break_length"].astype(np.int64))
+    lengths = terms["break_length"].astype(np.int64)
+    opened = breaks.open_breaks(cohort, causes, at, _starts(cohort), lengths)
     answer["stop_at"], answer["stop_number"] = at, states["breaks"]["count"]
     ads = kinds.ads_remaining(states)
     answers = map(

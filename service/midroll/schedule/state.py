@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from midroll.common.settings import DECLARED
+from midroll.common.settings import DECLARED, MAX_ADS_IN_WINDOW
 from midroll.model.arrays import Ints, Mask, distinct
 from midroll.model.autopilot import PROFILE
 from midroll.model.document import MAX_STATES
@@ -84,6 +84,9 @@ class Reason(IntEnum):
     NO_AUDIENCE = 14
     NO_OPPORTUNITY = 15
     MEASURING = 16
+    AUDIENCE_SPIKE = 17
+    MAX_ADS = 18
+    SHADOW = 19
 
 
 def _section(*fields: tuple[Any, ...]) -> np.dtype[np.void]:
@@ -186,6 +189,8 @@ ROUNDS = _section(
     ("breaks_before_round", "<u4"),
     ("ads_run", "<u4"),
     ("round_ads_run", "<u4"),
+    ("imagined", "<i4"),  # in shadow: by how many `ads_run` exceeds the real ones
+    ("round_imagined", "<i4"),
 )
 # Owner: `budgets.bank`.
 BANK = _section(
@@ -207,21 +212,45 @@ BREAKS = _section(
 # Owner: `books`. midroll against a timer, over one broadcast or over all time on autopilot.
 ACCOUNT = _section(
     ("revenue", "<f8"),
-    ("viewers", "<f8"),
-    ("timer_viewers", "<f8"),
+    ("timer_revenue", "<f8"),
+    ("timer_ads", "<f8"),
     ("weight", "<f8"),  # of the moments at which an ad could have run
-    ("weighted_viewers", "<f8"),
-    ("posted", "<f8"),  # the timer's revenue as the totals have it
+    ("weighted_revenue", "<f8"),
     ("ads", "<u4"),
-    ("timer_ads", "<u4"),
+    ("breaks_before", "<u4"),  # how many the channel had when this account began
 )
 BOOKS = _section(
     ("estimated_revenue", "<f8"),
     ("reported_revenue", "<f8"),
+    ("unposted", "<f8"),  # the timer's revenue that the days and totals have yet to get
     ("account", ACCOUNT),
-    ("round_timer_ads", "<u4"),
     ("timer_ad_seconds", "<u4"),  # when the timer last aired
+    ("round_timer_ads", "<u2"),
+    ("replay", "?"),  # for `modes`: what the accounts are kept for, until they follow the terms
+    ("shadow", "?"),
 )
+# Owner: `budgets.floor`.
+FLOOR = _section(
+    ("allowance", "<f8"),
+    ("hours", "<f8"),  # of airtime, since the comparison began
+    ("allowed_hours", "<f8"),
+)
+# Owner: `prices`.
+PRICE = _section(
+    ("cpm", "<f8"),
+    ("unit", "<f8"),  # the price at which autopilot takes a viewer for one; 0 until a tick has one
+    ("usual_log_factor", "<f4"),
+    ("quoted", "?"),  # whether a tick of this broadcast gave `cpm`
+)
+# Owner: `spikes`.
+SPIKE = _section(
+    ("at", "<i8"),
+    ("viewers", "<f8"),  # 0 for none
+    ("viewer_seconds", "<f4"),  # what its stand-in left out
+    ("refuted", "?"),
+)
+# Owner: `shadow`.
+SHADOW = _section(("start", "<i8"))  # of the latest imagined ad
 # Owner: `staying`. How many viewers are still there after a break.
 STAYING = _section(
     ("due_seconds", "<u4"),  # 0 when no break is being watched
@@ -244,8 +273,16 @@ EXPIRED_PLAN = _section(
     ("broadcast", BROADCAST),
     ("rounds", ROUNDS),
     ("account", ACCOUNT),
-    ("round_timer_ads", "<u4"),
+    ("round_timer_ads", "<u2"),
     _BROADCAST_ID,
+)
+# Owner: `modes`. These sections as they stand for the clock that the channel is not on.
+OTHER_CLOCK = _section(
+    ("bank", BANK),
+    ("autopilot_account", ACCOUNT),
+    ("floor", FLOOR),
+    ("staying", STAYING),
+    ("shadow", "?"),  # as in `books`
 )
 # Owner: `clock`. The last time that the server's clock went back, in case that was the error.
 STEP_BACK = _section(
@@ -307,15 +344,30 @@ STATE = _section(
     ("settings", SETTINGS),
     ("bank", BANK),
     ("autopilot_account", ACCOUNT),  # for `books`
+    ("floor", FLOOR),
     ("profile", PROFILE),  # all that autopilot has learnt, with its own belief
     ("belief", "<f8", (MAX_STATES,)),  # a plan's
+    ("price", PRICE),
+    ("spike", SPIKE),
+    ("shadow", SHADOW),
     _BROADCAST_ID,
     ("expired_plan", EXPIRED_PLAN),
     ("step_back", STEP_BACK),
+    ("other_clock", OTHER_CLOCK),
     ("trial", TRIAL),
+    ("recent_starts", "<u4", (MAX_ADS_IN_WINDOW,)),  # for `bursts`
     *(setting.stored for setting in LABELS),
 )
-OPTIONAL_PARTS = ("settings", "bank", "broadcast_id", "expired_plan", "trial", LABELS[0].stored[0])
+OPTIONAL_PARTS = (
+    "settings",
+    "bank",
+    "price",
+    "broadcast_id",
+    "expired_plan",
+    "trial",
+    "recent_starts",
+    LABELS[0].stored[0],
+)
 """Each begins a run of sections that is stored only if it is not all zero. There may be 8."""
 
 States = NDArray[np.void]
@@ -386,6 +438,12 @@ def on_autopilot(states: States) -> Mask:
     """Where the bank pays for ads: autopilot is on, and no plan has taken over."""
     result: Mask = states["terms"]["budget_kind"] >= BudgetKind.BANK.value
     return result
+
+
+def last_start(states: States) -> Ints:
+    """Of the latest break, or in shadow of the latest imagined one."""
+    real = np.maximum(states["breaks"]["own_start"], states["breaks"]["other_start"])
+    return np.where(states["terms"]["shadow"], states["shadow"]["start"], real)
 
 
 def channel_time(states: States, now: int) -> Ints:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
-from midroll.schedule import belief, clock, doubts, lifecycle, rules
+from midroll.schedule import belief, clock, doubts, lifecycle, prices, rules
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.decisions import DECISION, Decisions, read_decisions
 from midroll.schedule.effects import CohortEffects
@@ -34,6 +34,8 @@ class Ticks(NamedTuple):
     """NaN means unknown, and `LAST_COUNT` stands for a count left out."""
     opportunity: Mask | None = None
     """Which ticks mark a natural pause. None means that none does."""
+    cpm: Floats | None = None
+    """The price now; NaN where a tick gives none. None means that none does."""
 
 
 @dataclass
@@ -59,6 +61,7 @@ def step(
     """Apply ticks to `states` in place. `now` is the server's clock, in microseconds."""
     count, everyone = len(ticks.rows), Cohort.of(states, channels, now, policies)
     opportunity = np.zeros(count, bool) if ticks.opportunity is None else ticks.opportunity
+    cpm = np.full(count, np.nan) if ticks.cpm is None else ticks.cpm
     explained = np.broadcast_to(explain, count)
     outcome = Outcome(np.empty(count, DECISION), {}, clock.recover(everyone), everyone.effects)
     for wave in _waves(ticks.rows):
@@ -66,7 +69,7 @@ def step(
         ticking[ticks.rows[wave]] = True
         for cohort, rows in everyone.where(ticking):
             decisions, changed = _answer(
-                cohort, ticks.at[wave], ticks.viewers[wave], opportunity[wave]
+                cohort, ticks.at[wave], ticks.viewers[wave], opportunity[wave], cpm[wave]
             )
             outcome.decisions.put(wave, decisions)
             outcome.changed[rows] |= changed
@@ -89,7 +92,7 @@ def _waves(rows: Ints) -> list[Ints]:
 
 
 def _answer(
-    cohort: Cohort, given: Ints, viewers: Floats, opportunity: Mask
+    cohort: Cohort, given: Ints, viewers: Floats, opportunity: Mask, cpm: Floats
 ) -> tuple[Decisions, Mask]:
     """One tick for each channel: its decision, and whether it changed the channel."""
     states, now = cohort.states, cohort.now
@@ -109,6 +112,7 @@ def _answer(
     used = new & ~ended & ~overruled
     for part, places in cohort.where(used):
         lifecycle.meet_ticks(part, at[places], viewers[places] >= 0)
+        prices.quote(part.states, cpm[places])
         rules.decide(part, at[places], viewers[places], opportunity[places])
 
     late, noted = (at < last_at) & (at != stop_at), (heard & ~used) | overruled

@@ -17,7 +17,7 @@ from midroll.api.routes.parameters import (
 from midroll.api.service import Service, TheService
 from midroll.engine.channels import StoredChannel
 from midroll.schedule import advice, costs
-from midroll.schedule.books import summary
+from midroll.schedule.books import corrected, summary
 from midroll.schedule.state import MAX_BROADCAST_ID_BYTES, Phase
 from midroll.store.ledger import read_summaries
 
@@ -110,7 +110,7 @@ async def list_broadcasts(
     known = await read_summaries(service.database, channel)
     if stored.state["broadcast"]["phase"] != Phase.NONE:
         known.append(summary(stored.states))
-    results = {result.number: result for result in known}
+    results = {result.number: result for result in corrected(known)}
     sign = 1 if order == "asc" else -1
     numbers = sorted(results, reverse=sign < 0)
     numbers = [number for number in numbers if after is None or sign * number > sign * after]

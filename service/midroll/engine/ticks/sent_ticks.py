@@ -9,8 +9,8 @@ import numpy as np
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.step import Ticks
 
-_RECORD = np.dtype([("at", "<i8"), ("viewers", "<f8"), ("opportunity", "<i8")])
-_pack_record = struct.Struct("<qdq").pack
+_RECORD = np.dtype([("at", "<i8"), ("viewers", "<f8"), ("opportunity", "<i8"), ("cpm", "<f8")])
+_pack_record = struct.Struct("<qdqd").pack
 
 
 class SentTicks(NamedTuple):
@@ -21,13 +21,23 @@ class SentTicks(NamedTuple):
     records: bytes
 
     @classmethod
-    def one(cls, channel: str, at: int, viewers: float, opportunity: bool) -> "SentTicks":
-        return cls([channel], _pack_record(at, viewers, opportunity))
+    def one(
+        cls, channel: str, at: int, viewers: float, opportunity: bool, cpm: float = np.nan
+    ) -> "SentTicks":
+        return cls([channel], _pack_record(at, viewers, opportunity, cpm))
 
     @classmethod
-    def many(cls, channels: list[str], at: Ints, viewers: Floats, opportunity: Mask) -> "SentTicks":
+    def many(
+        cls,
+        channels: list[str],
+        at: Ints,
+        viewers: Floats,
+        opportunity: Mask,
+        cpm: Floats | float = np.nan,
+    ) -> "SentTicks":
         records = np.empty(len(channels), _RECORD)
         records["at"], records["viewers"], records["opportunity"] = at, viewers, opportunity
+        records["cpm"] = cpm
         return cls(channels, records.tobytes())
 
     @classmethod
@@ -50,4 +60,4 @@ class SentTicks(NamedTuple):
         """`rows` has the row of each tick's channel."""
         records = np.frombuffer(self.records, _RECORD)
         at, viewers = records["at"].copy(), records["viewers"].copy()
-        return Ticks(rows, at, viewers, records["opportunity"] != 0)
+        return Ticks(rows, at, viewers, records["opportunity"] != 0, records["cpm"].copy())

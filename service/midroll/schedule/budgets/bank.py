@@ -10,7 +10,16 @@ from midroll.model.autopilot import Bank
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.feed import LONGEST_INTERVAL, Arrivals
 from midroll.schedule.policy_source import autopilot_of
-from midroll.schedule.state import HOUR, NEVER, SECOND, Phase, States, in_phase, on_autopilot
+from midroll.schedule.state import (
+    HOUR,
+    NEVER,
+    SECOND,
+    Phase,
+    States,
+    in_phase,
+    last_start,
+    on_autopilot,
+)
 from midroll.schedule.terms import least_gap
 
 FIRST_BALANCE = 0.5
@@ -60,8 +69,7 @@ def cannot_wait(cohort: Cohort, usual: Floats, later: float = 0) -> Mask:
     gained = terms["ads_per_hour"] * (later + usual) / 3600
     overflows = states["bank"]["ads"] + gained > cap(states) + _DUST
     start = np.where(terms["starts_at"] == NEVER, moment, terms["starts_at"])
-    last = np.maximum(states["breaks"]["own_start"], states["breaks"]["other_start"])
-    waited = moment + round(later * SECOND) + terms["lead"] - np.maximum(last, start)
+    waited = moment + round(later * SECOND) + terms["lead"] - np.maximum(last_start(states), start)
     result: Mask = overflows | ((terms["max_gap"] > 0) & (waited >= terms["max_gap"]))
     return result
 
@@ -79,6 +87,12 @@ def follow_terms(states: States) -> None:
     bank["opened"] |= wanted
     np.copyto(bank["ads"], np.clip(bank["ads"], -cap(states), cap(states)), where=wanted)
     bank["counted_at"] *= on_autopilot(states)
+
+
+def restart(states: States, chosen: Mask) -> None:
+    """As on a channel that is new to autopilot."""
+    bank = states["bank"]
+    bank["ads"][chosen & bank["opened"]], bank["accrued"][chosen] = FIRST_BALANCE, 0
 
 
 def pause(states: States) -> None:
@@ -103,10 +117,10 @@ def accrue(states: States, arrivals: Arrivals) -> Floats:
     return gained
 
 
-def spend(states: States) -> Floats:
+def spend(states: States, chosen: Mask) -> Floats:
     """Pay for a break on the channels on autopilot. An overdraft stops at the size of the cap."""
     bank = states["bank"]
-    paid: Floats = np.clip(bank["ads"] + cap(states), 0, 1) * on_autopilot(states)
+    paid: Floats = np.clip(bank["ads"] + cap(states), 0, 1) * (chosen & on_autopilot(states))
     bank["ads"] -= paid
     return paid
 

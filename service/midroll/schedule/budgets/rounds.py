@@ -71,12 +71,14 @@ def cannot_wait(states: States, time_left: Floats, usual: Floats, longest: Float
 def begin_broadcast(states: States) -> None:
     rounds = states["rounds"]
     rounds["number"] = rounds["ads_run"] = rounds["round_ads_run"] = 0
+    rounds["imagined"] = rounds["round_imagined"] = 0
     rounds["breaks_before_broadcast"] = rounds["breaks_before_round"] = states["breaks"]["count"]
 
 
 def begin_round(states: States, at: Ints) -> None:
     rounds = states["rounds"]
     rounds["number"], rounds["round_ads_run"] = round_at(states, at), 0
+    rounds["round_imagined"] = 0
     rounds["breaks_before_round"] = states["breaks"]["count"]
 
 
@@ -86,6 +88,7 @@ def realign(states: States, at: Ints) -> None:
     rounds["number"] = round_at(states, at)
     np.copyto(rounds["breaks_before_round"], rounds["breaks_before_broadcast"], where=single)
     np.copyto(rounds["round_ads_run"], rounds["ads_run"], where=single)
+    np.copyto(rounds["round_imagined"], rounds["imagined"], where=single)
 
 
 def take_over_from_bank(states: States, at: Ints) -> None:
@@ -103,6 +106,29 @@ def spend(states: States, chosen: Mask) -> Mask:
     states["rounds"]["ads_run"] += spent
     states["rounds"]["round_ads_run"] += spent & ~banked
     return spent
+
+
+def imagine(states: States) -> Mask:
+    """Like `spend`, for an ad that is to be given back when the channel leaves shadow."""
+    spent = spend(states, np.ones(len(states), bool))
+    _count_imagined(states, spent * 1)
+    return spent
+
+
+def spend_later(states: States, chosen: Mask) -> None:
+    """For a real ad in shadow, which counts when the channel leaves it."""
+    _count_imagined(states, chosen * -1)
+
+
+def forget_imagined(states: States) -> None:
+    rounds = states["rounds"]
+    for run, imagined in (("ads_run", "imagined"), ("round_ads_run", "round_imagined")):
+        rounds[run], rounds[imagined] = np.maximum(rounds[run] - rounds[imagined], 0), 0
+
+
+def _count_imagined(states: States, ads: Ints) -> None:
+    states["rounds"]["imagined"] += ads
+    states["rounds"]["round_imagined"] += ads * ~on_autopilot(states)
 
 
 def refund(state: State, break_number: int, *, banked: bool) -> None:

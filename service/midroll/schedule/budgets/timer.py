@@ -11,7 +11,7 @@ from midroll.schedule import terms
 from midroll.schedule.budgets import bank
 from midroll.schedule.budgets.bank import ads_remaining, next_ad_at
 from midroll.schedule.cohort import Cohort
-from midroll.schedule.state import SECOND, States
+from midroll.schedule.state import SECOND, States, last_start
 
 __all__ = ["ads_remaining", "assign", "next_ad_at", "weigh"]
 
@@ -21,8 +21,7 @@ CLOSEST = 0.75
 
 def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]:
     """Every stop is a deadline, as no audience is good enough to bring one forward."""
-    states, own = cohort.states, cohort.states["breaks"]
-    last = np.maximum(own["own_start"], own["other_start"])
+    states, last = cohort.states, last_start(cohort.states)
     # To the nearest tick, so that sparse ticks cannot stretch the wait past the period.
     waited = (cohort.moment + states["terms"]["lead"] - last) / SECOND + usual / 2
     due = waited >= CLOSEST * 3600 / states["terms"]["ads_per_hour"]

@@ -38,7 +38,7 @@ class Layout:
         sizes = [np.dtype([*part["fields"].items()]).itemsize for part in parts]
         assert not any(size % _WORD for size in sizes), "a part is made of whole words"
         starts = np.cumsum([0, *sizes]).tolist()
-        self._parts = [(part["stored"], *starts[n : n + 2]) for n, part in enumerate(parts)]
+        self._parts = [(part["stored"], starts[n], starts[n + 1]) for n, part in enumerate(parts)]
         self._first_words = np.array(starts[1:-1]) // _WORD
         optional = np.array([part["stored"] == "if_set" for part in parts[1:]])
         assert optional.sum() <= 8, "the field `parts` has 8 bits"
@@ -109,9 +109,9 @@ def live() -> list[Part]:
     return parts
 
 
-def _leaves(path: str, kind: np.dtype[np.generic]) -> Iterator[tuple[str, str]]:
+def _leaves(path: str, kind: np.dtype[np.void]) -> Iterator[tuple[str, str]]:
     for name in kind.names or ():
-        yield from _leaves(f"{path}.{name}", kind[name])  # type: ignore[index]
+        yield from _leaves(f"{path}.{name}", kind[name])
     if not kind.names:
         shape = f"({kind.shape[0]},)" if kind.shape else ""
         yield path, shape + kind.base.str.lstrip("|")

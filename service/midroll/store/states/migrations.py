@@ -1,11 +1,12 @@
 """Reading the states that earlier releases stored. A channel is rewritten at its next change."""
 
 from collections.abc import Sequence
-from functools import cache, reduce
-from operator import getitem
+from functools import cache
 
 import numpy as np
 
+from midroll.model.arrays import Floats
+from midroll.schedule.budgets import floor
 from midroll.schedule.state import NEVER, BudgetKind, End, Phase, Source, States, new_states
 from midroll.store.states.layouts import Layout, Rows, frozen, live
 
@@ -17,9 +18,13 @@ def migrate(stored: Sequence[bytes], version: int) -> States:
     old, states = _layout(version).unpack(stored), new_states(len(stored))
     for path in _PATHS.intersection(old.dtype.names or ()):
         if not path.rpartition(".")[2].startswith("after_"):
-            reduce(getitem, path.split("."), states)[...] = old[path]
+            _field(states, path)[...] = old[path]
     if version == 1:
         _spell_out_format_1(states, old)
+    if version == 2:
+        _price_format_2(states, old)
+    if version < 3:
+        states["books"]["replay"] = states["terms"]["replay"]
     return states
 
 
@@ -42,7 +47,38 @@ def _spell_out_format_1(states: States, old: Rows) -> None:
     feed["known_at"] = np.where(known, feed["last_at"], states["filter"]["observed_at"])
     feed["known_viewers"] = feed["last_viewers"]
     account["ads"] = states["rounds"]["ads_run"]
-    # Only revenue was kept. At one price for both sides, their ratio stays as it was.
-    per_unit = 1000 / np.where(terms["cpm"] > 0, terms["cpm"], 1)
-    account["viewers"] = account["revenue"] * per_unit
-    account["timer_viewers"] = account["posted"] * per_unit
+    account["timer_revenue"] = old["books.account.posted"]
+    account["breaks_before"] = states["rounds"]["breaks_before_broadcast"]
+
+
+def _price_format_2(states: States, old: Rows) -> None:
+    """It counted the timer in viewers, and on autopilot gave it only as many ads as midroll."""
+    for path, holder in (("books.", states), ("expired_plan.", states["expired_plan"])):
+        account = _field(states, path + "account")
+        account["timer_revenue"] = old[path + "account.posted"]
+        account["weighted_revenue"] = _weighted_revenue(old, path + "account")
+        account["breaks_before"] = holder["rounds"]["breaks_before_broadcast"]
+    account, own = states["autopilot_account"], states["floor"]
+    account["weighted_revenue"] = _weighted_revenue(old, "autopilot_account")
+    account["timer_ads"] = states["bank"]["accrued"]
+    average_ad = account["weighted_revenue"] / np.maximum(account["weight"], 1e-12)
+    account["timer_revenue"] = account["timer_ads"] * average_ad
+    # The floor holds from here on. It does not make a channel that is behind spend its bank.
+    pace = np.maximum(states["terms"]["ads_per_hour"], 0.01)
+    behind = np.maximum(account["timer_revenue"] - account["revenue"], 0)
+    own["hours"] = account["timer_ads"] / pace
+    own["allowance"] = behind + floor.LEAST_HOURS * pace * average_ad
+
+
+def _weighted_revenue(old: Rows, account: str) -> Floats:
+    """At the price that midroll's viewers got."""
+    viewers, price = old[f"{account}.viewers"], old["terms.cpm"] / 1000
+    np.divide(old[f"{account}.revenue"], viewers, price, where=viewers > 0)
+    result: Floats = old[f"{account}.weighted_viewers"] * price
+    return result
+
+
+def _field(states: States, path: str) -> States:
+    for name in path.split("."):
+        states = states[name]
+    return states
