@@ -1,173 +1,174 @@
-"""Records and reports of breaks: repeated, revised, and with wrong clocks."""
+"""`POST /v1/reports`, by break and by day."""
 
 import pytest
 
-from tests.support.api import START, offset, ok, refused
+from tests.api.test_revenue import DAY, HOUR, configure, figure, run_break
+from tests.support.api import START, ok, refused
+from tests.support.books import read_books
 
-HOUR = 3600
-
-
-@pytest.fixture
-def stop(api, news):
-    news.plan_eager(cpm=20, ads=5)
-    entry = news.tick(0, 1000)["break"]
-    api.now += 120
-    return entry
+FIRST = "2026-03-01"
 
 
-def record(channel, second, **body):
-    return channel.api.post(f"{channel.path}/breaks", {"started_at": START + second} | body)
+def send(api, *reports):
+    return ok(api.post("/v1/reports", {"reports": reports}))["results"]
 
 
-def standing(channel):
-    return [entry for entry in channel.ledger() if entry["status"] not in ("failed", "cancelled")]
+def on_day(day=FIRST, channel="news", **figures):
+    return {"channel": channel, "day": day, **figures}
 
 
-def totals(channel):
-    overview, metrics = channel.read(), channel.api.metrics()
-    for kind in ("estimated", "reported"):
-        assert metrics[f'midroll_revenue{{kind="{kind}"}}'] == overview[f"{kind}_revenue"]
-    revenue = overview["estimated_revenue"] + overview["reported_revenue"]
-    return len(standing(channel)), revenue, overview["broadcast"]["ads_run"]
+def on_break(entry, **figures):
+    return {"channel": entry["channel"], "break": entry["id"], **figures}
 
 
-@pytest.mark.parametrize("late", [0, 0.4, -3, 20])
-def test_a_record_of_one_of_midrolls_own_breaks_is_that_break(news, stop, late):
-    for _ in range(2):
-        reply = record(news, late)
-        assert (reply.status_code, reply.json()["id"]) == (200, stop["id"])
-        assert "counts once" in reply.json()["warnings"][0]
-    assert totals(news) == (1, 20, 1)
-    assert [entry["status"] for entry in news.ledger()] == ["aired"]
+def money(api):
+    """Estimated and reported revenue, on which every view must agree."""
+    names, metrics = ("estimated_revenue", "reported_revenue"), api.metrics()
+    views = [read_books(api.get, by).values() for by in ("day", "month", "channel", "group")]
+    views.append(ok(api.get("/v1/channels"))["channels"])
+    found = {tuple(round(sum(row[name] for row in rows), 6) for name in names) for rows in views}
+    kinds = ("estimated", "reported")
+    assert found == {tuple(metrics[f'midroll_revenue{{kind="{kind}"}}'] for kind in kinds)}
+    return found.pop()
 
 
-def test_two_records_of_one_break_count_once_even_after_the_broadcast(api, news, stop):
-    first = ok(record(news, 100))
-    assert ok(record(news, 102, duration_seconds=60))["id"] == first["id"]
-    ok(api.delete(f"{news.path}/broadcast"))
-    assert ok(record(news, 100))["id"] == first["id"]
-    assert totals(news) == (2, 40, 2)
-
-
-def test_a_record_finds_its_twin_far_back_in_the_ledger(api, news, stop):
-    api.now += 1000
-    for spot in range(40):
-        assert record(news, 100 + 15 * spot, duration_seconds=15).status_code == 201
-    assert ok(record(news, 0))["id"] == stop["id"]
-    assert len(news.ledger()) == 41
-
-
-def test_a_repeated_record_takes_one_ad_from_the_bank(api, news):
-    ok(api.put(f"{news.path}/settings", {"autopilot": True}))
-    news.tick(0)
-    for _ in range(3):
-        ok(record(news, 0))
-    assert news.read()["autopilot"]["ads_in_bank"] == -0.5
-
-
-def test_a_record_in_place_of_a_failed_break_is_new(news, stop):
-    ok(news.report(stop, "failed"))
-    assert record(news, 0).status_code == 201
-    assert totals(news) == (1, 20, 1)
-
-
-def test_a_player_that_lost_the_race_to_a_recorded_break_does_not_undo_it(news, stop):
-    ok(record(news, 2))
-    reply = ok(news.report(stop, "failed"))
-    assert (reply["status"], totals(news)) == ("aired", (1, 20, 1))
-    assert "stays aired" in reply["warnings"][0]
-
-
-def test_a_report_that_moves_a_break_onto_a_record_makes_them_one(news, stop):
-    outside = ok(record(news, 70))
-    ok(news.report(outside, "aired", impressions=800))
-    for _ in range(2):
-        merged = ok(news.report(stop, "aired", started_at=START + 71))
-        assert (merged["id"], merged["impressions"]) == (stop["id"], 800)
-        assert totals(news) == (1, 20, 1)
-    assert stop["id"] in news.ledger()[1]["warnings"][0]
-    assert ok(news.report(outside, "aired", revenue=15))["id"] == stop["id"]
-    assert totals(news) == (1, 15, 1)
-
-
-def test_a_record_whose_zone_is_put_right_joins_the_break_that_it_was(news, stop):
-    outside = ok(record(news, -HOUR))
-    assert "time zone" in outside["warnings"][0]
-    assert ok(news.report(outside, "aired", started_at=START))["id"] == stop["id"]
-    assert totals(news) == (1, 20, 1)
-
-
-def test_a_wrong_zone_does_not_make_two_breaks_one(news, stop):
-    ok(record(news, 100))
-    news.tick(1800, 1000)
-    later = news.tick(HOUR, 1000)["break"]
-    for second in (0, 100):
-        ok(news.report(later, "aired", started_at=START + second))
-    assert len(standing(news)) == 4
-
-
-def test_a_repeated_report_does_not_cancel_a_waiting_manual_break(api, news, stop):
-    ok(news.report(stop, "aired", started_at=START + 5))
-    ok(api.patch(f"{news.path}/broadcast", {"lead_seconds": 60}))
-    ok(api.post(f"{news.path}/breaks", {}))
-    ok(news.report(stop, "aired", started_at=START + 5))
-    ok(record(news, 5))
-    assert [entry["status"] for entry in news.ledger()] == ["aired", "scheduled"]
-
-
-def test_a_revised_figure_shows_when_and_from_what(api, news, stop):
-    for _ in range(2):
-        assert ok(news.report(stop, "aired", revenue=18.5, impressions=900))["revisions"] == []
-    api.now = START + 600
-    for _ in range(2):
-        ok(news.report(stop, "aired", revenue=0, impressions=900, duration_seconds=30))
-    api.now = START + 700
-    ok(news.report(stop, "aired", revenue=17, duration_seconds=45))
-    assert [(offset(it["at"]), it["was"]) for it in news.ledger()[0]["revisions"]] == [
-        (600, {"revenue": 18.5}),
-        (700, {"revenue": 0, "duration_seconds": 30}),
+def test_results_come_in_order_and_a_bad_report_spoils_no_other(api, news):
+    first, second, other = (
+        run_break(news, 0),
+        run_break(news, 600),
+        run_break(api.channel("b"), 600),
+    )
+    reports = [
+        on_break(first, impressions=5, revenue=0.5),
+        on_break(other, status="failed"),
+        on_break(second, revenue=-1),
+        on_break(second) | {"break": "nonsense"},
+        on_break(second) | {"channel": "nobody"},
+        on_break(second, day=FIRST),
+        on_break(other),
+        on_day("1 March", revenue=1),
+        on_day("2026-03-02", revenue=1),
+        on_day("2020-01-01", revenue=1),
+        on_day(),
+        on_day(revenue=1, colour="red"),
+        7,
+        on_break(second, status=None, revenue=2),
     ]
+    results = send(api, *reports)
+    assert [(r["error"]["status"], r["error"].get("field")) for r in results[2:-1]] == [
+        *[(422, "revenue"), (404, "id"), (404, "channel"), (422, "break"), (409, "status")],
+        *[(422, "day")] * 3,
+        *[(422, "revenue"), (422, "colour"), (422, None)],
+    ]
+    assert [results[0], results[-1]] == news.ledger()
+    assert money(api) == (0, 2.5)
+    books = read_books(api.get)
+    assert send(api, *reports) == results
+    assert read_books(api.get) == books
 
 
-def test_many_revisions_keep_the_first_figure_and_the_latest(news, stop):
-    for impressions in range(30):
-        entry = ok(news.report(stop, "aired", impressions=impressions))
-    assert [it["was"]["impressions"] for it in entry["revisions"]] == [0, *range(20, 29)]
+def test_one_request_may_revise_a_break_and_replace_its_day(api, news):
+    entry = run_break(news, 0)
+    send(
+        api, on_break(entry, revenue=5), on_break(entry, revenue=7), on_break(entry, impressions=3)
+    )
+    assert (money(api), figure(api, "aired")) == ((0, 7), {FIRST: 1})
+    results = send(api, on_day(revenue=4), on_day(revenue=6), on_break(entry, revenue=9))
+    assert [result["revenue"] for result in results] == [4, 6, 9]
+    assert money(api) == (0, 6)
 
 
-def test_a_report_gives_the_real_length_and_leaves_the_cue(news, stop):
-    refused(news.report(stop, "failed", duration_seconds=8), 422, "duration_seconds")
-    ok(news.report(stop, "aired", duration_seconds=8))
-    (entry,) = news.ledger()
-    assert (entry["duration_seconds"], entry["cue"]) == (8, stop["cue"])
-
-
-@pytest.mark.parametrize(("seconds", "next_stop"), [(8, 60), (100, 100)])
-def test_a_real_length_can_only_put_the_next_break_off(news, seconds, next_stop):
-    news.plan_eager(ads=2, min_gap_seconds=0)
-    ok(news.report(news.tick(0)["break"], "aired", duration_seconds=seconds))
-    assert news.stops(range(10, 121, 10)) == [next_stop]
-
-
-@pytest.mark.parametrize("early", [HOUR, 5.5 * HOUR, 600, START])
-def test_a_start_reported_too_early_keeps_the_gap_and_warns(news, early):
-    news.plan_eager(ads=5)
-    starts = []
-    for second in range(0, 1900, 60):
-        if entry := news.tick(second)["break"]:
-            starts.append(second)
-            reply = ok(news.report(entry, "aired", started_at=START + second - early))
-            assert "time zone" in reply["warnings"][0]
-    assert starts == [0, 900, 1800]
-    assert news.read()["ads_last_hour"] == 3
-
-
-def test_a_start_a_little_early_keeps_the_gap_without_a_word(news, stop):
-    assert "warnings" not in ok(news.report(stop, "aired", started_at=START - 20))
-    assert news.stops([880, 899, 900], 1000) == [900]
-
-
-def test_a_start_reported_an_hour_late_warns(api, news, stop):
+def test_a_days_report_stands_whatever_becomes_of_its_breaks(api, news):
+    reported, late, failed = (run_break(news, 600 * n) for n in range(3))
+    ok(news.report(reported, "aired", impressions=80, revenue=0.8))
+    assert send(api, on_day(impressions=250, revenue=2.5)) == [
+        {"channel": "news", "day": FIRST, "clock": "live", "impressions": 250, "revenue": 2.5}
+    ]
+    assert money(api) == (0, 2.5)
+    ok(news.report(late, "aired", impressions=99, revenue=9))
+    ok(news.report(failed, "failed"))
     api.now = START + HOUR
-    (warning,) = ok(news.report(stop, "aired", started_at=START + HOUR))["warnings"]
-    assert "60 minutes after" in warning
+    news.plan_eager(id="later")
+    assert news.tick(HOUR)["action"] == "stop"
+    assert money(api) == (0, 2.5)
+    row = read_books(api.get)[FIRST]
+    assert (row["breaks"], row["aired"], row["impressions"], row["expected_revenue"]) == (
+        3,
+        2,
+        250,
+        3,
+    )
+    run_break(news, DAY, 400)
+    send(api, on_day(revenue=0))
+    assert (money(api), figure(api, "impressions")[FIRST]) == ((4, 0), 250)
+
+
+def test_a_figure_that_a_days_report_leaves_out_goes_on_following_the_breaks(api, news):
+    entry, other = run_break(news, 0), run_break(api.channel("b"), 0)
+    send(api, on_day(revenue=3), on_day(channel="b", impressions=70))
+    send(api, *(on_break(each, impressions=50, revenue=0.5) for each in (entry, other)))
+    assert figure(api, "impressions", "channel") == {"news": 50, "b": 70}
+    assert figure(api, "revenue", "channel") == {"news": 3, "b": 0.5}
+
+
+def test_a_break_that_moves_off_a_reported_day_takes_its_revenue_along(api, news):
+    entry = run_break(news, 4 * HOUR - 10)
+    api.now += HOUR
+    send(api, on_day(revenue=5), on_break(entry, started_at=START + 4 * HOUR + 10, revenue=2))
+    assert (figure(api, "revenue"), money(api)) == ({FIRST: 5, "2026-03-02": 2}, (0, 7))
+
+
+def test_a_day_in_two_groups_is_shared_by_estimate_and_an_empty_day_goes_to_the_present_group(
+    api, news
+):
+    for second, group, viewers in ((0, "north", 100), (600, "south", 200)):
+        configure(news, group=group)
+        run_break(news, second, viewers)
+    configure(news, group="west")
+    reports = on_day(revenue=10), on_day("2026-02-20", revenue=1)
+    for second in (1200, 1800):
+        send(api, *reports)
+        shares = {"north": 3.333333, "south": 6.666667, "west": 1}
+        assert (figure(api, "revenue", "group"), money(api)) == (shares, (0, 11))
+        run_break(news, second)
+
+
+def test_a_replays_day_is_reported_in_the_replays_books_unless_the_day_was_live(api, news):
+    run_break(news, 0)
+    news.plan_eager(id="again", clock="replay")
+    results = send(api, on_day(revenue=5), on_day("2026-02-01", revenue=8))
+    assert [result["clock"] for result in results] == ["live", "replay"]
+    assert (money(api), figure(api, "revenue", clock="replay")) == ((0, 5), {"2026-02-01": 8})
+
+
+def test_a_number_that_json_lacks_spoils_only_its_report(api, news):
+    run_break(news, 0)
+    line = '{"channel": "news", "day": "2026-03-01", "revenue": %s}'
+    body = f'{{"reports": [{line % "NaN"}, {line % 2}]}}'
+    bad, good = ok(api.post("/v1/reports", content=body))["results"]
+    assert (bad["error"]["field"], good["revenue"]) == ("revenue", 2)
+
+
+@pytest.mark.parametrize(
+    "body", [b"", b"[]", b"{}", b'{"reports": 1}', b"\xff", b"[" * 9999], ids=len
+)
+def test_a_wrong_body_is_refused_with_an_example(api, body):
+    assert '{"reports": [...]}' in refused(api.post("/v1/reports", content=body), 422)
+
+
+def test_ten_thousand_reports_are_the_most(api):
+    assert send(api) == []
+    assert len(send(api, *[on_day(revenue=1)] * 10_000)) == 10_000
+    refused(api.post("/v1/reports", {"reports": [{}] * 10_001}), 413, "reports")
+    refused(api.post("/v1/reports?dry_run=true", {"reports": []}), 422, "dry_run")
+
+
+def test_reports_and_many_settings_need_the_ingest_scope(start_api):
+    api = start_api(read_keys=["read"], ingest_keys=["ingest"])
+    change = {"group": "north", "settings": {"cpm": 1}}
+    for key, status in (("read", 403), ("ingest", 200)):
+        headers = {"Authorization": f"Bearer {key}"}
+        assert api.post("/v1/reports", {"reports": []}, headers=headers).status_code == status
+        assert api.patch("/v1/settings", change, headers=headers).status_code == status
+        ok(api.get("/v1/revenue", headers=headers))
+    refused(api.get("/v1/revenue"), 401)

@@ -127,6 +127,7 @@ def api_on(redis_url, **settings):
         api = Api(runner, Options(redis_url=redis_url, **settings))
         stack = AsyncExitStack()
         stack.push_async_callback(api.service.database.close)
+        stack.push_async_callback(api.service.books.close)
         stack.push_async_callback(api.http.aclose)
         try:
             yield api

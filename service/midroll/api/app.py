@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
 
-from midroll.api import replies
+from midroll.api import replies, revenue_replies
 from midroll.api.access import Access
 from midroll.api.bodies import Batch, Tick
 from midroll.api.front import Front
@@ -26,9 +26,12 @@ from midroll.api.routes import (
     channels,
     events,
     history,
+    many_settings,
     operations,
     policies,
     relay,
+    reports,
+    revenue,
     settings,
     ticks,
     trial,
@@ -48,6 +51,9 @@ _RESOURCES = (
     channels,
     history,
     trial,
+    many_settings,
+    revenue,
+    reports,
     relay,
     policies,
     operations,
@@ -118,11 +124,16 @@ def _describe(app: FastAPI) -> dict[str, Any]:
     del schemas["HTTPValidationError"], schemas["ValidationError"]
     # FastAPI strips the nulls from examples, which then lack required fields.
     for name, schema in schemas.items():
-        config = getattr(getattr(replies, name, None), "__pydantic_config__", {})
+        homes = (replies, revenue_replies, *_RESOURCES)
+        reply = next((getattr(module, name) for module in homes if hasattr(module, name)), None)
+        config = getattr(reply, "__pydantic_config__", {})
         schema |= config.get("json_schema_extra", {})
     schemas["Problem"] = TypeAdapter(Problem).json_schema()
     schemas |= models_json_schema(
-        [(model, "validation") for model in (Tick, Batch, Policy)],
+        [
+            (model, "validation")
+            for model in (Tick, Batch, Policy, reports.Reports, many_settings.ManySettings)
+        ],
         ref_template="#/components/schemas/{model}",
     )[1]["$defs"]
     document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}

@@ -130,6 +130,7 @@ CHANNEL: Example = {
         "comparison": COMPARISON,
     },
     "silent": False,
+    "trouble": [],
     "ads_last_hour": 1,
     "share_staying": 0.97,
     "relay": RELAY,

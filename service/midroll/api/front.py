@@ -17,7 +17,8 @@ from midroll.common.jsontext import parse_object
 
 MAX_BODY_BYTES = 8 * 2**20
 MAX_SMALL_BODY_BYTES = 64 * 2**10
-"""For everything but a batch or a policy."""
+"""For everything but a batch and these routes."""
+_LARGE = ("/v1/policies/", "/v1/reports", "/v1/settings")
 _JSON = (b"content-type", b"application/json")
 _WITH_BODY = ("POST", "PUT", "PATCH")
 _CHANNEL_ROUTES = {("POST", "ticks"): "tick", ("GET", "decision"): "decision"}
@@ -46,7 +47,7 @@ class Front:
             self._access.check(scope)
             if b"%" in scope["raw_path"]:
                 _check_escapes(scope["raw_path"])
-            large = route == "batch" or path.startswith("/v1/policies/")
+            large = route == "batch" or path.startswith(_LARGE)
             body = await _read_body(
                 scope, receive, MAX_BODY_BYTES if large else MAX_SMALL_BODY_BYTES
             )

@@ -16,10 +16,10 @@ from midroll.common.cues import cue
 from midroll.common.settings import IN_PLANS
 from midroll.engine.channels import StoredChannel
 from midroll.engine.ticks.ticker import Decided
-from midroll.engine.upkeep.census import is_silent
 from midroll.model.arrays import Floats, Ints
 from midroll.model.per_channel import number_distinct
 from midroll.schedule import advice, prices, staying
+from midroll.schedule import trouble
 from midroll.schedule.blockers import WORDS
 from midroll.schedule.books import autopilot_summary, summary
 from midroll.schedule.budgets import bank
@@ -38,6 +38,7 @@ from midroll.schedule.state import (
     is_planned,
 )
 from midroll.schedule.terms import Terms
+from midroll.schedule.trouble import is_silent
 from midroll.store.policies.policy_store import Named
 from midroll.store.relays import RelayRecord
 
@@ -249,6 +250,7 @@ def overview(
         "broadcast": last,
         "autopilot": autopilot(channel),
         "silent": bool(is_silent(channel.states, channel.now)[0]),
+        "trouble": _trouble(channel, relayed),
         "ads_last_hour": ads_last_hour,
         "share_staying": None if (share := staying.share(state)) is None else round(share, 4),
         "relay": relay(channel.name, relayed, channel.now) if relayed else None,
@@ -299,6 +301,13 @@ def policy_summary(named: Named) -> replies.PolicySummary:
         "ads": len(policy.thresholds),
         "tick_seconds": policy.tick_seconds,
     }
+
+
+def _trouble(channel: StoredChannel, relayed: RelayRecord | None) -> list[replies.Trouble]:
+    found = [name for name, rows in trouble.find(channel.states, channel.now).items() if rows[0]]
+    if relayed and relayed.report.is_troubled(channel.now):
+        found.append("relay")
+    return cast(list[replies.Trouble], found)
 
 
 def _policy(channel: StoredChannel) -> Named:

@@ -39,6 +39,7 @@ ReasonName = Literal[
     "shadow",
 ]
 DecidedBy = Literal["autopilot", "plan", "pace"]
+Trouble = Literal["blocked", "silent", "relay"]
 BroadcastStatus = Literal["planned", "live", "ended"]
 
 
@@ -223,6 +224,7 @@ class Channel(TypedDict):
     broadcast: Broadcast | None
     autopilot: AutopilotStatus | None
     silent: bool
+    trouble: list[Trouble]
     ads_last_hour: int
     share_staying: float | None
     relay: Relay | None
@@ -268,9 +270,12 @@ class Page(TypedDict):
     next_cursor: str | None
 
 
-@with_config(page("channels", examples.CHANNEL))
+@with_config(shown({"channels": [examples.CHANNEL], "next_cursor": None, "total": 1}))
 class Channels(Page):
+    """`total` counts the channels on all pages. It is null for a search by `q` alone."""
+
     channels: list[Channel]
+    total: int | None
 
 
 @with_config(page("breaks", examples.BREAK))

@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 from fastapi import Depends, Request
 
@@ -13,8 +14,10 @@ from midroll.api import render
 from midroll.api.metrics import Traffic
 from midroll.api.options import Options
 from midroll.common.errors import UnavailableError
+from midroll.engine.books import Books
 from midroll.engine.channels import ChannelStore
 from midroll.engine.decision_reader import DecisionReader
+from midroll.engine.finding import Finder
 from midroll.engine.ticks.queue import TickQueue
 from midroll.engine.ticks.ticker import Clock, Decided, Ticker
 from midroll.engine.ticks.turns import Turns
@@ -40,10 +43,11 @@ class Service:
             wait_replicas=options.wait_replicas,
             on_error=self.traffic.redis_errors.inc,
         )
-        self.states = StateStore(self.database, options.retention)
+        zone = ZoneInfo(options.timezone)
+        self.states = StateStore(self.database, options.retention, zone)
         self.data_watch = DataWatch(self.database, clock)
         self.policies = PolicyStore(
-            self.database, options.defaults, options.policies, self.data_watch.look
+            self.database, options.defaults, options.policies, self.data_watch.look, zone
         )
         turns = Turns(self.database)
         self.channels = ChannelStore(self.states, self.policies, turns, clock)
@@ -53,6 +57,8 @@ class Service:
         )
         self.decisions = DecisionReader(self.states, self.policies, clock, render.decisions)
         self.events = EventFeed(self.database)
+        self.books = Books(self.states, clock, options.currency)
+        self.finder = Finder(self.states, clock)
         self.sweeper = Sweeper(self.states, clock, options.metrics_channels)
         self._next_bad_ticks_log = 0.0
 
@@ -64,6 +70,7 @@ class Service:
             asyncio.create_task(self.events.watch()),
             asyncio.create_task(_every(FOLDER_SECONDS, self.policies.load_folder)),
             asyncio.create_task(_every(SWEEPER_SECONDS, self.sweeper.sweep_due)),
+            asyncio.create_task(_every(SWEEPER_SECONDS, self.books.keep_up, wait_first=False)),
             asyncio.create_task(_every(SWEEPER_SECONDS, self.data_watch.look)),
         ]
         try:
@@ -72,6 +79,7 @@ class Service:
             for chore in chores:
                 chore.cancel()
             await asyncio.wait(chores)
+            await self.books.close()
             await self.ticks.drain()
             await self.database.close()
 
@@ -87,15 +95,18 @@ class Service:
         return render.decisions(decided)
 
 
-async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+async def _every(
+    seconds: float, chore: Callable[[], Awaitable[None]], *, wait_first: bool = True
+) -> None:
+    await asyncio.sleep(seconds * wait_first)
     while True:
-        await asyncio.sleep(seconds)
         try:
             await chore()
         except UnavailableError:
             pass  # the database has logged it
         except Exception:
             logger.exception("Background work failed, and will be tried again.")
+        await asyncio.sleep(seconds)
 
 
 async def _service(request: Request) -> Service:

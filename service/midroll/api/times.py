@@ -1,10 +1,13 @@
 """Times as they cross the API. Inside they are microseconds since the Unix epoch."""
 
+import re
 import time
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
 from midroll.common.errors import InvalidError
+from midroll.schedule.dates import from_date
 from midroll.schedule.state import SECOND
 
 MAX_AHEAD = 300 * SECOND
@@ -28,6 +31,14 @@ def parse_time(value: object, field: str) -> int:
             field=field,
         )
     return moment
+
+
+def parse_day(value: object, field: str) -> int:
+    """A date, as its number."""
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+        with suppress(ValueError):
+            return from_date(date.fromisoformat(value))
+    raise InvalidError(f"{field}: give a date that exists, as 2026-03-01", field=field)
 
 
 def check_not_ahead(moment: int, now: int, field: str) -> int:

@@ -17,6 +17,7 @@ from midroll.common.files import default_data_dir
 from midroll.common.listening import USUAL_PORT, listen, local_url
 
 _ACCESS, _DEFAULTS, _REDIS = "Access", "Defaults for channels", "Durability and retention"
+_BOOKS = "Revenue"
 
 
 def _flag(name: str, meaning: str, panel: str | None = None, **checks: Any) -> Any:
@@ -76,6 +77,12 @@ def command(
     ] = "",
     *,
     settings: dict[str, Any],
+    timezone: Annotated[
+        str, _flag("timezone", "Where a day begins, such as Europe/Berlin.", _BOOKS)
+    ] = "UTC",
+    currency: Annotated[
+        str, _flag("currency", "A label for revenue. Nothing is converted.", _BOOKS)
+    ] = "USD",
     fsync: Annotated[
         bool, _flag("fsync", "Make the embedded Redis sync every commit to disk.", _REDIS)
     ] = False,
@@ -95,13 +102,14 @@ def command(
     ] = 100,
 ) -> None:
     """Run the service. Every flag is also a variable, such as MIDROLL_REDIS_URL."""
-    from midroll.api.options import Options
+    from midroll.api.options import Options, check_currency, check_zone
     from midroll.schedule.settings import Defaults
     from midroll.server import launch
     from midroll.server.demo import running_demo
     from midroll.server.valkey.embedded import embedded_redis
     from midroll.store.retention import Retention
 
+    timezone, currency = check_zone(timezone), check_currency(currency)
     if fsync and redis_url:
         raise InvalidError("--fsync is for the embedded Redis; set appendfsync always on yours.")
     if wait_replicas and not redis_url:
@@ -135,6 +143,8 @@ def command(
             policies=policies,
             defaults=Defaults(**settings),
             retention=Retention(idle_days, history_days, breaks_kept, events_kept),
+            timezone=timezone,
+            currency=currency,
             read_keys=keys[0],
             ingest_keys=keys[1],
             admin_keys=keys[2],

@@ -2,6 +2,14 @@
 
 from midroll.client._client import Client
 from midroll.client._errors import ApiError, UnreachableError
+from midroll.client._revenue import (
+    BreakReport,
+    DayReport,
+    ReportedDay,
+    Revenue,
+    RevenueRow,
+    SettingsChanged,
+)
 from midroll.client._types import (
     Autopilot,
     Break,
@@ -28,10 +36,12 @@ __all__ = [
     "ApiError",
     "Autopilot",
     "Break",
+    "BreakReport",
     "Broadcast",
     "Channel",
     "Client",
     "Cue",
+    "DayReport",
     "Decision",
     "Event",
     "Hold",
@@ -41,9 +51,13 @@ __all__ = [
     "PolicySummary",
     "Reading",
     "RelayState",
+    "ReportedDay",
+    "Revenue",
+    "RevenueRow",
     "Revision",
     "Settings",
     "SettingsChange",
+    "SettingsChanged",
     "Tick",
     "Trial",
     "UnreachableError",

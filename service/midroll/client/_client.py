@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import islice
 from typing import Any, Literal, Self, TypeVar, Unpack
 from urllib.parse import quote
 
@@ -13,6 +14,16 @@ import httpx
 
 from midroll.client._connections import Connections
 from midroll.client._errors import ApiError, UnreachableError, from_problem, from_response
+from midroll.client._revenue import (
+    BreakReport,
+    DayReport,
+    ReportedDay,
+    Revenue,
+    RevenueQuery,
+    SettingsChanged,
+    query_parameters,
+    report_body,
+)
 from midroll.client._sse import messages
 from midroll.client._types import (
     Break,
@@ -43,6 +54,8 @@ _RECONNECT_PAUSES = (0.1, 0.5, 1, 2, 4, 8, 15, 30)
 _REQUESTS_AT_ONCE = 16
 # One channel's ticks are decided one after another, so its backlog can outlast the timeout.
 _BACKLOG_SECONDS_A_TICK = 0.005
+_MANY_CHANNELS_SECONDS = 300.0
+_REPORTS_AT_ONCE = 1000
 
 
 class Client:
@@ -186,8 +199,85 @@ class Client:
     def channel(self, channel: str) -> Channel:
         return self._call(Channel, "GET", _path(channel))
 
-    def channels(self, *, search: str | None = None) -> Iterator[Channel]:
-        return self._pages(Channel, "/v1/channels", "channels", _given(q=search))
+    def channels(
+        self, *, search: str | None = None, group: str | None = None, troubled: bool = False
+    ) -> Iterator[Channel]:
+        """`troubled` keeps those that are blocked, silent or have a failing relay."""
+        query = _given(q=search, group=group, troubled=troubled or None)
+        return self._pages(Channel, "/v1/channels", "channels", query)
+
+    def edit_many_settings(
+        self,
+        settings: SettingsChange,
+        *,
+        channels: Iterable[str] | None = None,
+        group: str | None = None,
+    ) -> SettingsChanged:
+        """Change some settings of up to 10,000 channels, or of a whole group.
+
+        >>> client.edit_many_settings({"group": "north"}, channels=["news", "sport"])
+        >>> client.edit_many_settings({"cpm": 12}, group="north").changed
+        2
+        """
+        names = None if channels is None else list(channels)
+        body = _given(settings=settings, channels=names, group=group)
+        reply = self._send("PATCH", "/v1/settings", body, wait_longer=_MANY_CHANNELS_SECONDS)
+        with self._explaining_failures():
+            errors = {row["channel"]: from_problem(row["error"], 422) for row in reply["errors"]}
+            return SettingsChanged(reply["changed"], errors, reply["warnings"])
+
+    def revenue(self, **query: Unpack[RevenueQuery]) -> Revenue:
+        """The books, with every row.
+
+        >>> march = client.revenue(start="2026-03-01", end="2026-03-31", by="group")
+        >>> march.total.revenue, march.currency
+        (8412.5, 'USD')
+        """
+        asked, rows = query_parameters(query), list[Any]()
+        while True:
+            page = self._send("GET", "/v1/revenue", query=asked, wait_longer=_MANY_CHANNELS_SECONDS)
+            with self._explaining_failures():
+                rows += page["rows"]
+                if not (cursor := page.pop("next_cursor")):
+                    return Revenue.model_validate(page | {"rows": rows})
+            asked["cursor"] = cursor
+
+    def revenue_csv(self, **query: Unpack[RevenueQuery]) -> Iterator[str]:
+        """The same rows as CSV, in pieces as they arrive.
+
+        >>> with open("march.csv", "w", encoding="utf-8") as file:
+        ...     file.writelines(client.revenue_csv(start="2026-03-01", by="channel"))
+        """
+        asked = query_parameters(query) | {"format": "csv"}
+        with self._explaining_failures(), self._connections.borrow() as http:
+            wait = httpx.Timeout(http.timeout.connect, read=_MANY_CHANNELS_SECONDS)
+            with http.stream("GET", "/v1/revenue", params=asked, timeout=wait) as response:
+                if not response.is_success:
+                    response.read()
+                    raise from_response(response)
+                yield from response.iter_text()
+
+    def report(
+        self, reports: Iterable[BreakReport | DayReport]
+    ) -> list[Break | ReportedDay | ApiError]:
+        """Say what breaks or whole days earned. A bad report gets an error in its place.
+
+        Any number may be given, and sending them again changes nothing.
+
+        >>> client.report([DayReport("news", "2026-03-01", revenue=280.5)])
+        """
+        unsent, results = map(report_body, reports), list[Break | ReportedDay | ApiError]()
+        while some := list(islice(unsent, _REPORTS_AT_ONCE)):
+            body = {"reports": some}
+            reply = self._send("POST", "/v1/reports", body, wait_longer=_MANY_CHANNELS_SECONDS)
+            with self._explaining_failures():
+                results += [
+                    from_problem(row["error"], 422)
+                    if "error" in row
+                    else (ReportedDay if "day" in row else Break).model_validate(row)
+                    for row in reply["results"]
+                ]
+        return results
 
     def history(self, channel: str) -> Iterator[Reading]:
         return self._pages(Reading, _path(channel, "history"), "history", {})

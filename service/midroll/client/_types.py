@@ -247,6 +247,8 @@ class Channel(Reply):
     model_fit: float | None = None
     autopilot: Autopilot | None = None
     silent: bool = False
+    trouble: list[str] = []
+    group: str | None = None
     ads_last_hour: int | None = None
     share_staying: float | None = None
     relay: RelayState | None = None

@@ -1,6 +1,7 @@
 """The names of channels and policies."""
 
 import re
+import unicodedata
 
 from midroll.common.errors import InvalidError
 
@@ -9,6 +10,10 @@ DRY_RUN_PREFIX = "dry-run:"
 MAX_NAME_LENGTH = 128
 # Python counts these as unprintable, but Persian, Indic scripts and emoji are written with them.
 _JOINERS = str.maketrans("", "", "\u200c\u200d\u00a0\u3000")
+_ACCENTS = dict.fromkeys(range(0x300, 0x370))
+# Unicode counts these as letters of their own, but people search without the stroke or ligature.
+_STROKES = {"ø": "o", "ł": "l", "đ": "d", "ħ": "h", "\u0131": "i", "æ": "ae", "œ": "oe"}
+_PLAIN = _ACCENTS | str.maketrans(_STROKES)
 
 
 def check_name(name: object, field: str) -> str:
@@ -23,6 +28,14 @@ def check_name(name: object, field: str) -> str:
             field=field,
         )
     return name
+
+
+def fold(name: str) -> str:
+    """Without case or accents, for a search."""
+    if name.isascii():
+        return name.lower()
+    plain = unicodedata.normalize("NFKD", name).casefold().translate(_PLAIN)
+    return unicodedata.normalize("NFC", plain)
 
 
 def spreadsheet_text(name: str) -> str:

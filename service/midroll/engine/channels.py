@@ -13,15 +13,20 @@ import numpy as np
 
 from midroll.common.errors import NotFoundError, UnavailableError
 from midroll.common.settings import MAX_ADS_IN_WINDOW
+from midroll.common.names import fold
 from midroll.common.slicing import each, give_way, map_in_slices, slices
 from midroll.engine.ticks.ticker import CONTENTION_SECONDS, Clock
 from midroll.engine.ticks.turns import Turns
+from midroll.engine.upkeep.fill import fill
 from midroll.model.arrays import Floats
 from midroll.schedule import advice, bursts, lifecycle, twins
+from midroll.schedule import days
 from midroll.schedule.channel import Channel
 from midroll.schedule.effects import Break
 from midroll.schedule.state import BUFFERED_COUNTS, HOUR, SECOND
 from midroll.schedule.terms import least_gap
+from midroll.store.books.forgetting import delete_days
+from midroll.store.groups import membership
 from midroll.store.history import read_history, start_autopilot
 from midroll.store.keys import SHARD_KEYS, keys_of
 from midroll.store.ledger import read_breaks
@@ -94,17 +99,21 @@ class ChannelStore:
             give_up_at = time.monotonic() + CONTENTION_SECONDS
             while time.monotonic() < give_up_at:
                 reading, decoded, channel = await self._load(name, create, policy_key)
+                groups = days.group_names(channel.states)
                 result = await operation(channel)
+                if (joined := days.group_names(channel.states)) != groups:
+                    channel.effects.regrouped = groups[0], joined[0]
                 lifecycle.touch(channel.states, channel.now)
                 remember = {0: channel.remember} if channel.remember else {}
                 change = Change(decoded, np.array([True]), channel.cohort.effects, remember)
-                if not await self._store.commit(self._store.prepare(reading, change, channel.now)):
+                commit = await self._store.prepare(reading, change, channel.now)
+                if not await self._store.commit(commit):
                     return result
                 await asyncio.sleep(random.uniform(0, 0.004))
         raise UnavailableError("Other workers keep changing this channel. Send this again.")
 
     async def delete(self, name: str) -> None:
-        """Forget a channel whole. The totals keep its revenue."""
+        """Forget a channel whole. The totals, and its groups' days, keep its revenue."""
         encoded = name.encode()
         keys = keys_of(encoded)
         own = [key(encoded) for key in (keys.ledger, keys.history, keys.broadcasts, keys.relay)]
@@ -114,11 +123,19 @@ class ChannelStore:
             stored.close_books()
             return stored
 
+        # Idle expiry leaves a channel's days behind.
+        exists = (await self._store.read([name])).stored[0]
+        if not exists and await delete_days(self._database, name):
+            return None
+        await fill(self._store, [name], self._clock)
         give_up_at = time.monotonic() + CONTENTION_SECONDS
         while time.monotonic() < give_up_at:
             channel = await self.change(name, close_books)
+            await delete_days(self._database, name)
             head = channel.states.tobytes()[:8]
             if (await self._database.write([(*script, head, 1)]))[0]:
+                (group,) = days.group_names(channel.states)
+                await self._database.write([("ZREM", keys.members, membership(group, encoded))])
                 return await stop_counting_relay(self._database, name)
         raise UnavailableError("Other workers keep changing this channel. Send this again.")
 
@@ -222,12 +239,12 @@ class ChannelStore:
         )
         # Past the end of any full reply, names may be missing.
         edge = min((names[-1].decode() for names in replies if len(names) == fetched), default=None)
-        text, names = (containing or "").casefold(), list[str]()
+        text, names = fold(containing or ""), list[str]()
         for shard in replies:
             if len(shard) > _NAMES_AT_ONCE:
                 await give_way()
             theirs = (name for name in map(bytes.decode, shard) if edge is None or name <= edge)
-            names += islice((name for name in theirs if text in name.casefold()), limit + 1)
+            names += islice((name for name in theirs if text in fold(name)), limit + 1)
         names.sort()
         resume = names[limit - 1] if len(names) > limit else edge
         return await self.view_many(names[:limit]), resume

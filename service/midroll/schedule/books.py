@@ -16,13 +16,15 @@ from midroll.model.arrays import Floats, Mask
 from midroll.schedule import prices
 from midroll.schedule.budgets.rounds import round_end, round_start
 from midroll.schedule.cohort import Cohort
-from midroll.schedule.effects import Break, Summary
+from midroll.schedule.effects import Break, Effects, Summary
+from midroll.schedule import days
 from midroll.schedule.state import (
     ACCOUNT,
     NEVER,
     SECOND,
     End,
     Phase,
+    State,
     States,
     name_broadcast,
     on_autopilot,
@@ -128,6 +130,14 @@ def covers(account: Accounts, entry: Break) -> bool:
     return bool(entry.number > account["breaks_before"][0])
 
 
+def correct(state: State, effects: Effects, estimated: float, reported: float) -> None:
+    """Move the live totals by what a report for a whole day has replaced."""
+    for total, amount in (("estimated_revenue", estimated), ("reported_revenue", reported)):
+        # A channel's days outlive idle expiry, so they may hold more than its own totals.
+        state["books"][total] = max(state["books"][total] + amount, 0)
+        effects.add("totals", total, amount)
+
+
 def post(cohort: Cohort) -> None:
     """Pass on what the timer has earned since the last time."""
     _revalue(cohort.states)
@@ -204,6 +214,7 @@ def _length_unknown(states: States) -> Mask:
 
 
 def _post_change(cohort: Cohort, change: Floats) -> None:
+    days.post(cohort, change)
     for place in np.flatnonzero(change * ~cohort.states["terms"]["replay"]).tolist():
         cohort.effects_of(place).timer_revenue += float(change[place])
 

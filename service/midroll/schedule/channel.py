@@ -9,7 +9,17 @@ import numpy as np
 
 from midroll.common.errors import ConflictError, NotFoundError
 from midroll.model.arrays import Floats
-from midroll.schedule import breaks, clock, feed, hold, lifecycle, planning, settings, trials
+from midroll.schedule import (
+    airtime,
+    breaks,
+    clock,
+    feed,
+    hold,
+    lifecycle,
+    planning,
+    settings,
+    trials,
+)
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, BreakChange, Effects, Figures, Status
 from midroll.schedule.policy_source import PolicySource
@@ -98,6 +108,7 @@ class Channel:
         """Change some settings. None puts one back to its default."""
         before = self.settings
         lifecycle.renew(self.cohort)
+        airtime.flush(self.cohort)  # under the group and the clock that it has had
         settings.write(self.state, values)
         after = self.settings
         settings.check(after)

@@ -10,6 +10,7 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from midroll.schedule.settings import ClockName
+from midroll.schedule.tally import Tally
 
 Status = Literal["scheduled", "claimed", "aired", "failed", "cancelled"]
 Cause = Literal["threshold", "deadline", "manual", "external"]
@@ -44,6 +45,14 @@ class Revision(Struct, frozen=True):
     """The figures that a later report replaced."""
 
 
+class Booked(Struct, frozen=True, array_like=True):
+    """Where a break is in the books, whatever becomes of the time zone and the channel's group."""
+
+    day: int
+    group: str
+    zone: str
+
+
 class Break(Struct, frozen=True, omit_defaults=True):
     id: str
     channel: str
@@ -73,6 +82,8 @@ class Break(Struct, frozen=True, omit_defaults=True):
     """It was also recorded as having started elsewhere."""
     merged_into: str | None = None
     """The id of the break that this record turned out to repeat."""
+    booked: Booked | None = None
+    """Set as it is stored."""
 
     @property
     def number(self) -> int:
@@ -171,6 +182,15 @@ class Chunk(Struct, gc=False):
     viewers: bytes
 
 
+class DayEntry(NamedTuple):
+    """What to add to one of a channel's days, and so to its group's and the service's."""
+
+    clock: ClockName
+    day: int
+    group: str
+    figures: Tally
+
+
 class Note(NamedTuple):
     """A sentence for the log."""
 
@@ -190,6 +210,8 @@ class Effects(Struct):
     """Its margin table was not at hand, so its new state and answers are void."""
     ads_unaired: int = 0
     """Ads whose round or broadcast ended without them."""
+    regrouped: tuple[str, str] | None = None
+    """The group that the channel has left, and the one that it has joined."""
     sums: list[tuple[str, str, float]] = []
 
     def add(self, sums: str, name: str, amount: float) -> None:
@@ -199,9 +221,16 @@ class Effects(Struct):
 
 
 class CohortEffects(defaultdict[int, Effects]):
-    """By row. History is listed apart, as a channel adds to it far more often than to the rest."""
+    """By row. History and days are listed apart, as they are added to far more often."""
 
     def __init__(self) -> None:
         super().__init__(Effects)
         self.history_rows: list[int] = []
         self.history: list[Chunk] = []
+        self.day_rows: list[int] = []
+        self.days: list[DayEntry] = []
+
+    def enter(self, row: int, entry: DayEntry) -> None:
+        if any(entry.figures):
+            self.day_rows.append(row)
+            self.days.append(entry)

@@ -10,6 +10,7 @@ from midroll.model.arrays import Ints, Mask, distinct
 from midroll.schedule import (
     belief,
     books,
+    days,
     expired_plan,
     feed,
     history_buffer,
@@ -173,6 +174,7 @@ def end(cohort: Cohort) -> None:
     for part, _ in cohort.where(~own["settled"]):
         _settle(part)
     bank.pause(cohort.states)
+    days.pause(cohort.states)
     expired_plan.forget(cohort.states)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class FixedPolicies:
 
     policies: Sequence[Policy]
     defaults: Defaults = field(default_factory=Defaults)
+    zone: ZoneInfo | None = None
     _tables: dict[tuple[str, int], list[bytes]] = field(default_factory=dict)
 
     def default_key(self) -> int:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from typing import Protocol
+from zoneinfo import ZoneInfo
 
 from midroll.model.autopilot import Autopilot
 from midroll.model.policy import Policy
@@ -15,6 +16,10 @@ class PolicySource(Protocol):
 
     @property
     def defaults(self) -> Defaults: ...
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        """Where a day of the books begins. None where no books are kept."""
 
     def default_key(self) -> int:
         """For a channel that names no policy."""

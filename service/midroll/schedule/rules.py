@@ -19,6 +19,7 @@ from midroll.schedule import (
     spikes,
     staying,
 )
+from midroll.schedule import airtime, days
 from midroll.schedule.budgets import bank, floor, kinds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import BreakChange, Cause, StopAnswer
@@ -39,6 +40,7 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
     viewers, borne_out = spikes.screen(cohort, at, viewers)
     if borne_out is not None:
         _believe(cohort, borne_out, tick_seconds)
+        days.add_audience(states, borne_out["viewer_seconds"])
     arrivals = feed.take(states, at, viewers, opportunity, cohort.moment, tick_seconds)
     feed.hear(states, cohort.now)
     belief.observe(cohort, doubts.believed(states, arrivals))
@@ -47,6 +49,7 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
 
     ads = kinds.ads_remaining(states)
     reason, chance = obstacles(states, cohort.moment, ads, arrivals.stale, opportunity)
+    airtime.count(cohort, arrivals)
     books.run_timer(cohort, arrivals.viewers, chance, accrued)
     floor.follow(states, accrued, cohort.moment)
     usual, longest = feed.spacing(states, tick_seconds)

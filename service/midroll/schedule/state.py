@@ -265,6 +265,17 @@ HISTORY = _section(
     ("viewers", "<u4", (BUFFERED_COUNTS,)),
     ("size", "<u4"),
 )
+# Owner: `days`. What waits to go into the books, and what is known of them.
+DAYS = _section(
+    ("counted_at", "<i8"),  # airtime is counted up to here
+    ("seconds", "<f8"),
+    ("viewer_seconds", "<f8"),
+    ("closes_seconds", "<u4"),  # the end of the period that those are of
+    ("timer_remainder", "<f4"),  # under a millionth, so that rounding does not add up
+    ("booked_to", "<u4"),  # breaks up to this number are in the books
+    ("unreported_from", "<u2"),  # no day from this one on has a report for the whole day
+    ("replay", "?"),  # the period's clock
+)
 _BROADCAST_ID = ("broadcast_id", f"S{MAX_BROADCAST_ID_BYTES}")  # empty when midroll names it
 # Owner: `expired_plan`.
 EXPIRED_PLAN = _section(
@@ -340,6 +351,7 @@ STATE = _section(
     ("rounds", ROUNDS),
     ("staying", STAYING),
     ("history", HISTORY),
+    ("days", DAYS),
     ("wants_history", "?"),  # autopilot has yet to learn from the counts before it
     ("settings", SETTINGS),
     ("bank", BANK),

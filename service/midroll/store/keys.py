@@ -21,6 +21,9 @@ class ShardKeys:
         self.running_relays = prefix + b"relays"
         self.failing_relays = prefix + b"failing-relays"
         self.created = prefix + b"created"
+        self.members = prefix + b"members"
+        self.troubled = prefix + b"troubled"
+        self.filled = prefix + b"books:filled"
         self.probe = prefix + b"probe"
 
     def sums(self, name: str) -> bytes:
@@ -53,6 +56,7 @@ def keys_of(channel: bytes) -> ShardKeys:
     return SHARD_KEYS[shard_of(channel)]
 
 
+BOOKS_LABELS = b"midroll:{books}:labels"
 POLICY_NAMES = b"midroll:{policies}:names"
 POLICY_FILES = b"midroll:{policies}:files"
 POLICY_RETIRED = b"midroll:{policies}:retired"

@@ -8,8 +8,8 @@ from midroll.store.redis.database import Database, MisconfiguredError
 from midroll.store.scripts import lua
 
 SENT_DIRECTLY = (
-    "EXPIRE GET HGET HGETALL HLEN HMGET HSCAN LRANGE SET XRANGE XREVRANGE ZCOUNT ZRANGEBYLEX "
-    "ZRANGEBYSCORE ZREM"
+    "EXPIRE GET GETSET HGET HGETALL HKEYS HLEN HMGET HSCAN LRANGE SET UNLINK XRANGE XREVRANGE "
+    "ZCOUNT ZRANGEBYLEX ZRANGEBYSCORE ZREM"
 )
 """The scripts' commands are read from their source."""
 

@@ -27,6 +27,11 @@ class Report(msgspec.Struct):
     reported_at: int
     silent_after: int
 
+    def is_troubled(self, now: int) -> bool:
+        if now <= self.silent_after:
+            return self.state == "failing"
+        return self.state != "stopped" and now - self.silent_after <= SILENCE_COUNTED
+
 
 @dataclass(frozen=True)
 class RelayRecord:
@@ -70,6 +75,15 @@ async def count_troubled_relays(database: Database, now: int) -> dict[str, int]:
         commands.append(("ZCOUNT", keys.running_relays, now - SILENCE_COUNTED, f"({now}"))
     counts = await database.run(commands)
     return {"failing": sum(counts[::2]), "silent": sum(counts[1::2])}
+
+
+async def troubled_relays(database: Database, now: int) -> list[str]:
+    """The channels that `count_troubled_relays` counts."""
+    commands: list[Command] = []
+    for keys in SHARD_KEYS:
+        commands.append(("ZRANGEBYSCORE", keys.failing_relays, now, "+inf"))
+        commands.append(("ZRANGEBYSCORE", keys.running_relays, now - SILENCE_COUNTED, f"({now}"))
+    return [name.decode() for names in await database.run(commands) for name in names]
 
 
 async def stop_counting_relay(database: Database, channel: str) -> None:

@@ -137,21 +137,27 @@ async def report_break(
     channel: ChannelName, id: str, body: BreakReport, service: TheService
 ) -> replies.Break:
     """Claim a break, which only one caller can do, or say how it went."""
+    return await service.channels.change(
+        channel, lambda stored: apply_report(service, stored, id, body)
+    )
+
+
+async def apply_report(
+    service: Service, stored: StoredChannel, id: str, body: BreakReport
+) -> replies.Break:
     started_at = _real_start(service, body.started_at)
-
-    async def report(stored: StoredChannel) -> replies.Break:
-        before = await find_reported(service, channel, id)
-        entry = stored.report(
-            before, body.status, started_at, body.impressions, body.revenue, body.duration_seconds
-        )
-        warnings = break_advice.about_report(stored, entry, body.status, started_at)
-        moved = started_at is not None and started_at != before.started_at
-        if started_at and moved and (entry.is_external or twins.is_believable(entry, started_at)):
-            twin = await service.channels.find_twin(stored, started_at, entry.length, besides=entry)
-            entry = stored.merge(entry, twin) if twin else entry
-            warnings += [break_advice.merged(entry)] if twin else []
-        if before.id != id:
-            warnings.append(break_advice.merged(entry))
-        return render.break_(entry, warnings)
-
-    return await service.channels.change(channel, report)
+    before = await find_reported(service, stored.name, id)
+    for _, unstored in stored.effects.breaks:  # several reports may share a commit
+        before = unstored if unstored.id == before.id else before
+    entry = stored.report(
+        before, body.status, started_at, body.impressions, body.revenue, body.duration_seconds
+    )
+    warnings = break_advice.about_report(stored, entry, body.status, started_at)
+    moved = started_at is not None and started_at != before.started_at
+    if started_at and moved and (entry.is_external or twins.is_believable(entry, started_at)):
+        twin = await service.channels.find_twin(stored, started_at, entry.length, besides=entry)
+        entry = stored.merge(entry, twin) if twin else entry
+        warnings += [break_advice.merged(entry)] if twin else []
+    if before.id != id:
+        warnings.append(break_advice.merged(entry))
+    return render.break_(entry, warnings)

@@ -34,12 +34,31 @@ async def list_channels(
     limit: Limit = 100,
     cursor: Cursor = None,
     q: Annotated[
-        str | None, Query(max_length=MAX_NAME_LENGTH, description="Part of the name, in any case.")
+        str | None,
+        Query(max_length=MAX_NAME_LENGTH, description="Part of the name. Case and accents aside."),
     ] = None,
+    group: Annotated[str | None, Query(description="Only this group.")] = None,
+    troubled: Annotated[
+        bool, Query(description="Only those that are blocked, silent or have a failing relay.")
+    ] = False,
 ) -> replies.Channels:
     """In order of name. A page of a search may be short or empty and still have a next one."""
-    channels, last = await service.channels.page(read_cursor(cursor), limit, q)
-    return {"channels": await _overviews(service, channels), "next_cursor": write_cursor(last)}
+    after, total = read_cursor(cursor), None
+    if group or troubled:
+        names, last, total = await service.finder.page(
+            after, limit, q, group or None, troubled=troubled
+        )
+        channels = await service.channels.view_many(names)
+    else:
+        channels, last = await service.channels.page(after, limit, q)
+        total = None if q else await service.finder.count()
+    listed = [
+        overview
+        for overview in await _overviews(service, channels)
+        if (overview["trouble"] or not troubled) and (overview["group"] == group or not group)
+    ]
+    total = total and total - (len(channels) - len(listed))  # some have changed since the search
+    return {"channels": listed, "next_cursor": write_cursor(last), "total": total}
 
 
 @router.get("/{channel}")
@@ -49,6 +68,6 @@ async def read_channel(channel: ChannelName, service: TheService) -> replies.Cha
 
 @router.delete("/{channel}")
 async def delete_channel(channel: ChannelName, service: TheService) -> replies.Deleted:
-    """Forget its settings, bank, ledger and history. Needs the admin scope. Revenue totals stay."""
+    """Forget it whole, with its days. Needs the admin scope. Its groups keep their revenue."""
     await service.channels.delete(channel)
     return {"channel": channel, "deleted": True}

@@ -17,12 +17,12 @@ _NONE_SET = dict.fromkeys(settings.NAMES)
 DryRun = Annotated[bool, Query(description="Answer as if the change were made, but store nothing.")]
 
 
-async def _change(
+async def change_settings(
     service: Service,
     channel: str,
     values: dict[str, Any],
     *,
-    dry_run: bool,
+    dry_run: bool = False,
     left_out: Collection[str] = (),
 ) -> replies.Settings:
     key = 0
@@ -49,7 +49,7 @@ async def replace_settings(
 ) -> replies.Settings:
     """Fields left out go back to their defaults. Opens no broadcast."""
     values, left_out = _NONE_SET | body.model_dump(), settings.NAMES - body.model_fields_set
-    return await _change(service, channel, values, dry_run=dry_run, left_out=left_out)
+    return await change_settings(service, channel, values, dry_run=dry_run, left_out=left_out)
 
 
 @router.patch("")
@@ -57,7 +57,9 @@ async def edit_settings(
     channel: ChannelName, body: SettingsChange, service: TheService, dry_run: DryRun = False
 ) -> replies.Settings:
     """Change only the fields given. `null` puts one back to its default."""
-    return await _change(service, channel, body.model_dump(exclude_unset=True), dry_run=dry_run)
+    return await change_settings(
+        service, channel, body.model_dump(exclude_unset=True), dry_run=dry_run
+    )
 
 
 @router.get("")
@@ -74,4 +76,4 @@ async def reset_settings(
     stored = await service.channels.view(channel, create=True)
     if not stored.state["settings"]["given"]:
         return render.settings(stored)
-    return await _change(service, channel, dict(_NONE_SET), dry_run=dry_run)
+    return await change_settings(service, channel, dict(_NONE_SET), dry_run=dry_run)

@@ -1,11 +1,10 @@
 """Ticks in, decisions out."""
 
-from typing import Any
-
 from fastapi import APIRouter, Request, Response
 from msgspec.json import encode
 
 from midroll.api import replies
+from midroll.api.large_bodies import takes
 from midroll.api.routes.parameters import ChannelName
 from midroll.api.service import Service, TheService
 from midroll.api.tick_parsing import parse_batch, parse_tick
@@ -16,11 +15,6 @@ from midroll.store.states.codec import newer_format
 
 router = APIRouter(tags=["ticks"])
 _ENCODED_AT_ONCE = 2000
-
-
-def _takes(schema: str) -> dict[str, Any]:
-    content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{schema}"}}}
-    return {"requestBody": {"required": True, "content": content}}
 
 
 async def answer_tick(service: Service, channel: str, body: bytes) -> bytes:
@@ -60,7 +54,7 @@ async def answer_decision(service: Service, channel: str) -> bytes:
 
 
 @router.post(
-    "/v1/channels/{channel}/ticks", response_model=replies.Decision, openapi_extra=_takes("Tick")
+    "/v1/channels/{channel}/ticks", response_model=replies.Decision, openapi_extra=takes("Tick")
 )
 async def send_tick(channel: ChannelName, request: Request, service: TheService) -> Response:
     """One viewer count in, its decision out. Act once for each `break.id`."""
@@ -68,7 +62,7 @@ async def send_tick(channel: ChannelName, request: Request, service: TheService)
     return Response(answer, media_type="application/json")
 
 
-@router.post("/v1/ticks", response_model=replies.Decisions, openapi_extra=_takes("Batch"))
+@router.post("/v1/ticks", response_model=replies.Decisions, openapi_extra=takes("Batch"))
 async def send_ticks(request: Request, service: TheService, explain: bool = False) -> Response:
     """Decisions come in the ticks' order. A bad tick gets an error in its place.
 

@@ -112,7 +112,7 @@ class Ticker(Generic[Reply]):
         # A repeated answer must be on the replicas too, and only a write can wait for them.
         changed = outcome.changed | (decoded.exists & bool(self._store.database.wait_replicas))
         change = Change(decoded, changed & ~void, outcome.effects)
-        commit = self._store.prepare(reading, change, now)
+        commit = await self._store.prepare(reading, change, now)
         return _Stepped(decided, commit, rows, void, policies.lacking)
 
     async def _describe(

@@ -6,10 +6,8 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from midroll.model.arrays import Mask
 from midroll.schedule import blockers, books
 from midroll.schedule.budgets import bank
-from midroll.schedule.feed import count_lasts
 from midroll.schedule.state import (
     Phase,
     States,
@@ -17,6 +15,7 @@ from midroll.schedule.state import (
     in_phase,
     on_autopilot,
 )
+from midroll.schedule.trouble import is_silent
 
 DRIFTING_UNDER = 0.7
 
@@ -34,15 +33,6 @@ class Census(msgspec.Struct):
         self.counts = dict(Counter(self.counts) + Counter(other.counts))
         self.sums = dict(Counter(self.sums) + Counter(other.sums))
         self.top = sorted(self.top + other.top, reverse=True)[:keep]
-
-
-def is_silent(states: States, now: int) -> Mask:
-    """Live, but its next known count is overdue."""
-    waited = now - states["broadcast"]["active_wall"]
-    result: Mask = in_phase(states, Phase.LIVE) & (
-        waited > count_lasts(states["feed"]["intervals"])
-    )
-    return result
 
 
 def count(channels: Sequence[str], states: States, now: int, keep: int) -> Census:

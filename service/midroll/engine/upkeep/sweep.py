@@ -1,28 +1,28 @@
 """Going through every channel: to close and expire the quiet ones, and to count the rest."""
 
 import time
-from collections.abc import AsyncIterator
 from contextlib import suppress
 
 import msgspec
 import numpy as np
 
 from midroll.common.errors import UnavailableError
-from midroll.common.slicing import give_way
+from midroll.engine.finding import in_trouble, remember_troubled
 from midroll.engine.ticks.ticker import Clock
 from midroll.engine.upkeep.census import Census, count
 from midroll.engine.upkeep.expiry import ShardExpiry
-from midroll.schedule import lifecycle
+from midroll.engine.upkeep.fill import fill_again
+from midroll.schedule import airtime, days, lifecycle
 from midroll.schedule.clock import last_touched
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.offline import FixedPolicies
 from midroll.schedule.state import SECOND, Phase, in_phase, policy_keys
+from midroll.store.books.forgetting import expire_days
 from midroll.store.keys import SHARD_KEYS
 from midroll.store.retention import DAY_SECONDS
 from midroll.store.scripts import lua
 from midroll.store.states import codec
 from midroll.store.states.commit import Change
-from midroll.store.states.reading import Reading
 from midroll.store.states.state_store import StateStore
 
 SWEEP_SECONDS, LONGEST_REST = 15, 300
@@ -30,11 +30,7 @@ SWEEP_REST = 100
 """A shard rests this many times as long as its sweep took, which caps sweeping's share of time."""
 SMALL_SHARD = 128
 """A shard with no more channels than this is counted afresh for every scrape."""
-_PAGE = 500
 _LEASE = lua("lease")
-
-_NO_POLICIES = FixedPolicies(())
-"""Closing a broadcast needs none."""
 
 
 class Sweeper:
@@ -43,6 +39,7 @@ class Sweeper:
         self._database = store.database
         self._clock = clock
         self._top = top
+        self._no_policies = FixedPolicies((), zone=store.zone)  # closing a broadcast needs none
 
     async def sweep_due(self) -> None:
         """Sweep each shard that no replica has swept lately."""
@@ -54,9 +51,9 @@ class Sweeper:
                 await self._database.one("EXPIRE", keys.lease, min(rest, LONGEST_REST))
 
     async def sweep(self, shard: int) -> None:
-        census, policies_in_use = Census(), set()
+        census, policies_in_use, troubled = Census(), set(), []
         expiry = await ShardExpiry.begin(self._store, shard, self._clock() // SECOND)
-        async for reading in self._pages(shard):
+        async for reading in self._store.scan(shard):
             now, decoded = self._clock(), codec.decode(reading.stored)
             states = decoded.states
             policies_in_use |= policy_keys(states)
@@ -65,16 +62,22 @@ class Sweeper:
             )
             # Silence changes no terms, so only its owner can delete a channel that has settings.
             kept = awaited | decoded.too_new | (states["settings"]["given"] != 0)
+            if (unbooked := days.unbooked(states)).any():
+                kept |= unbooked
+                await fill_again(self._store, shard)
             touched = np.where(decoded.too_new, now // SECOND, last_touched(states))
             idle = await expiry.forget_idle(reading, touched, kept)
-            cohort = Cohort.of(states, reading.channels, now, _NO_POLICIES)
-            closed = lifecycle.close_silent(cohort) & ~idle
+            cohort = Cohort.of(states, reading.channels, now, self._no_policies)
+            closed = (lifecycle.close_silent(cohort) | airtime.flush_quiet(cohort)) & ~idle
+            troubled += in_trouble(reading.channels, states, now)
             census.add(count(reading.channels, states, now, self._top), self._top)
             with suppress(UnavailableError):  # on a full Redis, go on forgetting idle channels
                 change = Change(decoded, closed, cohort.effects)
-                await self._store.commit(self._store.prepare(reading, change, now))
+                await self._store.commit(await self._store.prepare(reading, change, now))
         await expiry.finish(policies_in_use)
+        await expire_days(self._database, SHARD_KEYS[shard], expiry.trusted // DAY_SECONDS)
         with suppress(UnavailableError):
+            await remember_troubled(self._store, shard, troubled)
             await self._database.one(
                 "SET", SHARD_KEYS[shard].census, msgspec.json.encode(census), "EX", 3600
             )
@@ -93,23 +96,9 @@ class Sweeper:
             if size > SMALL_SHARD and swept:
                 total.add(msgspec.json.decode(swept, type=Census), self._top)
             elif 0 < size <= SMALL_SHARD:
-                async for reading in self._pages(shard):
+                async for reading in self._store.scan(shard):
                     states = codec.decode(reading.stored).states
-                    cohort = Cohort.of(states, reading.channels, self._clock(), _NO_POLICIES)
+                    cohort = Cohort.of(states, reading.channels, self._clock(), self._no_policies)
                     lifecycle.close_silent(cohort)
                     total.add(count(reading.channels, states, cohort.now, self._top), self._top)
         return total
-
-    async def _pages(self, shard: int) -> AsyncIterator[Reading]:
-        cursor, seen = 0, set[bytes]()
-        while True:
-            cursor, page = await self._database.one(
-                "HSCAN", SHARD_KEYS[shard].states, cursor, "COUNT", _PAGE
-            )
-            if names := [name for name in page if name not in seen]:  # a scan may repeat itself
-                seen.update(names)
-                channels, stored = [name.decode() for name in names], [page[name] for name in names]
-                yield Reading(channels, np.full(len(names), shard), stored)
-            if not cursor:
-                return
-            await give_way()

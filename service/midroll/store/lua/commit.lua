@@ -13,6 +13,7 @@ local chunks = new_states + channel_count -- of history: a place and the bytes
 local writes = chunks + 2 * chunk_count -- a place, a kind of write, and three values
 local chunk_keys = 2
 local write_keys = chunk_keys + chunk_count
+local shared_keys = write_keys + write_count -- of the books: five for each clock and group
 
 local call, sub = redis.call, string.sub
 local stored = call('HMGET', states, unpack(ARGV, channel_names + 1, new_states))
@@ -44,6 +45,35 @@ function write.announce(events, entry, at, kept)
   call('XADD', events, 'MAXLEN', kept, '0-*', 'at', at, 'break', entry)
 end
 function write.remember(key, result, seconds) call('SET', key, result, 'EX', seconds) end
+function write.regroup(members, left, joined)
+  call('ZREM', members, left)
+  if joined ~= '' then call('ZADD', members, '0', joined) end
+end
+
+-- Many channels add to the same row of a book, so each row is read once and written once.
+local rows = {}
+local function tally(book, field, figures)
+  local id, is_new = book .. '\0' .. field, false
+  if not rows[id] then
+    local old = call('HGET', book, field)
+    rows[id], is_new = {book, field, old and cmsgpack.unpack(old) or {}}, not old
+  end
+  local sums = rows[id][3]
+  for i = 1, #figures do sums[i] = (sums[i] or 0) + figures[i] end
+  return is_new
+end
+function write.book(channel_book, entry, offset)
+  local day, group, figures, among_all, among_group, compare, age = unpack(cmsgpack.unpack(entry))
+  local first = shared_keys + offset + 1
+  local group_book, service_book, all_time, index, ages = unpack(KEYS, first, first + 4)
+  if tally(channel_book, day, figures) then
+    call('ZADD', index, '0', among_all, '0', among_group)
+    call('ZADD', ages, compare, age, among_all)
+  end
+  tally(group_book, day, figures)
+  tally(service_book, day, figures)
+  tally(all_time, group, figures)
+end
 
 for i = 1, chunk_count do
   local place, chunk = ARGV[chunks + 2 * i - 1], ARGV[chunks + 2 * i]
@@ -53,4 +83,5 @@ for i = 1, write_count do
   local place, kind, first, second, third = unpack(ARGV, writes + 5 * i - 4, writes + 5 * i)
   if not lost[place] then write[kind](KEYS[write_keys + i], first, second, third) end
 end
+for _, row in pairs(rows) do call('HSET', row[1], row[2], cmsgpack.pack(row[3])) end
 return conflicts

@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from midroll.common.errors import InvalidError, NotFoundError, TooLargeError, UnavailableError
 from midroll.common.files import shipped_policies
@@ -17,6 +18,7 @@ from midroll.model.policy_files import read_policy
 from midroll.schedule import lifecycle
 from midroll.schedule.budgets.timed_margins import PageName
 from midroll.schedule.cohort import Cohort
+from midroll.schedule.dates import UTC
 from midroll.schedule.policy_source import policy_key
 from midroll.schedule.settings import Defaults
 from midroll.schedule.state import States, policy_keys
@@ -62,6 +64,7 @@ class LoadedPolicies:
     latest: dict[str, int]
     tables: TableCache
     shipped_autopilot: int
+    zone: ZoneInfo
     lacking: list[PageName] = field(default_factory=list)
     """The pages of tables that were asked for in vain."""
 
@@ -98,9 +101,11 @@ class PolicyStore:
         defaults: Defaults,
         folder: Path | None,
         on_seed: Callable[[], Awaitable[None]] | None = None,
+        zone: ZoneInfo = UTC,
     ) -> None:
         """`on_seed` runs at first contact, and whenever Redis turns out to be empty."""
         self._on_seed = on_seed
+        self._zone = zone
         self.tables = TableCache()
         self._database = database
         self._defaults = defaults
@@ -120,7 +125,9 @@ class PolicyStore:
     ) -> LoadedPolicies:
         """`generation` is read with the states, so that a PUT elsewhere shows at once."""
         await self._follow(generation)
-        policies = LoadedPolicies(self._defaults, {}, self._latest, self.tables, self._autopilot)
+        policies = LoadedPolicies(
+            self._defaults, {}, self._latest, self.tables, self._autopilot, self._zone
+        )
         wanted = {*policy_keys(states), *also, policies.default_key()} - {0}
         wanted |= {self._latest[AUTOPILOT], self._autopilot}
         policies.loaded = await self.versions(wanted)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
@@ -14,6 +15,8 @@ import numpy as np
 from midroll.model.arrays import Ints, Mask
 from midroll.schedule.effects import CohortEffects, Effects, Note
 from midroll.schedule.state import BUFFERED_COUNTS, SECOND, take_rows
+from midroll.store.books.writing import BookWrites
+from midroll.store.groups import membership
 from midroll.store.keys import SHARDS, ShardKeys
 from midroll.store.redis.packing import Command, pack, pack_array, pack_texts
 from midroll.store.retention import BROADCASTS_KEPT, IDEMPOTENCY_SECONDS, Retention
@@ -50,7 +53,9 @@ _Write = tuple[bytes, bytes, bytes, bytes, bytes]
 """A key, a kind of write, and three values for it."""
 
 
-def prepare(reading: Reading, change: Change, now: int, retention: Retention) -> Commit:
+def prepare(
+    reading: Reading, change: Change, now: int, retention: Retention, zone: ZoneInfo
+) -> Commit:
     states, heads, too_new = change.decoded
     rows = np.flatnonzero(written := change.rows & ~too_new)
     commit = Commit([], [], [])
@@ -69,6 +74,7 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
     chunks_kept = max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
     positions = np.where(written, written.cumsum() - 1, -1)
     chunks = _ByPosition(positions, effects.history_rows)
+    day_entries = _ByPosition(positions, effects.day_rows)
     eventful = list({*effects, *change.remember})
     due = _ByPosition(positions, eventful)
     for shard, part in by_shard(reading.shards[rows]):
@@ -86,8 +92,15 @@ def prepare(reading: Reading, change: Change, now: int, retention: Retention) ->
                 values += (_PLACES[position - part.start], *rest)
             if done.notes:
                 commit.notes.append((row, channels[row], done.notes))
+        books = BookWrites(shard, now, zone)
+        for position, index in day_entries.within(part):
+            name = channels[effects.day_rows[index]].encode()
+            book, entry, offset = books.write(name, effects.days[index])
+            keys.append(book)
+            values += (_PLACES[position - part.start], b"book", entry, offset, b"")
         counts = chunk_count, chunks_kept, len(keys) - 1 - chunk_count
         head = [expected[part].tobytes(), *(b"%d" % count for count in counts)]
+        keys += books.shared_keys
         arguments = [pack(keys + head), names.part(part), encoded.part(part)]
         if values:
             arguments.append(pack(values))
@@ -147,6 +160,9 @@ def _writes(
     for sums, name_of_sum, amount in effects.sums:
         if math.isfinite(amount):  # Redis would refuse it, halfway through the commit
             yield shard.sums(sums), b"add", name_of_sum.encode(), b"%r" % float(amount), b""
+    if effects.regrouped:
+        left, joined = (membership(group, name) for group in effects.regrouped)
+        yield shard.members, b"regroup", left, joined, b""
     if remember:
         idempotency_key, result = remember
         key = shard.request(name, idempotency_key)

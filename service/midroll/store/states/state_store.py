@@ -1,11 +1,14 @@
 """Reading many channels' states, and committing them by compare-and-set."""
 
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from zlib import crc32
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from midroll.common.slicing import give_way
 from midroll.model.arrays import Ints
+from midroll.store.books.writing import enter_breaks
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS
 from midroll.store.redis.database import Command, Database
 from midroll.store.retention import Retention
@@ -14,10 +17,12 @@ from midroll.store.states.commit import Change, Commit, prepare
 from midroll.store.states.reading import Reading, by_shard
 
 USUAL_STATE_BYTES = 800
+_PAGE = 500
 
 
 class StateStore:
-    def __init__(self, database: Database, retention: Retention) -> None:
+    def __init__(self, database: Database, retention: Retention, zone: ZoneInfo) -> None:
+        self.zone = zone
         self.database = database
         self.retention = retention
         self._log = ChannelLog()
@@ -49,8 +54,26 @@ class StateStore:
             reading.stored += reply
         return reading, rows
 
-    def prepare(self, reading: Reading, change: Change, now: int) -> Commit:
-        return prepare(reading, change, now, self.retention)
+    async def scan(self, shard: int) -> AsyncIterator[Reading]:
+        """Every channel of a shard, a page at a time."""
+        cursor, seen = 0, set[bytes]()
+        while True:
+            cursor, page = await self.database.one(
+                "HSCAN", SHARD_KEYS[shard].states, cursor, "COUNT", _PAGE
+            )
+            if names := [name for name in page if name not in seen]:  # a scan may repeat itself
+                seen.update(names)
+                channels, stored = [name.decode() for name in names], [page[name] for name in names]
+                yield Reading(channels, np.full(len(names), shard), stored)
+            if not cursor:
+                return
+            await give_way()
+
+    async def prepare(self, reading: Reading, change: Change, now: int) -> Commit:
+        """Once for each change: it also enters the changed breaks in the books."""
+        states, effects = change.decoded.states, change.effects
+        await enter_breaks(self.database, reading.channels, states, effects, self.zone)
+        return prepare(reading, change, now, self.retention, self.zone)
 
     async def commit(self, commit: Commit) -> list[int]:
         """Store each channel's change whole, or not at all. Returns the rows that lost a race."""
