@@ -74,7 +74,9 @@ def _needed(scope: Scope) -> Right:
     if scope["method"] == "DELETE" and path.count("/") == 3:  # a whole channel
         # A relay's key is enough to clear away the stand-ins of its dry run.
         return Right.INGEST if path.startswith(f"/v1/channels/{DRY_RUN_PREFIX}") else Right.ADMIN
-    ingests = path.startswith(("/v1/channels/", "/v1/ticks", "/v1/relay/", "/v1/reports", "/v1/settings"))
+    ingests = path.startswith(
+        ("/v1/channels/", "/v1/ticks", "/v1/relay/", "/v1/reports", "/v1/settings")
+    )
     return Right.INGEST if ingests else Right.ADMIN
 
 

@@ -18,8 +18,7 @@ from midroll.engine.channels import StoredChannel
 from midroll.engine.ticks.ticker import Decided
 from midroll.model.arrays import Floats, Ints
 from midroll.model.per_channel import number_distinct
-from midroll.schedule import advice, prices, staying
-from midroll.schedule import trouble
+from midroll.schedule import advice, prices, staying, trouble
 from midroll.schedule.blockers import WORDS
 from midroll.schedule.books import autopilot_summary, summary
 from midroll.schedule.budgets import bank

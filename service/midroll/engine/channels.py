@@ -12,15 +12,14 @@ from typing import TypeVar
 import numpy as np
 
 from midroll.common.errors import NotFoundError, UnavailableError
-from midroll.common.settings import MAX_ADS_IN_WINDOW
 from midroll.common.names import fold
+from midroll.common.settings import MAX_ADS_IN_WINDOW
 from midroll.common.slicing import each, give_way, map_in_slices, slices
 from midroll.engine.ticks.ticker import CONTENTION_SECONDS, Clock
 from midroll.engine.ticks.turns import Turns
 from midroll.engine.upkeep.fill import fill
 from midroll.model.arrays import Floats
-from midroll.schedule import advice, bursts, lifecycle, twins
-from midroll.schedule import days
+from midroll.schedule import advice, bursts, days, lifecycle, twins
 from midroll.schedule.channel import Channel
 from midroll.schedule.effects import Break
 from midroll.schedule.state import BUFFERED_COUNTS, HOUR, SECOND

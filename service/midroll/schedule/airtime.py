@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from midroll.model.arrays import Floats, Mask
+from midroll.model.arrays import Mask
 from midroll.schedule import books, days
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.dates import day_of, midnight

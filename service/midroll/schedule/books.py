@@ -13,11 +13,10 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Mask
-from midroll.schedule import prices
+from midroll.schedule import days, prices
 from midroll.schedule.budgets.rounds import round_end, round_start
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break, Effects, Summary
-from midroll.schedule import days
 from midroll.schedule.state import (
     ACCOUNT,
     NEVER,

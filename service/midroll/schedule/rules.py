@@ -6,11 +6,13 @@ from numpy.typing import NDArray
 
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule import (
+    airtime,
     belief,
     blockers,
     books,
     breaks,
     bursts,
+    days,
     doubts,
     feed,
     history_buffer,
@@ -19,7 +21,6 @@ from midroll.schedule import (
     spikes,
     staying,
 )
-from midroll.schedule import airtime, days
 from midroll.schedule.budgets import bank, floor, kinds
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import BreakChange, Cause, StopAnswer
