@@ -11,6 +11,11 @@ import numpy as np
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.schedule.effects import Break
 from midroll.schedule.state import NEVER, SECOND, States, on_autopilot
+from midroll.schedule.terms import least_gap
+
+_LOOSE_SHARE = 0.15
+"""A loose cap allows bursts, so it is worth only this much of the gap that would sustain it."""
+_RISE, _USUALLY_TAKEN = 0.6, 0.25
 
 
 def is_capped(states: States) -> Mask:
@@ -28,18 +33,24 @@ def cap_ends(states: States) -> Ints | int:
     return np.where(capped & on_autopilot(states) & (oldest > 0), ends, NEVER)
 
 
-def spacing(states: States, moment: Ints) -> tuple[Floats, Floats]:
-    """The seconds between ads that the cap can sustain, and the share of it now in use.
+def rationing(states: States, moment: Ints) -> tuple[Floats, Floats]:
+    """How the cap makes autopilot save its places for the best of the window.
 
-    Both are 0 where there is no cap.
+    Returns the gap in seconds that the cap is worth, and by how many levels the threshold rises.
     """
+    terms = states["terms"]
     if not (capped := is_capped(states)).any():
         return np.zeros(len(states)), np.zeros(len(states))
-    most, window = np.maximum(states["terms"]["max_ads"], 1), states["terms"]["window"] / SECOND
+    most, window = np.maximum(terms["max_ads"], 1), np.maximum(terms["window"] / SECOND, 1)
+    gap, sustained = least_gap(terms) / SECOND, window / most
+    # At 1, the cap has room for the pace and no more, so no place may go unused.
+    tightness = np.minimum(sustained * terms["ads_per_hour"] / 3600 + 1e-9, 1)
+    binds = capped & (sustained > gap)
+    worth = gap + (sustained - gap) * (_LOOSE_SHARE + (1 - _LOOSE_SHARE) * tightness**2)
     # A break weighs less as it nears the window's edge, where it frees its place.
     left = states["recent_starts"][:, : most.max()] - (moment / SECOND - window)[:, None]
-    used = np.cumsum(np.maximum(left, 0), axis=1)[np.arange(len(states)), most - 1]
-    return window / most * capped, used / np.maximum(window, 1) / most * capped
+    taken = np.cumsum(np.maximum(left, 0), axis=1)[np.arange(len(states)), most - 1] / window / most
+    return worth * binds, _RISE * (1 - tightness) * (taken - _USUALLY_TAKEN) * binds
 
 
 def count(states: States, starts: Ints, chosen: Mask) -> None:

@@ -233,7 +233,8 @@ BOOKS = _section(
 FLOOR = _section(
     ("allowance", "<f8"),
     ("hours", "<f8"),  # of airtime, since the comparison began
-    ("allowed_hours", "<f8"),
+    ("allowed_hours", "<f4"),
+    ("largest_ad", "<f4"),
 )
 # Owner: `prices`.
 PRICE = _section(

@@ -90,7 +90,7 @@ class Autopilot(Document):
         duty, room = duty_of(bank), room_of(profiles, bank)
         fill = fill_of(bank.ads, bank.ads_per_hour, room)
         margin = self.expected_levels(profiles) - look_up(self.table, duty, room, fill)
-        margin -= np.einsum("nc,c->n", cues(profiles, bank, room), self.shift_weights)
+        margin -= np.einsum("nc,c->n", cues(profiles, bank, room), self.shift_weights) + bank.shift
         return np.where((fill >= 1) | (duty >= 1), np.maximum(margin, 0), margin)
 
     def belief(self, profiles: Profiles) -> Floats:

@@ -37,3 +37,7 @@ class Bank(NamedTuple):
     since_start: Floats
     spacing: Floats
     """The usual time between ticks."""
+    cap_gap: Floats | float = 0
+    """The gap that a cap on bursts is worth."""
+    shift: Floats | float = 0
+    """In levels: what the floor and that cap add to the threshold."""

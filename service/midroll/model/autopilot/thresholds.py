@@ -66,7 +66,7 @@ def duty_of(bank: Bank) -> Floats:
     # A gap ends at a tick. The slack keeps a tick that is a little early from counting twice.
     spacing = np.maximum(bank.spacing, 1)
     ticks = np.maximum(np.ceil(bank.gap / spacing - 0.1), 1)
-    result: Floats = ticks * spacing * bank.ads_per_hour / HOUR
+    result: Floats = np.maximum(ticks * spacing, bank.cap_gap) * bank.ads_per_hour / HOUR
     return result
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask, distinct
 from midroll.model.autopilot import Bank
+from midroll.schedule import bursts
+from midroll.schedule.budgets import floor
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.feed import LONGEST_INTERVAL, Arrivals
 from midroll.schedule.policy_source import autopilot_of
@@ -45,6 +47,7 @@ def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]
     states, terms, moment = cohort.states, cohort.states["terms"], cohort.moment
     ads, most = states["bank"]["ads"], cap(states)
     start = np.where(terms["starts_at"] == NEVER, moment, terms["starts_at"])
+    cap_gap, rise = bursts.rationing(states, moment)
     bank = Bank(
         ads=np.maximum(ads, 1),
         cap=most,
@@ -53,6 +56,8 @@ def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]
         at=moment / SECOND,
         since_start=np.maximum(moment - start, 0) / SECOND,
         spacing=usual,
+        cap_gap=cap_gap,
+        shift=rise - floor.easing(states),
     )
     margin, keys = np.empty(len(cohort)), terms["policy_key"]
     for key in (found := distinct(keys)):
@@ -70,7 +75,9 @@ def cannot_wait(cohort: Cohort, usual: Floats, later: float = 0) -> Mask:
     overflows = states["bank"]["ads"] + gained > cap(states) + _DUST
     start = np.where(terms["starts_at"] == NEVER, moment, terms["starts_at"])
     waited = moment + round(later * SECOND) + terms["lead"] - np.maximum(last_start(states), start)
-    result: Mask = overflows | ((terms["max_gap"] > 0) & (waited >= terms["max_gap"]))
+    next_chance = later + np.maximum(usual, least_gap(terms) / SECOND)
+    trails = floor.is_near(states, terms["ads_per_hour"] * next_chance / 3600)
+    result: Mask = overflows | trails | ((terms["max_gap"] > 0) & (waited >= terms["max_gap"]))
     return result
 
 
