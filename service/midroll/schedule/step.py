@@ -16,7 +16,7 @@ from midroll.schedule.decisions import DECISION, Decisions, read_decisions
 from midroll.schedule.effects import CohortEffects
 from midroll.schedule.feed import LAST_COUNT, STALE_AFTER
 from midroll.schedule.policy_source import PolicySource
-from midroll.schedule.state import NEVER, SECOND, Reason, States, take_rows
+from midroll.schedule.state import NEVER, SECOND, Reason, States, channel_time, take_rows
 
 __all__ = ["LAST_COUNT", "Outcome", "Ticks", "step"]
 
@@ -119,6 +119,7 @@ def _answer(
     if late.any():
         noted |= late & (now - last_at > STALE_AFTER) & ~states["terms"]["replay"]
     for part, _ in cohort.where(noted):
+        part.moment = channel_time(part.states, now)  # earlier ticks of the batch have moved it
         rules.turn_away(part)
 
     decisions = read_decisions(states, at)
