@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 
 def open_notice(page, studio):
-    page.goto(f"{studio.http.base_url}/notice?{urlencode({'channel': studio.name})}")
+    page.goto(f"{studio.http.base_url}notice?{urlencode({'channel': studio.name})}")
     return page.locator("#notice")
 
 
@@ -44,7 +44,7 @@ def test_a_hold_takes_the_countdown_away(page, studio):
 
 
 def test_it_says_what_is_wrong_and_recovers_without_a_reload(page, studio):
-    page.goto(f"{studio.http.base_url}/notice")
+    page.goto(f"{studio.http.base_url}notice")
     expect(page.locator("#notice")).to_contain_text("Add ?channel=")
     page.clock.install()
     notice = open_notice(page, studio)

@@ -1,7 +1,10 @@
 """A route's settings, autopilot, and who wins between the config and the console."""
 
+import json
+
 import pytest
 
+from midroll.common.settings import DECLARED
 from tests.relay.world import Clock, World, service_on
 
 AUTOPILOT = "autopilot = true, ads_per_hour = 2"
@@ -89,7 +92,7 @@ def test_a_config_that_trades_its_plan_for_autopilot_gets_autopilot_in_mid_strea
 def test_refused_settings_are_said_and_no_ad_runs_on_other_terms(world):
     start(world, "autopilot = true, policy = 'missing'")
     world.wait(60)
-    assert (world.state().state, world.channel()) == ("failing", None)
+    assert (world.state().state, world.channel().last_tick_at) == ("failing", None)
     assert "missing" in world.state().last_error
 
 
@@ -109,3 +112,23 @@ def test_a_route_that_says_nothing_leaves_it_to_a_service_on_autopilot(tmp_path)
     ):
         start(world, settings=None)
         assert world.broadcast().decided_by == "autopilot"
+
+
+def test_a_channel_in_shadow_logs_what_it_would_run_and_no_lack_of_ads(world, caplog):
+    start(world, f"{AUTOPILOT}, shadow = true, max_gap_seconds = 1800")
+    world.wait(3700)
+    assert f"{world.name}: would start an ad, with 500 viewers" in caplog.text
+    assert (world.receiver.requests, world.state().state) == ([], "live")
+    assert "no ad" not in caplog.text
+    assert "WARNING" not in caplog.text
+
+
+def test_a_config_takes_every_setting_that_is_declared(world):
+    samples = {"bool": True, "name": "team", "share": 0.5, "int": 50, "seconds": 7200}
+    wanted = {
+        name: setting.default or samples[setting.kind] if name != "lead_seconds" else 30
+        for name, setting in DECLARED.items()
+        if name != "clock"
+    }
+    start(world, ", ".join(f"{name} = {json.dumps(value)}" for name, value in wanted.items()))
+    assert world.client.settings(world.name).model_dump().items() >= wanted.items()
