@@ -90,7 +90,7 @@ class Deployment:
 
     def lose_service_replies(self) -> None:
         for proxy in self._proxies:
-            proxy.lose_replies(3, to=b"/ticks")
+            proxy.lose_replies(3, to=self._rng.choice([b"/ticks", b"/reports"]))
 
     def _strike(self, fault: Callable[[], None]) -> None:
         fault()
@@ -132,7 +132,8 @@ def main() -> None:
     print(
         f"{totals['ticks']:,} ticks ({totals['answers']:,} with duplicates) opened "
         f"{totals['breaks']:,} breaks, {totals['autopilot_breaks']:,} of them on autopilot. None "
-        "was doubled or lost, and every bank adds up. Requests were sent again "
+        "was doubled or lost, every bank adds up, and every way of summing the books equals the "
+        "ledger. Requests were sent again "
         f"{totals['retries']:,} times; {sum(deployment.replies_lost):,} replies were lost on "
         f"purpose; the event stream had {totals['gaps']} gaps.\n{deployment.struck.total()} faults:"
     )

@@ -49,7 +49,8 @@ def dump(client):
         elif kind == b"list":
             commands.append([b"RPUSH", key, *value])
         elif kind == b"zset":
-            commands += [[b"ZADD", key, b"0", member] for member in value]
+            scores = client.zmscore(key, value)
+            commands += [[b"ZADD", key, b"%r" % s, m] for s, m in zip(scores, value, strict=True)]
         else:
             commands += [[b"XADD", key, id_, *sum(fields.items(), ())] for id_, fields in value]
     return [[b64encode(part).decode() for part in command] for command in commands]
@@ -80,6 +81,11 @@ def live_a_while(api, folder):
     news.stops(range(1680, 1860, 60))
     news.hold(600)
     ok(api.post(f"{show.path}/breaks", {}, headers={"Idempotency-Key": "once"}))
+    ok(api.patch("/v1/settings", {"channels": [show.name], "settings": {"group": "north"}}))
+    days = [
+        {"channel": show.name, "day": day, "revenue": 2} for day in ("2026-02-28", "2026-03-01")
+    ]
+    assert "error" not in str(ok(api.post("/v1/reports", {"reports": days})))
     piloted = fly_on_autopilot(api)
     api.sweep()
     return [news, show, radio, api.channel("unplanned"), *piloted]
@@ -109,6 +115,9 @@ def fly_on_autopilot(api):
 def record(api, channels):
     """Requests with their replies: all that can be read, then how the channels go on."""
     requests = [{"method": "GET", "path": "/v1/channels"}]
+    for query in ("by=day", "by=group", "by=channel", "by=channel&clock=replay"):
+        requests.append({"method": "GET", "path": f"/v1/revenue?{query}"})
+    requests.append({"method": "GET", "path": "/v1/channels?group=north"})
     for channel in channels:
         requests += [{"method": "GET", "path": channel.path + part} for part in _PARTS]
     requests.append({"method": "GET", "path": f"{channels[-1].path}/relay"})

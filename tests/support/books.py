@@ -79,6 +79,19 @@ def ledger_lines(entries, zone="UTC", group=lambda entry: None):
         yield labels, figures_of(entry)
 
 
+def replace_day(lines, labels, *, revenue):
+    """The lines after a report for a channel's whole day, which was spent in one group."""
+    money = {"reported_revenue", "estimated_revenue", "revenue"}
+    kept = [
+        (theirs, {n: v for n, v in figures.items() if n not in money})
+        if (theirs["channel"], theirs["day"]) == (labels["channel"], labels["day"])
+        else (theirs, figures)
+        for theirs, figures in lines
+    ]
+    report = {"reported_revenue": revenue, "revenue": revenue}
+    return [*kept, (labels | {"month": labels["day"][:7]}, report)]
+
+
 def differences(rows, expected, names=FROM_LEDGER, tolerance=1e-6):
     return [
         f"{key} has {name} {found}, not {wanted}"

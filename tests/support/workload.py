@@ -11,12 +11,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from math import isclose
 from typing import Any
 
 import httpx
 
 from tests.support.api import EAGER
+from tests.support.books import differences, ledger_lines, read_books, replace_day, sum_by
 from tests.support.tools import wait_until
 
 PATIENCE = 180
@@ -106,7 +108,7 @@ class Workload:
         self.start = int(time.time() + FURTHEST_AHEAD - steps * TICK_SECONDS)
         prefix, rng = uuid.uuid4().hex[:8], random.Random(seed)
         self.counts = {f"{prefix}-{i}": _audience(rng, steps) for i in range(channels)}
-        self.channels = list(self.counts)
+        self.channels, self.group = list(self.counts), prefix
         self.planned, self.on_autopilot = self.channels[::2], self.channels[1::2]
 
     def plan(self, caller: Caller) -> None:
@@ -117,6 +119,8 @@ class Workload:
         plan |= {"starts_at": self.start, "duration_seconds": self.steps * TICK_SECONDS}
         settings = {"autopilot": True, "ads_per_hour": ADS_PER_HOUR}
         settings |= {"bank_hours": BANK_CAP / ADS_PER_HOUR}
+        grouped = {"channels": self.channels, "settings": {"group": self.group}}
+        caller.json("PATCH", "/v1/settings", grouped)
         for channel in self.planned:
             caller.json("PUT", f"/v1/channels/{channel}/broadcast", plan | timing)
         for channel in self.on_autopilot:
@@ -140,17 +144,69 @@ class Workload:
             for channel in self.channels
         }
 
+    def books(self, caller: Caller) -> dict[str, Json]:
+        """Asked for one at a time, each channel's are up to the moment."""
+        return {
+            channel: caller.json("GET", f"/v1/revenue?channel={channel}")["total"]
+            for channel in self.channels
+        }
+
     def calm_run(self, url: str) -> "Calm":
         with Caller([url]) as caller:
             self.plan(caller)
             decisions = [d for step in range(self.steps) for d in self.send(caller, step)]
-            return Calm({(d["channel"], d["at"]): d for d in decisions}, self.stored(caller))
+            by_tick = {(d["channel"], d["at"]): d for d in decisions}
+            return Calm(by_tick, self.stored(caller), self.books(caller))
+
+
+class Payouts:
+    """Reports on the breaks of a few more channels: repeated, revised, and for whole days."""
+
+    def __init__(self, caller: Caller, workload: Workload) -> None:
+        self.group, rng = f"{workload.group}-paid", random.Random(workload.steps)
+        self.channels = [f"{self.group}-{number}" for number in range(3)]
+        settings = {"group": self.group, "min_gap_seconds": 0, "break_seconds": TICK_SECONDS}
+        caller.json("PATCH", "/v1/settings", {"channels": self.channels, "settings": settings})
+        caller.json("PUT", "/v1/policies/eager", EAGER)
+        for channel in self.channels:
+            plan = {"policy": "eager", "end": "open", "ads": 10, "warmup_seconds": 0}
+            caller.json("PUT", f"/v1/channels/{channel}/broadcast", plan)
+        ticks = [
+            {"channel": channel, "viewers": 100 + second, "at": workload.start + second}
+            for second in range(10)
+            for channel in self.channels
+        ]
+        caller.json("POST", "/v1/ticks", ticks)
+        entries = self.ledger(caller)
+        self.estimated_at_first = sum(entry["expected_revenue"] for entry in entries)
+        self._reports = []
+        for entry in rng.choices(entries, k=workload.steps):
+            figures = {"revenue": round(rng.uniform(0, 3), 2), "impressions": rng.randrange(200)}
+            outcome = {"status": "failed"} if rng.random() < 0.2 else figures
+            self._reports.append({"channel": entry["channel"], "break": entry["id"], **outcome})
+        self.paid_day = {"channel": self.channels[0], "day": time.strftime("%F", time.gmtime())}
+        self._reports[workload.steps // 3] = self.paid_day | {"revenue": 7.5}
+
+    def send(self, caller: Caller, step: int) -> None:
+        (result,) = caller.json("POST", "/v1/reports", {"reports": [self._reports[step]]})[
+            "results"
+        ]
+        assert "error" not in result or result["error"]["status"] == 409, result
+
+    def ledger(self, caller: Caller) -> list[Json]:
+        ledgers = (caller.json("GET", f"/v1/channels/{name}/breaks") for name in self.channels)
+        return [entry for ledger in ledgers for entry in ledger["breaks"]]
+
+    def lines(self, caller: Caller) -> list[Any]:
+        lines = list(ledger_lines(self.ledger(caller), group=lambda _: self.group))
+        return replace_day(lines, self.paid_day | {"group": self.group}, revenue=7.5)
 
 
 @dataclass
 class Calm:
     decisions: dict[tuple[str, str], Json]
     stored: dict[str, list[Json]]
+    books: dict[str, Json]
 
     @property
     def breaks(self) -> dict[str, Json]:
@@ -230,6 +286,8 @@ def run_with_faults(
                 while step >= allowed and not caller.gave_up:
                     time.sleep(0.005)
                 heard.extend(workload.send(caller, step, channels))
+                if not channels:
+                    payouts.send(caller, step)
                 done[place] += 1
 
     def await_step(step: int, sending: list[Future[None]], pace: Callable[..., int]) -> None:
@@ -241,6 +299,8 @@ def run_with_faults(
 
         wait_until(reached, PATIENCE)
 
+    with Caller(urls) as caller:
+        payouts = Payouts(caller, workload)
     with Caller(urls) as caller, Follower(urls) as follower, ThreadPoolExecutor() as pool:
         before = caller.metrics()
         workload.plan(caller)
@@ -263,10 +323,13 @@ def run_with_faults(
         banked = sum(_check_bank(workload, c, *stored[c][:2]) for c in workload.on_autopilot)
         assert 0 < banked < len(calm.breaks)
         _check_answers(heard, calm)
-        _check_totals(before, caller.metrics(), calm)
+        paid = payouts.lines(caller)
+        _check_books(caller, workload, calm, payouts.group, paid)
+        _check_totals(before, caller.metrics(), calm, payouts, paid)
         wait_until(lambda: {entry["id"] for entry in follower.breaks} >= calm.breaks.keys())
-    assert {entry["id"]: entry for entry in follower.breaks} == calm.breaks
-    assert follower.gaps or len(follower.breaks) == len(calm.breaks)
+    followed = [entry for entry in follower.breaks if entry["channel"] in workload.counts]
+    assert {entry["id"]: entry for entry in followed} == calm.breaks
+    assert follower.gaps or len(followed) == len(calm.breaks)
     retries = sum(sender.retries for sender, _ in senders)
     return Tally(len(calm.decisions), len(heard), retries, len(calm.breaks), banked, follower.gaps)
 
@@ -298,11 +361,31 @@ def _check_bank(workload: Workload, channel: str, ledger: Json, overview: Json) 
     return paid.total()
 
 
-def _check_totals(before: dict[str, float], after: dict[str, float], calm: Calm) -> None:
+def _check_books(
+    caller: Caller, workload: Workload, calm: Calm, paid_group: str, paid: list[Any]
+) -> None:
+    """Every way of summing them equals the ledger, and the airtime and timer the calm run's."""
+    beyond_ledger = ("timer_revenue", "hours_on_air", "viewer_hours")
+    assert not differences(workload.books(caller), calm.books, beyond_ledger, 2e-6)
+    get = partial(caller.request, "GET")
+    ticked = list(ledger_lines(calm.breaks.values(), group=lambda _: workload.group))
+    for group, lines in ((workload.group, ticked), (paid_group, paid)):
+        for by in ("day", "month", "channel", "group"):
+            assert not differences(read_books(get, by, group=group, limit=20), sum_by(by, lines))
+    totals = [caller.json("GET", f"/v1/revenue?by={by}")["total"] for by in ("day", "group")]
+    assert totals[0] == totals[1]
+
+
+def _check_totals(
+    before: dict[str, float], after: dict[str, float], calm: Calm, payouts: Payouts, paid: list[Any]
+) -> None:
     revenue = sum(entry["expected_revenue"] for entry in calm.breaks.values())
+    figures = sum_by("group", paid)[payouts.group]
+    revenue += figures["estimated_revenue"] - payouts.estimated_at_first
     for name, expected in (
         ('midroll_breaks_total{clock="live",status="scheduled"}', len(calm.breaks)),
         ('midroll_revenue{kind="estimated"}', revenue),
+        ('midroll_revenue{kind="reported"}', figures["reported_revenue"]),
     ):
         assert isclose(after[name] - before[name], expected), name
 
