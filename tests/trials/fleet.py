@@ -5,7 +5,7 @@ from tests.support.api import START, ok
 
 class Fleet:
     def __init__(self, api, count, prefix="channel", **settings):
-        self.api, self.minute = api, 0
+        self.api, self.minute, self.prices = api, 0, {}
         self.names = [f"{prefix}-{number}" for number in range(count)]
         self.edit(**{"autopilot": True, "group": "fleet"} | settings)
 
@@ -17,6 +17,8 @@ class Fleet:
         """One tick now for each channel in `counts`. Returns their decisions."""
         self.api.now = at = START + 60 * self.minute
         ticks = [{"channel": name, "viewers": count, "at": at} for name, count in counts.items()]
+        for tick in ticks:
+            tick |= {"cpm": self.prices[tick["channel"]]} if tick["channel"] in self.prices else {}
         decisions = ok(self.api.post("/v1/ticks", {"ticks": ticks}))["decisions"]
         return dict(zip(counts, decisions, strict=True))
 

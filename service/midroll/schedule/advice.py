@@ -156,7 +156,7 @@ def about_settings(channel: Channel) -> list[str]:
             "for a large audience and earns what a timer does. Raise bank_hours."
         )
     warnings += about_tosses(channel)
-    if aside := float(channel.state["trial"]["ads_set_aside"]):
+    if aside := float(channel.state["bank"]["set_aside"]):
         warnings.append(
             f"This channel is in the timer's arm. The {aside:.3g} ads that autopilot had saved are "
             "set aside, and return to the bank when it does."

@@ -44,6 +44,7 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
         days.add_audience(states, borne_out["viewer_seconds"])
     arrivals = feed.take(states, at, viewers, opportunity, cohort.moment, tick_seconds)
     feed.hear(states, cohort.now)
+    arms.begin(cohort, at)
     belief.observe(cohort, doubts.believed(states, arrivals))
     accrued = bank.accrue(states, arrivals)
     staying.measure(states, arrivals)
@@ -68,7 +69,7 @@ def decide(cohort: Cohort, at: Ints, viewers: Floats, opportunity: Mask) -> None
         shadow.imagine(part.states, _starts(part))
     for part, places in cohort.where(stops & ~states["terms"]["shadow"]):
         _stop(part, at[places])
-    arms.observe(cohort, at, arrivals.viewers, 1000 * prices.per_viewer(states), accrued)
+    arms.observe(cohort, arrivals.viewers, accrued)
     believed = np.where(spikes.in_doubt(states), np.nan, arrivals.counted)
     history_buffer.record_counts(cohort, at, believed, tick_seconds)
     review_blockers(cohort)

@@ -197,7 +197,9 @@ BANK = _section(
     ("ads", "<f8"),
     ("accrued", "<f8"),  # all that a timer at the same pace has run
     ("counted_at", "<i8"),  # airtime is banked up to here
+    ("set_aside", "<f8"),  # ads that autopilot had saved when a trial's timer took over
     ("opened", "?"),
+    ("on_timer", "?"),
 )
 # Owner: `breaks`. They are numbered from 1 for each channel.
 BREAKS = _section(
@@ -325,8 +327,7 @@ _TOSS = _section(
 TRIAL = _section(
     ("key", "<u8"),  # of the group whose sums it adds to
     ("share", "<f8"),  # held out
-    ("since", "<i8"),  # the tick after which its figures count; 0 while they do not
-    ("ads_set_aside", "<f8"),  # for `budgets.timer`, as is `timer`
+    ("since", "<i8"),  # the tick from which its figures count; 0 while they do not
     ("timer", "?"),
     ("replay", "?"),
     ("member", "?"),

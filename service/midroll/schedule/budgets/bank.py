@@ -100,6 +100,7 @@ def restart(states: States, chosen: Mask) -> None:
     """As on a channel that is new to autopilot."""
     bank = states["bank"]
     bank["ads"][chosen & bank["opened"]], bank["accrued"][chosen] = FIRST_BALANCE, 0
+    bank["set_aside"][chosen] = 0
 
 
 def pause(states: States) -> None:
@@ -132,11 +133,13 @@ def spend(states: States, chosen: Mask) -> Floats:
     return paid
 
 
-def set_aside(states: States, chosen: Mask) -> Floats:
-    """Take out and return what the chosen banks hold over a new one."""
-    taken: Floats = np.maximum(states["bank"]["ads"] - FIRST_BALANCE, 0) * chosen
-    states["bank"]["ads"] -= taken
-    return taken
+def follow_arm(states: States, on_timer: Mask) -> None:
+    """A trial's timer starts as a new one would. What autopilot has saved waits for its return."""
+    bank = states["bank"]
+    saved = np.maximum(bank["ads"] - FIRST_BALANCE, 0) * (on_timer & ~bank["on_timer"])
+    bank["ads"] -= saved
+    refund(states, bank["set_aside"] * ~on_timer)
+    bank["set_aside"], bank["on_timer"] = (bank["set_aside"] + saved) * on_timer, on_timer
 
 
 def refund(states: States, paid: Floats | float) -> None:

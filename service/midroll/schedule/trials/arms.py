@@ -14,7 +14,8 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints, Mask
 from midroll.model.trial import CHOSEN, LATE_STARTS, channel_terms, member_terms
-from midroll.schedule.budgets import timer
+from midroll.schedule import prices, terms
+from midroll.schedule.budgets import bank
 from midroll.schedule.cohort import Cohort
 from midroll.schedule.effects import Break
 from midroll.schedule.state import TRIAL, States, on_autopilot
@@ -30,7 +31,7 @@ _POSTED_EVERY_HOURS = 1
 _DUST = 1e-3
 _CHOSEN_WEIGHT = 1e-3
 """A share of 0 or 1 leaves nothing to chance, so such channels hardly count beside others."""
-_LEAST_CPM = 1e-6
+_LEAST_PRICE = 1e-9
 """With no price, ads are compared by their viewers."""
 
 
@@ -47,7 +48,9 @@ def follow_terms(cohort: Cohort) -> None:
     wanted = is_split(states) & ~states["terms"]["shadow"]
     for part, _ in cohort.where(~wanted | (own["share"] != share)):
         leave(part)
-    timer.assign(states, is_split(states) & (draws < share))
+    own["timer"] = is_split(states) & (draws < share)
+    bank.follow_arm(states, own["timer"])
+    terms.use_timer(states, own["timer"])
     for part, _ in cohort.where(wanted & ~own["member"]):
         _join(part)
 
@@ -60,37 +63,47 @@ def leave(cohort: Cohort) -> None:
         own["member"], own["counting"], own["since"] = False, False, 0
 
 
-def observe(cohort: Cohort, at: Ints, viewers: Floats, cpm: Floats, accrued: Floats) -> None:
-    """After a tick's decision. `accrued` is what the bank gained from it, in ads."""
-    states, own = cohort.states, cohort.states["trial"]
+def begin(cohort: Cohort, at: Ints) -> None:
+    """Before a tick is learnt from: start to count, where enough of the audience is known."""
+    own = cohort.states["trial"]
     if not own["counting"].any():
         return
-    if (begun := own["since"] != 0).any():
-        ads, audience = accrued * begun, np.nan_to_num(viewers)
-        hours, pending = ads / states["terms"]["ads_per_hour"], own["record"]["pending"]
-        pending[:, _HOURS] += hours
-        pending[:, _VIEWER_HOURS] += hours * audience
-        pending[:, _TIMER_REVENUE] += ads * audience * np.maximum(cpm, _LEAST_CPM) / 1000
-        np.minimum(own["since"], at, out=own["since"], where=begun)  # a wrong clock was put right
-        for part, _ in cohort.where(pending[:, _HOURS] >= _POSTED_EVERY_HOURS - _DUST):
-            _post(part)
-    for part, places in cohort.where(own["counting"] & ~begun & ~states["wants_history"]):
-        _begin(part, at[places])
+    own["since"] = np.minimum(own["since"], at)  # a wrong clock has been put right
+    waits = own["counting"] & (own["since"] == 0) & ~cohort.states["wants_history"]
+    for part, places in cohort.where(waits):
+        _take_usual_audience(part.states)
+        theirs = part.states["trial"]
+        theirs["since"] = at[places] * (theirs["record"]["usual_viewers"] > 0)
+
+
+def observe(cohort: Cohort, viewers: Floats, accrued: Floats) -> None:
+    """After a tick's decision. `accrued` is what the bank gained from it, in ads."""
+    states, own = cohort.states, cohort.states["trial"]
+    if not own["since"].any():
+        return
+    ads, audience = accrued * (own["since"] != 0), np.fmax(viewers, 0)
+    hours, pending = ads / states["terms"]["ads_per_hour"], own["record"]["pending"]
+    price = np.maximum(prices.per_viewer(states), _LEAST_PRICE)
+    pending[:, _HOURS] += hours
+    pending[:, _VIEWER_HOURS] += hours * audience
+    pending[:, _TIMER_REVENUE] += ads * audience * price
+    for part, _ in cohort.where(pending[:, _HOURS] >= _POSTED_EVERY_HOURS - _DUST):
+        _post(part)
 
 
 def enter(states: States, at: Ints, viewers: Floats, revenue: Floats) -> None:
     """Book one new break on each channel."""
     own = states["trial"]
     if own["counting"].any():
-        counted = (own["since"] != 0) & (at > own["since"]) & on_autopilot(states)
-        worth = np.maximum(revenue, np.nan_to_num(viewers) * _LEAST_CPM / 1000)
+        counted = (own["since"] != 0) & (at >= own["since"]) & on_autopilot(states)
+        worth = np.maximum(revenue, np.nan_to_num(viewers) * _LEAST_PRICE)
         own["record"]["pending"][:, _REVENUE] += worth * counted
 
 
 def take_back(channel: Cohort, entry: Break) -> None:
     own = channel.states["trial"]
-    if 0 != own["since"][0] < entry.decided_at and entry.banked is not None:
-        worth = max(entry.expected_revenue, (entry.viewers or 0) * _LEAST_CPM / 1000)
+    if 0 != own["since"][0] <= entry.decided_at and entry.banked is not None:
+        worth = max(entry.expected_revenue, (entry.viewers or 0) * _LEAST_PRICE)
         own["record"]["pending"][:, _REVENUE] -= worth
         _post(channel)
 
@@ -115,21 +128,20 @@ def _start_afresh(cohort: Cohort) -> None:
     records["by_chance"] = True
 
 
-def _begin(cohort: Cohort, at: Ints) -> None:
-    """Take each channel's usual audience, once, as soon as enough of it is known."""
-    own, profiles = cohort.states["trial"], cohort.states["profile"]
-    records = own["record"]
+def _take_usual_audience(states: States) -> None:
+    """Once for each channel, so that nothing in its trial can move it."""
+    records, profiles = states["trial"]["record"], states["profile"]
     unset = records["usual_viewers"] == 0
     known = profiles["taught"] >= PAST_HOURS * 3600
     records["late_start"] |= unset & ~known
-    np.copyto(records["usual_viewers"], np.expm1(profiles["long_mean"]), "same_kind", unset & known)
-    own["since"] = at * (records["usual_viewers"] > 0)
+    usual = prices.unweigh(states, np.expm1(profiles["long_mean"]))
+    np.copyto(records["usual_viewers"], usual, "same_kind", unset & known)
 
 
 def _count_members(cohort: Cohort, sign: int) -> None:
     for place, own in enumerate(cohort.states["trial"]):
-        terms = member_terms(bool(own["timer"]), float(own["share"]))
-        sums.add(cohort, place, ((term, sign * amount) for term, amount in terms))
+        added = member_terms(bool(own["timer"]), float(own["share"]))
+        sums.add(cohort, place, ((term, sign * amount) for term, amount in added))
 
 
 def _post(cohort: Cohort) -> None:
@@ -147,14 +159,14 @@ def _post(cohort: Cohort) -> None:
 
 def _terms(record: np.void) -> defaultdict[str, float]:
     """A channel's part in the sums. One that has changed arm has a part in each."""
-    terms: defaultdict[str, float] = defaultdict(float)
+    added: defaultdict[str, float] = defaultdict(float)
     all_hours, usual = float(record["hours"]), float(record["usual_viewers"])
     if all_hours < FEWEST_HOURS - _DUST:
-        return terms
-    terms[LATE_STARTS], terms[CHOSEN] = float(record["late_start"]), float(~record["by_chance"])
+        return added
+    added[LATE_STARTS], added[CHOSEN] = float(record["late_start"]), float(~record["by_chance"])
     for on_timer, figures in enumerate(record["arms"].reshape(2, -1).tolist()):
         hours, watched, timers, revenue = figures
         if watched > 0 and timers > 0:
             growth, earned = watched / hours / usual, max(revenue, 0) / timers
-            terms.update(channel_terms(bool(on_timer), hours / all_hours, growth, earned))
-    return terms
+            added.update(channel_terms(bool(on_timer), hours / all_hours, growth, earned))
+    return added
