@@ -21,7 +21,8 @@ from midroll.model.policy_files import read_policy
 from midroll.training.episodes import Episode, cut, describe, folds, mostly_days
 from midroll.training.plans import baselines
 from midroll.training.plans.train import fit_default, train
-from midroll.training.trials import Budget, End, earnings, lift, plan_trials, run_policy
+from midroll.training.rules import Rules
+from midroll.training.trials import End, earnings, lift, plan_trials, run_policy
 
 SHIPPED = read_policy(Path("default"))
 Split = tuple[list[Episode], list[Episode]]
@@ -35,12 +36,12 @@ def measure(name: str, splits: Iterable[Split], *, refit_default: bool) -> None:
         days = mostly_days(learn_from)
         # The shipped default learnt from the broadcasts, so it must not be tried on them.
         default = fit_default(learn_from) if refit_default and not days else SHIPPED
-        trained = train(learn_from, SHIPPED, Budget())
+        trained = train(learn_from, SHIPPED, Rules())
         print(f"  chose {trained.chosen}, by {trained.shape}", flush=True)
         timetable = baselines.Timetable(learn_from)
         ends: list[End] = ["firm"] if days else ["firm", "estimated"]
         for end in ends:
-            trials = plan_trials(held_out, Budget(), end)
+            trials = plan_trials(held_out, Rules(), end)
             schedules = {
                 "timer": map(baselines.periodic, trials),
                 "trained": run_policy(trained.policy, trials),
@@ -63,7 +64,7 @@ def measure(name: str, splits: Iterable[Split], *, refit_default: bool) -> None:
 
 def without_a_length(episodes: list[Episode]) -> None:
     """The default where no length is planned."""
-    planned = plan_trials(episodes, Budget(), "firm")
+    planned = plan_trials(episodes, Rules(), "firm")
     hourly = [
         replace(t, terms=replace(t.terms, ads=1, duration_seconds=3600, repeat=True))
         for t in planned

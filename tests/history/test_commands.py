@@ -7,7 +7,7 @@ import pytest
 from midroll.client import Client
 from midroll.common.errors import InvalidError
 from midroll.history import Recording
-from midroll.training.replay import BATCH_TICKS, OPEN_AT_ONCE, Settings, prepare, send
+from midroll.training.replay import BATCH_TICKS, OPEN_AT_ONCE, prepare, send
 from tests.history.sample import CLEAN, COUNTS, ROWS, START, assert_is_sample, lines
 from tests.support.tools import free_port, run_midroll
 
@@ -80,7 +80,7 @@ def test_replay_lists_the_ledger_s_breaks_and_ends_its_broadcasts(service, save)
 
 def test_any_length_can_be_replayed(service):
     recordings = [recording(0), recording(4), recording(7), recording(40 * 1440, "x" * 200, 15)]
-    replays = prepare(recordings, Settings())
+    replays = prepare(recordings, {})
     with Client(service.url, timeout=120) as client:
         send(client, replays, lambda ticks: None)
     assert [each.plan["ads"] for each in replays] == [0, 0, 1, 744, 216]
@@ -88,12 +88,12 @@ def test_any_length_can_be_replayed(service):
 
 
 def test_a_budget_is_cut_to_fit():
-    [replay] = prepare([recording(60)], Settings(ads=50))
+    [replay] = prepare([recording(60)], {}, 50)
     assert replay.plan["ads"] == 4
 
 
 def test_batches_are_bounded_and_complete(service):
-    replays = prepare([recording(20)] * (OPEN_AT_ONCE + 5), Settings())
+    replays = prepare([recording(20)] * (OPEN_AT_ONCE + 5), {})
     sizes = []
     with Client(service.url, timeout=120) as client:
         send(client, replays, sizes.append)
@@ -105,7 +105,7 @@ def test_an_interrupted_replay_ends_its_broadcasts(service):
     def interrupt(ticks):
         raise KeyboardInterrupt
 
-    replays = prepare([recording(900)] * 2, Settings())
+    replays = prepare([recording(900)] * 2, {})
     with Client(service.url, timeout=120) as client, pytest.raises(KeyboardInterrupt):
         send(client, replays, interrupt)
     for replay in replays:
@@ -115,7 +115,7 @@ def test_an_interrupted_replay_ends_its_broadcasts(service):
 
 def test_future_times_are_refused_before_anything_is_sent():
     with pytest.raises(InvalidError, match="future"):
-        prepare([Recording("news", "1", np.array([4e9]), np.array([5.0]))], Settings())
+        prepare([Recording("news", "1", np.array([4e9]), np.array([5.0]))], {})
 
 
 def test_replay_failures_get_one_sentence(service, save):

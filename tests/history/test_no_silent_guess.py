@@ -227,13 +227,13 @@ def test_channels_of_one_size_under_an_unknown_name_are_not_merged(read):
 )
 def test_a_price_column(read, header, template):
     assert_is_sample(history := read(lines(template, header)))
-    assert history.recordings[0].cpm.tolist() == [12.5] * 8
-    assert read(lines(template, header), cpm_column="none").recordings[0].cpm is None
+    assert history.recordings[0].prices.tolist() == [12.5] * 8
+    assert read(lines(template, header), price_column="none").recordings[0].prices is None
 
 
 def test_a_missing_or_bad_price_loses_no_count(read):
     prices = ["8", "", "soon", "-3", "9", "9", "9", "9"]
     rows = [f"{t.isoformat()},{n},{cpm}" for (t, n), cpm in zip(ROWS, prices, strict=True)]
-    assert_is_sample(history := read("\n".join(["time,viewers,rate", *rows]), cpm_column="rate"))
-    assert np.isnan(history.recordings[0].cpm).tolist() == [False, *[True] * 3, *[False] * 4]
+    assert_is_sample(history := read("\n".join(["time,viewers,rate", *rows]), price_column="rate"))
+    assert np.isnan(history.recordings[0].prices).tolist() == [False, *[True] * 3, *[False] * 4]
     assert history.notes == ["Ignored 2 unreadable prices, such as 'soon' on line 4."]

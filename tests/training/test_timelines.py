@@ -12,19 +12,19 @@ def test_the_figures_of_a_channel_worked_by_hand():
     # Two hours at 100 viewers, and the next day two hours at 300 with an empty last half hour.
     minutes = [*range(0, 121, 30), *range(1440, 1561, 30), 1590]
     line = timeline(minutes, [100] * 5 + [300] * 5 + [0])
-    played = Played(line, np.array([5, 6, 7]), ads_per_hour=1)
+    played = Played(line, np.array([5, 6, 7]), pace=1)
     assert line.hours == 4
     assert played.timer_views == pytest.approx(200 + 450 + 145)  # 290 a minute after the last 300
     assert played.lift == pytest.approx(900 / 795 - 1)
     assert played.lift_per_ad == pytest.approx(300 / (795 / 4) - 1)
-    assert (played.ads_aired, played.busiest_hour, played.broadcasts_with_no_ad) == (0.75, 2, 1)
+    assert (played.ads_aired, played.most_ads(3600), played.broadcasts_with_no_ad) == (0.75, 2, 1)
     assert played.longest_wait == 7200
     assert Played(line, np.array([1, 3, 8]), 1).longest_wait == 5400
 
 
 def test_no_ads_lose_everything():
     played = Played(timeline(range(0, 121, 30), [9] * 5), np.array([], dtype=int), 1)
-    assert (played.lift, played.busiest_hour, played.longest_wait) == (-1, 0, 7200)
+    assert (played.lift, played.most_ads(3600), played.longest_wait) == (-1, 0, 7200)
     assert mean_lift([played]) == (-1, None)
 
 

@@ -3,36 +3,31 @@
 from datetime import UTC
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from midroll.cli.advice import DEFAULT_URL, AdviceUrl, print_steps, target
-from midroll.cli.budget_options import (
-    AdsPerHour,
-    BankHours,
-    MaxGap,
-    MinGap,
-    Warmup,
-    refuse,
-    settings_of,
-)
+from midroll.cli.budget_options import for_autopilot, refuse, rules_of
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json, progress, warn
+from midroll.cli.setting_flags import setting_flags
 from midroll.cli.tables import plain_table
 from midroll.common.errors import InvalidError
 from midroll.common.files import check_writable, write_atomically
 from midroll.common.names import printable
 
 if TYPE_CHECKING:
-    from midroll.training.findings import Finding
+    from midroll.training.summary import Summary
     from midroll.training.trials import Progress
 
 
 @with_read_options
+@setting_flags("backtest", panel="Settings")
 def command(
     history: HistoryArgument,
     options: ReadOptions,
+    settings: dict[str, Any],
     autopilot: Annotated[
         bool | None,
         typer.Option(
@@ -52,12 +47,13 @@ def command(
         Literal["firm", "estimated"] | None,
         typer.Option(help="Whether plans know the real length (the default), or are 25% out."),
     ] = None,
-    ads_per_hour: AdsPerHour = 1,
-    min_gap_seconds: MinGap = 900,
-    warmup_seconds: Warmup = 300,
-    bank_hours: BankHours = None,
-    max_gap_seconds: MaxGap = None,
-    cpm: Annotated[float, typer.Option(help="The price of 1,000 viewers for one break.")] = 10,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Do not thin a long history's readings. Much slower.")
+    ] = False,
+    currency: Annotated[
+        str,
+        typer.Option(metavar="CODE", envvar="MIDROLL_CURRENCY", help="A label for the revenue."),
+    ] = "USD",
     url: AdviceUrl = DEFAULT_URL,
     as_json: JsonFlag = False,
 ) -> None:
@@ -65,19 +61,18 @@ def command(
     from midroll.history import read_history
     from midroll.history.dates import default_zone
     from midroll.training import findings
+    from midroll.training.money import Money, with_prices_held
+    from midroll.training.summary import Summary
 
-    for_autopilot = {"bank_hours": bank_hours, "max_gap_seconds": max_gap_seconds}
-    if autopilot is None and any(value is not None for value in for_autopilot.values()):
+    if autopilot is None and for_autopilot(settings):
         autopilot = True
     elif autopilot is None and (end or as_json):
         autopilot = False
     if autopilot:
         refuse("is for plans, and autopilot has none", end=end)
     else:
-        refuse("is for autopilot, not --plan", **for_autopilot)
-    rules = settings_of(ads_per_hour, min_gap_seconds, warmup_seconds, bank_hours, max_gap_seconds)
-    if not 0 <= cpm <= 1e9:
-        raise InvalidError(f"--cpm must be from 0 to 1e9, not {cpm:g}.")
+        refuse("is for autopilot, not --plan", **for_autopilot(settings))
+    rules = rules_of(settings)
     if report:
         check_writable(report)
         if report.resolve() in (history.resolve(), policy and policy.resolve()):
@@ -85,9 +80,12 @@ def command(
     zone = default_zone(options.timezone, "") or UTC
     read = read_history(history, options)
     print_notes(read.notes)
-    job = findings.Job(history, read.recordings, policy, rules, cpm, zone, partial(target, url))
+    recordings = with_prices_held(read.recordings, rules.price)
+    money = Money.of(recordings, rules.price, printable(currency))
+    job = findings.Job(history, recordings, policy, rules, money, zone, partial(target, url))
+    both = autopilot is None and job.suits_autopilot
 
-    found: list[Finding] = []
+    found: list[findings.Finding] = []
     with progress() as bar:
 
         def task(name: str) -> "Progress":
@@ -95,36 +93,47 @@ def command(
             return lambda share: bar.update(number, completed=share)
 
         if not autopilot:
-            found.append(findings.of_plans(job, end or "firm", task("Plans")))
-        if autopilot or (autopilot is None and job.suits_autopilot):
-            found.append(findings.of_autopilot(job, task("Autopilot")))
+            found.append(findings.of_plans(job, end or "firm", task("Plans"), alone=not both))
+        if autopilot or both:
+            found.insert(0, findings.of_autopilot(job, task("Autopilot"), exact=exact))
+        summary = Summary(job, found, read.notes)
         if report:
             drawing = task("Report")
-            write_atomically(report, findings.page(found))
+            write_atomically(report, summary.page())
             drawing(1)
     print_notes(note for each in found for note in each.notes)
-    for warning in findings.warnings(found):
+    warnings = summary.warnings
+    if as_json and not summary.verdict.way and (found[0].evidence.is_ahead or not warnings):
+        warnings.append(summary.verdict.text)
+    for warning in warnings:
         warn(printable(warning))
     if as_json:
-        print_json(found[0].as_json)
+        print_json(found[0].as_json | {"warnings": warnings})
         return
-    _show(found)
+    _show(summary)
     if report:
         console().print("\n" + printable(f"Wrote {report}."))
 
 
-def _show(found: list["Finding"]) -> None:
-    from midroll.training import findings
-
+def _show(summary: "Summary") -> None:
     screen = console()
-    best = findings.best(found)
-    if verdict := findings.verdict(found):
-        screen.print(verdict + "\n", soft_wrap=False)
-    for each in sorted(found, key=lambda each: each is not best):
-        screen.print(each.headline + "\n", soft_wrap=False)
-        for header, rows in each.tables:
-            screen.print(plain_table(header[:1], header[1:], rows))
-            screen.print()
-        screen.print(each.legend + "\n", soft_wrap=False)
-    if best.earns:
-        print_steps(best.instructions)
+
+    def say(text: str) -> None:
+        screen.print(text + "\n", soft_wrap=False)
+
+    def tabulate(header: list[str], rows: list[list[str]]) -> None:
+        screen.print(plain_table(header[:1], header[1:], rows))
+        screen.print()
+
+    say(printable(summary.title))
+    say(summary.verdict.text)
+    if summary.comparison:
+        tabulate(*summary.comparison[0])
+        say(summary.comparison[1])
+    for each in summary.ordered:
+        say(each.headline)
+        for table in each.tables:
+            tabulate(*table)
+        say(each.legend)
+    if summary.verdict.way:
+        print_steps(summary.ordered[0].instructions)

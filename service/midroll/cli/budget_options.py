@@ -1,57 +1,32 @@
-"""The flags with which `train`, `backtest` and `replay` are told the rules to play by."""
+"""From the flags of `train`, `backtest` and `replay` to the rules that they play by."""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from midroll.common.errors import InvalidError
+from midroll.common.settings import DECLARED
 
 if TYPE_CHECKING:
-    from midroll.training.autopilot.backtest import Settings
-
-AdsPerHour = Annotated[float, typer.Option(help="The pace: ads for each hour on air.")]
-MinGap = Annotated[float, typer.Option(help="The least time from one break's start to the next.")]
-Warmup = Annotated[float, typer.Option(help="No ads this soon after the start.")]
-BankHours = Annotated[
-    float | None,
-    typer.Option(help="Autopilot saves up at most this many hours' ads. Default: 24."),
-]
-MaxGap = Annotated[
-    float | None,
-    typer.Option(help="On autopilot, an ad is due this long after the last. Default: never."),
-]
+    from midroll.training.rules import Rules
 
 
-def settings_of(
-    ads_per_hour: float,
-    min_gap_seconds: float,
-    warmup_seconds: float,
-    bank_hours: float | None,
-    max_gap_seconds: float | None,
-) -> "Settings":
-    """Refuses what the service would, so that the commands printed for it work."""
-    from midroll.common.settings import MAX_DURATION_SECONDS
-    from midroll.training.autopilot.backtest import Settings
+def rules_of(settings: Mapping[str, Any]) -> "Rules":
+    from midroll.training.rules import Rules
 
-    for flag, seconds in (("min-gap", min_gap_seconds), ("warmup", warmup_seconds)):
-        if not 0 <= seconds <= 86400:
-            raise InvalidError(f"--{flag}-seconds must be from 0 to 86400, not {seconds:g}.")
-    most = 3600 / max(min_gap_seconds, 60)
-    if not 0.01 <= ads_per_hour <= most:
-        raise InvalidError(
-            f"--ads-per-hour must be 0.01 or more, and at most {most:g} fit with this "
-            f"--min-gap-seconds; {ads_per_hour:g} will not do."
-        )
-    bank_hours = Settings.bank_hours if bank_hours is None else bank_hours
-    if not 0 < bank_hours <= 8760:
-        raise InvalidError(f"--bank-hours must be above 0 and at most 8760, not {bank_hours:g}.")
-    period = 3600 / ads_per_hour
-    if max_gap_seconds is not None and not period - 1e-6 <= max_gap_seconds <= MAX_DURATION_SECONDS:
-        raise InvalidError(
-            f"At {ads_per_hour:g} an hour, an ad is earned every {period:g} seconds, so "
-            f"--max-gap-seconds must be from that to 31 days, not {max_gap_seconds:g}."
-        )
-    return Settings(ads_per_hour, min_gap_seconds, warmup_seconds, bank_hours, max_gap_seconds)
+    try:
+        return Rules.of(settings)
+    except InvalidError as error:
+        raise InvalidError(re.sub(r"\w+_\w+", _as_flag, f"{error}.")) from None
+
+
+def _as_flag(word: re.Match[str]) -> str:
+    return f"--{DECLARED[word[0]].flag}" if word[0] in DECLARED else word[0]
+
+
+def for_autopilot(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that a plan would not keep."""
+    return {name: value for name, value in settings.items() if DECLARED[name].autopilot_only}
 
 
 def refuse(reason: str, **flags: object) -> None:

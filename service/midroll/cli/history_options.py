@@ -38,7 +38,7 @@ _FLAGS = {
     "time_column": ("COLUMN", "The times' column."),
     "channel_column": ("COLUMN", "The channel names' column, or 'none'."),
     "broadcast_column": ("COLUMN", "The broadcast ids' column, or 'none' to split at gaps."),
-    "cpm_column": ("COLUMN", "The column with the price of 1,000 viewers, or 'none'."),
+    "price_column": ("COLUMN", "The column with the price of 1,000 viewers, or 'none'."),
     "timezone": ("ZONE", "The zone of times that name none, such as Europe/Berlin. Default: UTC."),
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 03/04/26."),
     "time_format": ("FORMAT", "A strptime format for the times, such as '%d%m%Y %H%M'."),

@@ -1,30 +1,31 @@
 """`midroll replay`: send a recording to a running service."""
 
-import math
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from midroll.cli.advice import DEFAULT_URL
-from midroll.cli.budget_options import BankHours, MaxGap, refuse, settings_of
+from midroll.cli.budget_options import refuse, rules_of
 from midroll.cli.history_options import HistoryArgument, ReadOptions, print_notes, with_read_options
 from midroll.cli.output import JsonFlag, console, print_json, progress
+from midroll.cli.setting_flags import setting_flags
 from midroll.cli.tables import plain_table
-from midroll.common.errors import InvalidError
+from midroll.common.settings import IN_PLANS
 from midroll.history import read_history
 from midroll.history.report import plural
 
 if TYPE_CHECKING:
-    from midroll.training.autopilot.backtest import Settings as AutopilotSettings
     from midroll.training.replay import Replay
+    from midroll.training.rules import Rules
     from midroll.training.timelines import Timeline
 
 
 @with_read_options
+@setting_flags("replay", panel="Settings")
 def command(
     history: HistoryArgument,
     options: ReadOptions,
+    settings: dict[str, Any],
     url: Annotated[
         str, typer.Option(help="The service. A key, if it needs one, is read from MIDROLL_API_KEY.")
     ] = DEFAULT_URL,
@@ -37,47 +38,32 @@ def command(
     ads: Annotated[
         int | None, typer.Option(min=0, help="Ads for each broadcast. Default: one an hour.")
     ] = None,
-    ads_per_hour: Annotated[
-        float | None, typer.Option(help="Autopilot's pace, for each hour on air. Default: 1.")
-    ] = None,
-    bank_hours: BankHours = None,
-    max_gap_seconds: MaxGap = None,
-    min_gap_seconds: Annotated[
-        float, typer.Option(min=0, max=86_400, help="From one break's start to the next.")
-    ] = 900,
-    warmup_seconds: Annotated[
-        float, typer.Option(min=0, max=86_400, help="No ads this soon after the start.")
-    ] = 300,
-    cpm: Annotated[
-        float | None, typer.Option(min=0, help="The price of 1,000 viewers for one break.")
-    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Send a recording to a running service, under fresh channel names, and list its breaks."""
-    from midroll.client import Client, SettingsChange
+    from midroll.client import Client
     from midroll.training.autopilot.backtest import testable
-    from midroll.training.replay import Settings, prepare, prepare_autopilot, send
+    from midroll.training.money import with_prices_held
+    from midroll.training.replay import prepare, prepare_autopilot, send
     from midroll.training.timelines import timelines_of
 
-    if math.isnan(min_gap_seconds + warmup_seconds):
-        raise InvalidError("--min-gap-seconds and --warmup-seconds must be numbers.")
+    if policy is not None:
+        settings["policy"] = policy
     if autopilot:
-        refuse("is for plans; give autopilot its pace with --ads-per-hour", ads=ads)
-        pace = 1 if ads_per_hour is None else ads_per_hour
-        rules = settings_of(pace, min_gap_seconds, warmup_seconds, bank_hours, max_gap_seconds)
+        refuse("is for plans; give autopilot its pace instead", ads=ads)
+        rules = rules_of(settings)
     else:
-        refuse("needs --autopilot; give plans their budget with --ads", ads_per_hour=ads_per_hour)
-        refuse("needs --autopilot", bank_hours=bank_hours, max_gap_seconds=max_gap_seconds)
+        unplanned = {name: value for name, value in settings.items() if name not in IN_PLANS}
+        refuse("needs --autopilot; plans take their budget from --ads", **unplanned)
     read = read_history(history, options)
     print_notes(read.notes)
     if autopilot:
-        timelines, left_out = testable(history, timelines_of(read.recordings), pace)
+        everyone = timelines_of(with_prices_held(read.recordings, rules.price))
+        timelines, left_out = testable(history, everyone, rules.pace)
         print_notes(left_out)
-        chosen = cast(SettingsChange, asdict(rules) | {"policy": policy, "cpm": cpm})
-        replays = prepare_autopilot(timelines, chosen)
+        replays = prepare_autopilot(timelines, settings)
     else:
-        plan = Settings(policy, ads, min_gap_seconds, warmup_seconds, cpm)
-        replays = prepare(read.recordings, plan)
+        replays = prepare(read.recordings, settings, ads)
         print_notes(_plan_notes(replays, len(read.recordings)))
     with Client(url, timeout=120) as client, progress() as bar:
         task = bar.add_task("Replaying", total=sum(len(each.recording.times) for each in replays))
@@ -103,7 +89,7 @@ def _plan_notes(replays: list["Replay"], recordings: int) -> list[str]:
     if cut := sum(each.plan["ads"] < each.ads_wanted for each in replays):
         notes.append(
             f"The budget of {plural(cut, 'broadcast')} was cut to what a plan can hold. Lower"
-            " --min-gap-seconds or --warmup-seconds to fit more."
+            " the gap or the warm-up to fit more."
         )
     return notes
 
@@ -161,13 +147,14 @@ def _summarise_plans(replays: list["Replay"]) -> tuple[dict[str, Any], str]:
 
 
 def _summarise_autopilot(
-    replays: list["Replay"], timelines: list["Timeline"], rules: "AutopilotSettings"
+    replays: list["Replay"], timelines: list["Timeline"], rules: "Rules"
 ) -> tuple[dict[str, Any], str]:
     from midroll.schedule.budgets.bank import FIRST_BALANCE
-    from midroll.training.timelines import Played, mean_lift
+    from midroll.training.timelines import Played, mean_lift, total_lift
+    from midroll.training.verdict import autopilot_shortfall
 
     played = [
-        Played(timeline, replay.stop_places, rules.ads_per_hour)
+        Played(timeline, replay.stop_places, rules.pace)
         for timeline, replay in zip(timelines, replays, strict=True)
     ]
     extras = [
@@ -175,7 +162,11 @@ def _summarise_autopilot(
         for each in played
     ]
     result, lift = _summarise(replays, "channel", extras), mean_lift(played)
-    summary = f"{_sentence(result, 'channel')} Against a timer, autopilot earned {lift}."
+    summary = f"{_sentence(result, 'channel')} Against a timer, autopilot earned {lift}"
+    several = f" on the average channel, and {total_lift(played):+.1%} in total"
+    summary += f"{several * (len(played) > 1)}."
+    if shortfall := autopilot_shortfall(timelines, rules.pace):
+        summary += f" That is too little to go by. {shortfall}"
     return lift.to_json("lift") | result, summary
 
 

@@ -25,7 +25,7 @@ class Recording:
     broadcast: str
     times: Floats
     viewers: Floats
-    cpm: Floats | None = None
+    prices: Floats | None = None
     """The price at each reading, NaN where none is given. None if the file has no prices."""
 
 

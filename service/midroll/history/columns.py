@@ -53,8 +53,8 @@ class Columns:
         self._time = self._flagged(options.time_column, "time")
         self.channel = self._flagged(options.channel_column, "channel")
         self.broadcast = self._flagged(options.broadcast_column, "broadcast")
-        self.price = self._flagged(options.cpm_column, "cpm")
-        if options.cpm_column is None and (prices := self._with(role="price")):
+        self.price = self._flagged(options.price_column, "price")
+        if options.price_column is None and (prices := self._with(role="price")):
             self.price = self.take(prices[0])
         if options.channel_column is None:
             self.channel = self._best_named(names.CHANNELS)

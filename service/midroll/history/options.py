@@ -26,7 +26,7 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     step_seconds: float | None = None
-    cpm_column: str | None = None
+    price_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, *DATE_ORDERS):

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from midroll.common.errors import InvalidError
+from midroll.common.settings import MAX_PRICE
 from midroll.history.counts import parse_counts
 from midroll.history.options import ReadOptions
 from midroll.history.report import Report, plural
 from midroll.history.table import Column
 from midroll.model.arrays import Floats
 
-MAX_CPM = 1e9
 _CURRENCY = re.compile(r"\s*(?:[A-Z]{0,2}[$£¥\u20a0-\u20bf]|\b[A-Z]{3}\b|zł|kr\b\.?)\s*")
 
 
@@ -24,18 +24,20 @@ def parse_prices(
     read = parse_counts(
         bare, report, decimal=options.decimal, continental=continental, signed=True, noun="price"
     )
-    usable = (read.values >= 0) & (read.values <= MAX_CPM)
+    usable = (read.values >= 0) & (read.values <= MAX_PRICE)
     if (bad := ~usable & ~read.unknown).any():
         example = column.cite(int(column.codes[np.argmax(bad)]))
-        if options.cpm_column and bad.sum() > usable.sum():
-            raise InvalidError(f"most prices are unreadable, such as {example}. Give --cpm-column.")
+        if options.price_column and bad.sum() > usable.sum():
+            raise InvalidError(
+                f"most prices are unreadable, such as {example}. Give --price-column."
+            )
         report.assume(f"Ignored {plural(int(bad.sum()), 'unreadable price')}, such as {example}.")
     if usable.sum() <= bad.sum():
         return None
-    report.layout["cpm_column"] = name
-    if not options.cpm_column:
+    report.layout["price_column"] = name
+    if not options.price_column:
         report.assume(
-            f"The column {name!r} was read as the price of 1,000 viewers; --cpm-column none"
+            f"The column {name!r} was read as the price of 1,000 viewers; --price-column none"
             " ignores it."
         )
     return np.where(usable, read.values, np.nan)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -34,6 +35,16 @@ class Episode:
     """The minutes that have a reading of their own."""
     times: Floats
     """When those readings were taken, in Unix seconds."""
+    prices: Floats | None = None
+    """For each minute, if the history has them."""
+
+    @cached_property
+    def worth(self) -> Floats:
+        """Each minute's viewers, times the price when a break for them was decided on."""
+        if self.prices is None:
+            return self.viewers
+        result: Floats = self.viewers * np.append(self.prices[0], self.prices[:-1])
+        return result
 
     @property
     def length(self) -> int:
@@ -79,16 +90,18 @@ def cut(recordings: Sequence[Recording]) -> tuple[list[Episode], list[str]]:
                 unusable += 1
                 continue
             name = recording.channel, recording.broadcast
-            episodes.append(Episode(*name, start, viewers, minutes[low:high] - start, times))
+            seen = minutes[low:high] - start
+            prices = None if recording.prices is None else recording.prices[held]
+            episodes.append(Episode(*name, start, viewers, seen, times, prices))
     notes = []
     if unusable:
         notes.append(
-            f"Left out {counted(unusable, 'broadcast')} with under {MIN_MINUTES} minutes, under "
-            f"{MIN_READINGS} readings, or nobody watching most of the time."
+            f"Plans left out {counted(unusable, 'broadcast')} with under {MIN_MINUTES} minutes, "
+            f"under {MIN_READINGS} readings, or nobody watching most of the time."
         )
     if minutes_over >= 60:
         hours = counted(minutes_over // 60, "hour")
-        notes.append(f"Long broadcasts were cut into days, leaving out {hours} at their ends.")
+        notes.append(f"Plans cut long broadcasts into days, leaving out {hours} at their ends.")
     return sorted(episodes, key=lambda each: (each.start, each.channel)), notes
 
 

@@ -3,7 +3,7 @@
 import json
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import quote
@@ -12,10 +12,9 @@ from midroll.common import report
 from midroll.common.errors import InvalidError
 from midroll.common.names import MAX_NAME_LENGTH, check_name
 from midroll.schedule.terms import Terms
-from midroll.training.autopilot.backtest import Settings
-from midroll.training.autopilot.wording import in_words
+from midroll.training.rules import Rules
 
-_PLAN_FIELDS = ("ads", "duration_seconds", "end", "repeat", "min_gap_seconds", "warmup_seconds")
+_PLAN_FIELDS = ("ads", "duration_seconds", "end", "repeat")
 
 
 @dataclass(frozen=True)
@@ -39,14 +38,14 @@ class Instructions:
     """What to know before running the commands."""
 
     @classmethod
-    def for_autopilot(cls, target: Target, settings: Settings) -> "Instructions":
-        body = {"autopilot": True, "policy": target.policy} | asdict(settings)
-        return cls(target, "autopilot", _tidy(body), in_words(settings))
+    def for_autopilot(cls, target: Target, rules: Rules) -> "Instructions":
+        body = {"autopilot": True, "policy": target.policy} | rules.for_autopilot()
+        return cls(target, "autopilot", _tidy(body), f"Set {rules.in_words()}.")
 
     @classmethod
-    def for_plan(cls, target: Target, terms: Terms, note: str = "") -> "Instructions":
+    def for_plan(cls, target: Target, terms: Terms, rules: Rules, note: str = "") -> "Instructions":
         body = {"policy": target.policy} | {name: getattr(terms, name) for name in _PLAN_FIELDS}
-        return cls(target, "plan", _tidy(body), note)
+        return cls(target, "plan", _tidy(body | rules.for_plans()), note)
 
     @property
     def steps(self) -> list[tuple[str, str]]:

@@ -3,9 +3,10 @@
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,11 +22,11 @@ from midroll.client import (
 )
 from midroll.common.errors import InvalidError
 from midroll.common.names import MAX_NAME_LENGTH
-from midroll.common.settings import MAX_DURATION_SECONDS
+from midroll.common.settings import IN_PLANS, MAX_DURATION_SECONDS
 from midroll.history import Recording
 from midroll.model.arrays import Ints
 from midroll.model.policy import MAX_ADS
-from midroll.schedule.terms import Terms
+from midroll.training.rules import Rules
 from midroll.training.timelines import Timeline
 
 BATCH_TICKS = 1000
@@ -33,17 +34,8 @@ BATCH_TICKS = 1000
 OPEN_AT_ONCE = 100
 _FUTURE_SECONDS = 300
 _ROUNDING = 0.001
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The plan for every broadcast. None leaves the policy and the price to the service."""
-
-    policy: str | None = None
-    ads: int | None = None
-    min_gap_seconds: float = Terms.min_gap_seconds
-    warmup_seconds: float = Terms.warmup_seconds
-    cpm: float | None = None
+_TIMING = {name: each.default for name, each in IN_PLANS.items() if each.kind == "seconds"}
+"""Whatever bears on the choice of breaks is sent, since the service's own defaults may differ."""
 
 
 @dataclass
@@ -66,23 +58,25 @@ class Replay:
         return np.searchsorted(self.recording.times, times)
 
 
-def prepare(recordings: Sequence[Recording], settings: Settings) -> list[Replay]:
-    """Plan each recording firmly over its real length, with as many of its ads as fit."""
+def prepare(
+    recordings: Sequence[Recording], settings: Mapping[str, Any], ads: int | None = None
+) -> list[Replay]:
+    """Plan each recording firmly over its real length, with as many of its ads as fit.
+
+    `settings` are those that were given, by the API's names.
+    """
     parts = [part for recording in recordings for part in _within_longest_plan(recording)]
-    return [_plan(part, channel, settings) for part, channel in _named(parts)]
+    return [_plan(part, channel, settings, ads) for part, channel in _named(parts)]
 
 
-def prepare_autopilot(timelines: Sequence[Timeline], settings: SettingsChange) -> list[Replay]:
+def prepare_autopilot(timelines: Sequence[Timeline], settings: Mapping[str, Any]) -> list[Replay]:
     """Send each channel whole, so that its bank carries over from one broadcast to the next."""
-    # Whatever bears on the choice of breaks is given, since the service's defaults may differ.
-    settings = settings | SettingsChange(
-        autopilot=True,
-        break_seconds=Terms.break_seconds,
-        lead_seconds=Terms.lead_seconds,
-        clock="replay",
-    )
-    whole = [Recording(each.channel, "", each.times, each.viewers) for each in timelines]
-    return [Replay(each, channel, Plan(), 0, settings) for each, channel in _named(whole)]
+    chosen = _TIMING | Rules(**settings).for_autopilot() | dict(settings)
+    change = cast(SettingsChange, chosen | {"autopilot": True, "clock": "replay"})
+    whole = [
+        Recording(each.channel, "", each.times, each.viewers, each.prices) for each in timelines
+    ]
+    return [Replay(each, channel, Plan(), 0, change) for each, channel in _named(whole)]
 
 
 def _named(recordings: Sequence[Recording]) -> Iterator[tuple[Recording, str]]:
@@ -98,9 +92,14 @@ def _named(recordings: Sequence[Recording]) -> Iterator[tuple[Recording, str]]:
 
 def _within_longest_plan(recording: Recording) -> Iterator[Recording]:
     rounds = (recording.times - recording.times[0]) // MAX_DURATION_SECONDS
-    cuts = np.flatnonzero(np.diff(rounds)) + 1
-    pairs = zip(np.split(recording.times, cuts), np.split(recording.viewers, cuts), strict=True)
-    return (replace(recording, times=times, viewers=viewers) for times, viewers in pairs)
+    for number in np.unique(rounds):
+        own, prices = rounds == number, recording.prices
+        yield replace(
+            recording,
+            times=recording.times[own],
+            viewers=recording.viewers[own],
+            prices=None if prices is None else prices[own],
+        )
 
 
 def _fresh_name(prefix: str, channel: str) -> str:
@@ -108,32 +107,21 @@ def _fresh_name(prefix: str, channel: str) -> str:
     return f"{prefix}-{allowed}"[:MAX_NAME_LENGTH]
 
 
-def _plan(recording: Recording, channel: str, settings: Settings) -> Replay:
+def _plan(
+    recording: Recording, channel: str, settings: Mapping[str, Any], ads: int | None
+) -> Replay:
     start, end = float(recording.times[0]), float(recording.times[-1])
-    terms = Terms(
-        duration_seconds=max(end - start, Terms.break_seconds),
-        min_gap_seconds=settings.min_gap_seconds,
-        warmup_seconds=settings.warmup_seconds,
-    )
-    hourly = max(1, round(terms.duration_seconds / 3600))
-    wanted = hourly if settings.ads is None else settings.ads
-    # Whatever bears on how many ads fit is given, since the service's own defaults may differ.
+    rules = Rules(**settings)
+    length = max(end - start, rules.break_seconds)
+    wanted = max(1, round(length / 3600)) if ads is None else ads
     plan = Plan(
-        ads=min(wanted, terms.capacity, MAX_ADS),
+        ads=min(wanted, rules.terms(duration_seconds=length).capacity, MAX_ADS),
         starts_at=start,
-        duration_seconds=terms.duration_seconds,
+        duration_seconds=length,
         end="firm",
-        min_gap_seconds=terms.min_gap_seconds,
-        warmup_seconds=terms.warmup_seconds,
-        break_seconds=terms.break_seconds,
-        lead_seconds=terms.lead_seconds,
         clock="replay",
     )
-    if settings.policy is not None:
-        plan["policy"] = settings.policy
-    if settings.cpm is not None:
-        plan["cpm"] = settings.cpm
-    return Replay(recording, channel, plan, wanted)
+    return Replay(recording, channel, cast(Plan, _TIMING | dict(settings) | plan), wanted)
 
 
 def send(client: Client, replays: Sequence[Replay], advanced: Callable[[int], object]) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from midroll.history import Recording
 from midroll.history.broadcasts import usual_spacing
 from midroll.model.arrays import Floats, Ints
+from midroll.schedule.budgets.bank import FIRST_BALANCE
 from midroll.schedule.feed import LONGEST_INTERVAL
 from midroll.schedule.state import SECOND
-from midroll.training.autopilot.fit import by_channel
-from midroll.training.trials import RESAMPLES, Lift, lift
+from midroll.training.trials import RESAMPLES, Lift, lift, resampled
 
 HOUR, DAY = 3600, 86400
 SILENCE = LONGEST_INTERVAL / SECOND
@@ -27,6 +27,7 @@ class Timeline:
     channel: str
     times: Floats
     viewers: Floats
+    prices: Floats | None = None
     silence: float = SILENCE
     """Readings further apart than this belong to different broadcasts."""
 
@@ -34,6 +35,12 @@ class Timeline:
     def broadcast(self) -> Ints:
         """Numbered from 0."""
         return np.cumsum(np.append(False, np.diff(self.times) > self.silence))
+
+    @cached_property
+    def stretch(self) -> Ints:
+        """Like `broadcast`, but each day of a long one has its own number."""
+        starts = self.times[np.searchsorted(self.broadcast, self.broadcast)]
+        return np.unique(starts + (self.times - starts) // DAY * DAY, return_inverse=True)[1]
 
     @cached_property
     def airtime(self) -> Floats:
@@ -52,26 +59,39 @@ class Timeline:
         return np.interp(np.minimum(self.times + _PAID_AFTER, ends), self.times, self.viewers)
 
     @cached_property
-    def usual_audience(self) -> float:
-        """What a timer's ad meets, averaged over the timer's phase."""
-        return float(self.audience @ self.airtime) / (self.hours or 1)
+    def worth(self) -> Floats:
+        """The audience, weighed by the history's prices if it has any."""
+        return self.audience if self.prices is None else self.audience * self.prices
 
     def part(self, readings: slice) -> "Timeline":
-        return Timeline(self.channel, self.times[readings], self.viewers[readings], self.silence)
+        prices = None if self.prices is None else self.prices[readings]
+        counts = self.times[readings], self.viewers[readings]
+        return Timeline(self.channel, *counts, prices, self.silence)
 
 
 def timelines_of(recordings: Sequence[Recording]) -> list[Timeline]:
-    return [Timeline(name, *counts) for name, counts in by_channel(recordings).items()]
+    """Each channel's broadcasts, joined in time order."""
+    parts: dict[str, list[Recording]] = {}
+    for recording in recordings:
+        parts.setdefault(recording.channel, []).append(recording)
+    timelines = []
+    for name, theirs in parts.items():
+        times, first = np.unique(np.concatenate([each.times for each in theirs]), return_index=True)
+        viewers = np.concatenate([each.viewers for each in theirs])[first]
+        priced = [each.prices for each in theirs if each.prices is not None]
+        prices = np.concatenate(priced)[first] if priced else None
+        timelines.append(Timeline(name, times, viewers, prices))
+    return timelines
 
 
-def sparseness(timelines: Sequence[Timeline], ads_per_hour: float) -> list[str]:
+def sparseness(timelines: Sequence[Timeline], pace: float) -> list[str]:
     """A warning if the readings leave no scheduler a choice of times."""
     intervals = np.concatenate([np.diff(each.times) for each in timelines])
-    spacing, period = usual_spacing(intervals), HOUR / ads_per_hour
+    spacing, period = usual_spacing(intervals), HOUR / pace
     if spacing <= min(period / 2, SILENCE):
         return []
     cause = (
-        f"too sparse for a pace of {ads_per_hour:g} an hour. An ad can start only at a reading, so "
+        f"too sparse for a pace of {pace:g} an hour. An ad can start only at a reading, so "
         "there is next to no choice of times"
         if spacing > period / 2
         else f"too sparse for autopilot, which takes a silence of over {SILENCE / 60:g} minutes "
@@ -90,19 +110,29 @@ class Played:
 
     timeline: Timeline
     stops: Ints
-    ads_per_hour: float
+    pace: float
+    weights: Floats | float = 1
+    """How many ads each stop counts for."""
+
+    @cached_property
+    def ads(self) -> Floats:
+        """At each reading."""
+        ads = np.zeros(len(self.timeline.times))
+        ads[self.stops] = self.weights
+        return ads
 
     @property
     def timer_ads(self) -> float:
-        return self.ads_per_hour * self.timeline.hours
+        return self.pace * self.timeline.hours
 
     @property
     def views(self) -> float:
-        return float(self.timeline.audience[self.stops].sum())
+        return float(self.timeline.worth @ self.ads)
 
     @property
     def timer_views(self) -> float:
-        return self.timeline.usual_audience * self.timer_ads
+        """With all its ads, and averaged over the minutes at which it could start."""
+        return float(self.timeline.worth @ self.timeline.airtime) * self.pace
 
     @property
     def lift(self) -> float:
@@ -111,17 +141,24 @@ class Played:
     @property
     def ads_aired(self) -> float:
         """As a share of the timer's."""
-        return len(self.stops) / self.timer_ads
+        return float(self.ads.sum()) / self.timer_ads
 
     @property
     def lift_per_ad(self) -> float:
         return (1 + self.lift) / self.ads_aired - 1 if len(self.stops) else 0
 
-    @property
-    def busiest_hour(self) -> int:
-        """The most ads in any 60 minutes."""
+    def ads_in_bank(self, size: float) -> float:
+        """What is left at the end, in a bank that holds `size`."""
+        earned = self.pace * np.cumsum(self.timeline.airtime)
+        balance = FIRST_BALANCE
+        for gain in np.diff(earned[np.append(self.stops, -1)], prepend=0).tolist():
+            balance = min(balance + gain, size) - 1
+        return balance + 1
+
+    def most_ads(self, seconds: float) -> int:
+        """In any stretch of that length."""
         starts = self.timeline.times[self.stops]
-        within = np.searchsorted(starts, starts + HOUR) - np.arange(len(starts))
+        within = np.searchsorted(starts, starts + seconds) - np.arange(len(starts))
         return int(within.max(initial=0))
 
     @property
@@ -138,11 +175,8 @@ class Played:
     def resampled_lifts(self, random: np.random.Generator) -> Floats:
         """From draws of its broadcasts or days. The bank keeps the number of ads, so that stays."""
         line = self.timeline
-        starts = line.times[np.searchsorted(line.broadcast, line.broadcast)]
-        _, block = np.unique(starts + (line.times - starts) // DAY * DAY, return_inverse=True)
-        stopped = np.isin(self._readings, self.stops)
-        columns = line.audience * stopped, stopped, line.audience * line.airtime, line.airtime
-        sums = np.array([np.bincount(block, column) for column in columns])
+        columns = line.worth * self.ads, self.ads, line.worth * line.airtime, line.airtime
+        sums = np.array([np.bincount(line.stretch, column) for column in columns])
         if (count := sums.shape[1]) < 3:
             return np.full(RESAMPLES, np.nan)
         views, ads, viewer_hours, hours = (
@@ -157,14 +191,26 @@ class Played:
         return np.arange(len(self.timeline.times))
 
 
-def mean_lift(channels: Sequence[Played]) -> Lift:
-    """Channels weigh the same, whatever their sizes."""
-    lifts = np.array([each.lift for each in channels])
+def mean_lift(channels: Sequence[Played], over: Sequence[Played] = ()) -> Lift:
+    """Channels weigh the same, whatever their sizes. With `over`, it is the lead over those."""
+    lifts = np.array([each.lift for each in channels]) - ([each.lift for each in over] or 0)
     if len(channels) >= _ENOUGH_CHANNELS:
         return lift(1 + lifts, np.ones(len(lifts)))
-    random = np.random.default_rng(0)
-    draws = np.mean([each.resampled_lifts(random) for each in channels], axis=0)
+    draws = _resampled_means(channels) - (_resampled_means(over) if over else 0)
     if not len(draws := draws[np.isfinite(draws)]):
         return Lift(float(lifts.mean()), None)
-    low, high = np.percentile(draws, [2.5, 97.5])
-    return Lift(float(lifts.mean()), (float(low), float(high)))
+    stretches = sum(int(each.timeline.stretch[-1]) + 1 for each in channels)
+    return resampled(float(lifts.mean()), draws, stretches)
+
+
+def _resampled_means(channels: Sequence[Played]) -> Floats:
+    """The seed is fixed, so two schedulers on the same channels get the same draws."""
+    random = np.random.default_rng(0)
+    result: Floats = np.mean([each.resampled_lifts(random) for each in channels], axis=0)
+    return result
+
+
+def total_lift(channels: Sequence[Played]) -> float:
+    """Of all the revenue together, so that large channels weigh more."""
+    timer = sum(each.timer_views for each in channels)
+    return sum(each.views for each in channels) / timer - 1 if timer else 0

@@ -1,5 +1,6 @@
 """An episode under a plan, what a schedule earns on it, and how two schedulers compare."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
@@ -14,6 +15,7 @@ from midroll.schedule import offline
 from midroll.schedule.state import SECOND
 from midroll.schedule.terms import Terms
 from midroll.training.episodes import Episode
+from midroll.training.rules import Rules
 
 End = Literal["firm", "estimated"]
 Schedule = Ints
@@ -27,15 +29,7 @@ RESAMPLES = 2000
 LEAST_LIFT = 0.0005
 """Less would be shown as no lift at all."""
 _TRIALS_AT_ONCE = 400
-
-
-@dataclass(frozen=True)
-class Budget:
-    """The rules that every scheduler plays by."""
-
-    ads_per_hour: float = 1
-    min_gap_seconds: float = Terms.min_gap_seconds
-    warmup_seconds: float = Terms.warmup_seconds
+_DRAWS_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -52,26 +46,28 @@ class Trial:
         """A break is seen by the audience of the minute after its decision, if there is one."""
         return self.episode.viewers[schedule[schedule < self.episode.length] + 1]
 
+    def views(self, schedule: Schedule) -> Floats:
+        """The same, weighed by the history's prices if it has any."""
+        return self.episode.worth[schedule[schedule < self.episode.length] + 1]
+
     def earns(self, schedule: Schedule) -> float:
         """In units of the episode's own viewer-hours, so that large ones do not drown the rest."""
-        return float(self.audiences(schedule).sum() / (self.episode.viewers.sum() / 60))
+        return float(self.views(schedule).sum() / (self.episode.worth.sum() / 60 or 1))
 
 
-def plan_trials(episodes: Sequence[Episode], budget: Budget, end: End) -> list[Trial]:
+def plan_trials(episodes: Sequence[Episode], rules: Rules, end: End) -> list[Trial]:
     """One trial for each episode, or `GUESSES` in a row for an estimated end."""
     trials = []
     for episode in episodes:
         for stretch in _stretches(episode) if end == "estimated" else [1.0]:
             minutes = round(episode.length * stretch)
-            terms = Terms(
+            terms = rules.terms(
                 starts_at=episode.start * 60 * SECOND,
                 duration_seconds=minutes * 60,
                 end=end,
-                min_gap_seconds=budget.min_gap_seconds,
-                warmup_seconds=budget.warmup_seconds,
                 clock="replay",
             )
-            ads = min(max(1, round(budget.ads_per_hour * minutes / 60)), terms.capacity, MAX_ADS)
+            ads = min(max(1, round(rules.pace * minutes / 60)), terms.capacity, MAX_ADS)
             trials.append(Trial(episode, replace(terms, ads=ads)))
     return trials
 
@@ -137,6 +133,20 @@ class Lift(NamedTuple):
     def range(self) -> str:
         return "{:+.1%} to {:+.1%}".format(*self.interval) if self.interval else "n/a"
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether its whole interval is above zero."""
+        return self.interval is not None and self.interval[0] > 0
+
+    def less(self, other: "Lift") -> "Lift":
+        """For two that were not measured in pairs, so the interval errs on the wide side."""
+        value = self.value - other.value
+        if not self.interval or not other.interval:
+            return Lift(value, None)
+        below = math.hypot(self.value - self.interval[0], other.interval[1] - other.value)
+        above = math.hypot(self.interval[1] - self.value, other.value - other.interval[0])
+        return Lift(value, (value - below, value + above))
+
     def plus(self, lead: float) -> "Lift":
         interval = self.interval and (self.interval[0] + lead, self.interval[1] + lead)
         return Lift(self.value + lead, interval)
@@ -154,12 +164,17 @@ def lift(earned: Floats, periodic: Floats, over: Floats | None = None) -> Lift:
     if count < 3:
         return Lift(value, None)
     random = np.random.default_rng(0)
-    draws = (random.integers(count, size=count) for _ in range(RESAMPLES))
-    leads = [lead[draw].sum() / (periodic[draw].sum() or 1) for draw in draws]
-    # A bootstrap of a few episodes is too sure of itself; widen it as Student's t would.
+    shape = _DRAWS_AT_ONCE, count
+    draws = (random.integers(count, size=shape) for _ in range(RESAMPLES // _DRAWS_AT_ONCE))
+    leads = [lead[each].sum(1) / np.maximum(periodic[each].sum(1), 1e-12) for each in draws]
+    return resampled(value, np.concatenate(leads), count)
+
+
+def resampled(value: float, draws: Floats, count: int) -> Lift:
+    """A bootstrap of a few episodes is too sure of itself; widen it as Student's t would."""
     widen = stdtrit(count - 1, 0.975) / 1.96 * np.sqrt(count / (count - 1))
-    low, high = value + widen * (np.percentile(leads, [2.5, 97.5]) - value)
-    return Lift(value, (float(low), float(high)))
+    low, high = value + widen * (np.percentile(draws, [2.5, 97.5]) - value)
+    return Lift(value, (max(float(low), min(value, -1)), float(high)))
 
 
 def beats(earned: Floats, other: Floats, errors: float) -> bool:

@@ -4,9 +4,10 @@ import pytest
 from midroll.history import Recording
 from midroll.model.autopilot import Autopilot
 from midroll.training.autopilot import train
-from midroll.training.autopilot.backtest import Settings, play
-from midroll.training.autopilot.train import has_seen, train_autopilot
+from midroll.training.autopilot.backtest import has_seen, play
+from midroll.training.autopilot.train import train_autopilot
 from midroll.training.episodes import cut
+from midroll.training.rules import Rules
 from midroll.training.timelines import Timeline, mean_lift
 from tests.support.autopilot import nights, shipped, varied
 
@@ -38,11 +39,11 @@ def eager():
 
 def test_a_better_fit_is_kept_and_earns_its_figure_on_new_channels(eager):
     known = channels(8, 20)
-    result = train_autopilot(known, eager, Settings())
+    result = train_autopilot(known, eager, Rules())
     assert (result.fitted, result.held_out) == (True, "channels")
     policy = result.added_to(eager, cut(recordings(known))[0])
     unseen = channels(16, 20, first_seed=100)
-    earned = mean_lift(play([(each, Settings(), policy) for each in unseen])).value
+    earned = mean_lift(play([(each, Rules(), policy) for each in unseen])).value
     assert earned > result.shipped.lift.value + 0.1
     assert earned == pytest.approx(result.expected.value, abs=0.07)
     assert [has_seen(policy, recordings(each)) for each in (known, unseen)] == [True, False]
@@ -75,7 +76,7 @@ def test_a_fit_is_judged_on_what_it_has_not_seen_and_a_worse_one_is_dropped(
         Timeline(each.channel, each.times, each.viewers + number / 100)
         for number, each in enumerate(channels(count, length))
     ]
-    result = train_autopilot(known, shipped(), Settings())
+    result = train_autopilot(known, shipped(), Rules())
     everything = judged_on[shipped().autopilot.noise]
     assert [everything - judged_on[fold + 1] for fold in range(train.FOLDS)] == learnt_from
     assert (result.fitted, result.held_out) == (False, held_out)
@@ -83,6 +84,6 @@ def test_a_fit_is_judged_on_what_it_has_not_seen_and_a_worse_one_is_dropped(
 
 
 def test_a_short_history_keeps_the_shipped_section_and_says_why():
-    result = train_autopilot(channels(1, 4), shipped(), Settings())
+    result = train_autopilot(channels(1, 4), shipped(), Rules())
     assert result.section == shipped().autopilot
     assert "needs 100 hours on air, and this history has 15 hours" in result.summary()

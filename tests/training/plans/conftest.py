@@ -5,7 +5,7 @@ from midroll.history import read_history
 from midroll.model.policy_files import read_policy
 from midroll.training.episodes import cut
 from midroll.training.plans.train import train
-from midroll.training.trials import Budget
+from midroll.training.rules import Rules
 from tests.support import audiences
 
 
@@ -26,4 +26,4 @@ def episodes_of(tmp_path_factory):
 @pytest.fixture(scope="session")
 def early_show(episodes_of, default):
     """Training on a small show that peaks early, unlike those behind the default."""
-    return train(episodes_of(audiences.shows(20, 12, peak=0.2)), default, Budget())
+    return train(episodes_of(audiences.shows(20, 12, peak=0.2)), default, Rules())

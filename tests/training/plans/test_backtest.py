@@ -10,7 +10,8 @@ from midroll.model.policy_files import write_model
 from midroll.training.plans import baselines
 from midroll.training.plans.backtest import backtest
 from midroll.training.plans.train import labelled
-from midroll.training.trials import Budget, lift, plan_trials, run_policy
+from midroll.training.rules import Rules
+from midroll.training.trials import lift, plan_trials, run_policy
 from tests.support import audiences
 from tests.support.tools import run_midroll
 
@@ -29,7 +30,7 @@ def rough(episodes_of):
 @pytest.mark.parametrize("end", ["firm", "estimated"])
 def test_the_running_service_chooses_the_same_breaks(service, early_show, rough, end):
     service.http.put("/v1/policies/early", content=early_show.policy.to_json()).raise_for_status()
-    result = backtest(early_show.policy, rough, Budget(ads_per_hour=2), end)
+    result = backtest(early_show.policy, rough, Rules(ads_per_hour=2), end)
     assert result.results["policy"].ads_aired > 0.8
     for number, trial in enumerate(result.trials):
         channel, episode = f"same-{end}-{number}", trial.episode
@@ -49,7 +50,7 @@ def test_the_running_service_chooses_the_same_breaks(service, early_show, rough,
 @pytest.mark.parametrize("end", ["firm", "estimated"])
 def test_no_decision_depends_on_a_later_count(early_show, rough, end):
     random, changed = np.random.default_rng(0), 0
-    trials = plan_trials(rough, Budget(ads_per_hour=2), end)
+    trials = plan_trials(rough, Rules(ads_per_hour=2), end)
     for trial, schedule in zip(trials, run_policy(early_show.policy, trials), strict=True):
         cuts = np.concatenate([schedule, schedule - 1])
         futures = []
@@ -65,7 +66,9 @@ def test_no_decision_depends_on_a_later_count(early_show, rough, end):
 
 @pytest.mark.parametrize("end", ["firm", "estimated"])
 def test_every_scheduler_keeps_the_rules_and_none_beats_hindsight(default, rough, end):
-    result = backtest(default, rough, Budget(3, min_gap_seconds=1020, warmup_seconds=600), end)
+    result = backtest(
+        default, rough, Rules(ads_per_hour=3, min_gap_seconds=1020, warmup_seconds=600), end
+    )
     assert list(result.results) == ["policy", "periodic", "random", "timetable", "hindsight"]
     for each in result.results.values():
         assert (each.earned <= result.results["hindsight"].earned).all()
@@ -76,13 +79,13 @@ def test_every_scheduler_keeps_the_rules_and_none_beats_hindsight(default, rough
 
 
 def test_hindsight_is_the_best_of_all_schedules(episodes_of):
-    (trial,) = plan_trials(episodes_of(audiences.shows(9, 1)[:61]), Budget(3), "firm")
+    (trial,) = plan_trials(episodes_of(audiences.shows(9, 1)[:61]), Rules(ads_per_hour=3), "firm")
     allowed = (np.array(c) for c in combinations(range(5, 60), 3) if min(np.diff(c)) >= 15)
     assert trial.earns(baselines.hindsight(trial)) == max(map(trial.earns, allowed))
 
 
 def test_the_timer_splits_the_plan_evenly(episodes_of):
-    (trial,) = plan_trials(episodes_of(audiences.shows(9, 1)[:121]), Budget(2), "firm")
+    (trial,) = plan_trials(episodes_of(audiences.shows(9, 1)[:121]), Rules(ads_per_hour=2), "firm")
     assert baselines.periodic(trial).tolist() == [15, 45, 75, 105]
 
 

@@ -9,7 +9,7 @@ from midroll.training.plans import train as training
 from midroll.training.plans.backtest import backtest
 from midroll.training.plans.fit_shape import Curve, fit_shape
 from midroll.training.plans.train import DEFAULT, TIMETABLE, train
-from midroll.training.trials import Budget
+from midroll.training.rules import Rules
 from tests.support import audiences
 from tests.support.tools import run_midroll
 
@@ -19,7 +19,7 @@ def test_training_beats_a_timer_and_the_default_on_new_broadcasts(
     early_show, episodes_of, default, end
 ):
     unseen = episodes_of(audiences.shows(20, 15, peak=0.2, seed=1))
-    trained, untrained = (backtest(p, unseen, Budget(), end) for p in (early_show.policy, default))
+    trained, untrained = (backtest(p, unseen, Rules(), end) for p in (early_show.policy, default))
     assert trained.lift("policy").interval[0] > 0.1
     assert trained.lift("policy").value > untrained.lift("policy").value + 0.1
     low, high = early_show.candidates[early_show.chosen][end].interval
@@ -28,16 +28,16 @@ def test_training_beats_a_timer_and_the_default_on_new_broadcasts(
 
 def test_a_policy_carries_to_an_audience_ten_thousand_times_larger(early_show, episodes_of):
     crowd = episodes_of(audiences.shows(200_000, 10, peak=0.2, seed=2))
-    result = backtest(early_show.policy, crowd, Budget(), "firm")
+    result = backtest(early_show.policy, crowd, Rules(), "firm")
     assert result.lift("policy").value > 0.75 * result.lift("hindsight").value
 
 
 def test_a_small_station_gains_from_live_counts_over_its_timetable(episodes_of, default):
     days = episodes_of(audiences.station(12, 14, peak_hour=5))
-    result = train(days[:8], default, Budget())
+    result = train(days[:8], default, Rules())
     assert "time of day" in result.shape
     assert TIMETABLE in result.candidates
-    unseen = backtest(result.policy, days[8:], Budget(), "firm")
+    unseen = backtest(result.policy, days[8:], Rules(), "firm")
     assert unseen.lead("timetable").value > 0
     assert unseen.results["policy"].ads_aired == 1
 
@@ -59,21 +59,21 @@ def test_each_broadcast_is_held_out_once_and_whole(episodes_of):
 
 
 def test_too_little_history_leans_on_the_default_and_says_so(episodes_of, default):
-    result = train(episodes_of(audiences.shows(50, 2)), default, Budget())
+    result = train(episodes_of(audiences.shows(50, 2)), default, Rules())
     assert (result.chosen, result.policy) == (DEFAULT, default)
     assert "2 broadcasts, which is too little" in result.warnings[0]
 
 
 def test_constant_counts_give_a_policy_that_equals_the_timer(episodes_of, default):
     rows = [(*row[:3], 75) for row in audiences.shows(50, 4)]
-    result = train(episodes_of(rows), default, Budget())
+    result = train(episodes_of(rows), default, Rules())
     assert result.candidates[result.chosen]["firm"].value == pytest.approx(0)
     assert "only 4 broadcasts" in result.warnings[0]
 
 
 def test_a_long_history_is_sampled_and_says_so(episodes_of, default, monkeypatch):
     monkeypatch.setattr(training, "MAX_EPISODES", 4)
-    result = train(episodes_of(audiences.shows(50, 6)), default, Budget())
+    result = train(episodes_of(audiences.shows(50, 6)), default, Rules())
     assert len(result.episodes) == 4
     assert "Of 6 broadcasts, a random 4" in result.warnings[0]
 

@@ -1,7 +1,7 @@
 """Autopilot on a history, from a cold start, with the owner's settings and with others."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from itertools import product
@@ -11,32 +11,29 @@ from typing import Any
 import numpy as np
 
 from midroll.common.errors import InvalidError
+from midroll.history import Recording
 from midroll.history.broadcasts import usual_spacing
 from midroll.model.policy import Policy
 from midroll.schedule import offline
-from midroll.schedule.settings import Defaults
-from midroll.training.episodes import counted
-from midroll.training.timelines import HOUR, Played, Timeline, mean_lift, sparseness
-from midroll.training.trials import LEAST_LIFT, Budget, Lift, Progress, shares
+from midroll.schedule.skimming import STRIDE_SECONDS, Series, skim
+from midroll.training.episodes import counted, cut, recognised
+from midroll.training.money import Money
+from midroll.training.rules import Rules, TradeOff
+from midroll.training.timelines import HOUR, Played, Timeline, mean_lift, sparseness, total_lift
+from midroll.training.trials import LEAST_LIFT, Lift, Progress, shares
 
-GAPS_SECONDS = (300, 600, 900, 1800)
-BANKS_HOURS = (3, 6, 12, 24, 48)
+LONG_CHANNEL = 15_000
+"""A channel with more readings than this is skimmed."""
+FITTED_ON = "autopilot_trained_on"
+"""The note in a policy that has the fingerprints of what its autopilot learnt from."""
 _MOST_AIRED = 0.9
-
-
-@dataclass(frozen=True)
-class Settings(Budget):
-    """By the API's names."""
-
-    bank_hours: float = Defaults.bank_hours
-    max_gap_seconds: float | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
     """What some settings did on every channel."""
 
-    settings: Settings
+    rules: Rules
     channels: list[Played]
 
     @cached_property
@@ -69,8 +66,12 @@ class Outcome:
         return float(np.mean([each.ads_aired for each in self.channels]))
 
     @property
-    def busiest_hour(self) -> int:
-        return max(each.busiest_hour for each in self.channels)
+    def ads_in_bank(self) -> int:
+        """Whole ones, at the end."""
+        return sum(int(each.ads_in_bank(self.rules.bank_size) + 1e-6) for each in self.channels)
+
+    def most_ads(self, seconds: float) -> int:
+        return max(each.most_ads(seconds) for each in self.channels)
 
     @property
     def longest_wait(self) -> float:
@@ -88,19 +89,22 @@ class Outcome:
     def hours(self) -> float:
         return sum(each.timeline.hours for each in self.channels)
 
-    def revenues(self, cpm: float) -> tuple[float, float]:
+    def revenues(self, money: Money) -> tuple[float, float]:
         """Autopilot's and the timer's."""
         views = np.sum([(each.views, each.timer_views) for each in self.channels], axis=0)
-        return float(views[0]) * cpm / 1000, float(views[1]) * cpm / 1000
+        return money.revenue(float(views[0])), money.revenue(float(views[1]))
 
-    def to_json(self, cpm: float) -> dict[str, Any]:
-        revenue, timer_revenue = self.revenues(cpm)
+    def to_json(self, money: Money) -> dict[str, Any]:
+        revenue, timer_revenue = self.revenues(money)
         return self.lift.to_json("lift") | {
+            "total_lift": round(total_lift(self.channels), 4),
             "lift_per_ad": round(self.lift_per_ad, 4),
             "ads": self.ads,
             "timer_ads": round(self.timer_ads, 2),
             "ads_aired": round(self.ads_aired, 4),
-            "busiest_hour_ads": self.busiest_hour,
+            "ads_in_bank": self.ads_in_bank,
+            "busiest_hour_ads": self.most_ads(HOUR),
+            "busiest_window_ads": self.most_ads(self.rules.window),
             "longest_wait_seconds": self.longest_wait,
             "broadcasts_with_no_ad": self.broadcasts_with_no_ad,
             "revenue": round(revenue, 4),
@@ -115,8 +119,9 @@ class Outcome:
         warning = f"Autopilot loses to a timer on this history: {self.lift.value:+.1%}."
         if self.ads_aired < _MOST_AIRED or self.lift_per_ad >= 0:
             warning += (
-                f" It aired {self.ads_aired:.0%} of the timer's ads, and those still in the bank "
-                "at the end count for nothing. That weighs less in a longer history."
+                f" It aired {self.ads_aired:.0%} of the timer's ads, and ended with "
+                f"{self.ads_in_bank:,} in the bank, which count for nothing. That weighs less in a "
+                "longer history."
             )
         return [warning]
 
@@ -124,19 +129,23 @@ class Outcome:
 @dataclass(frozen=True)
 class AutopilotBacktest:
     chosen: Outcome
-    by_gap: list[Outcome]
-    by_bank: list[Outcome]
+    trade_offs: list[TradeOff]
+    outcomes: dict[Rules, Outcome]
+    """For every option of the trade-offs."""
 
-    def to_json(self, cpm: float) -> dict[str, Any]:
-        def row(setting: str, outcome: Outcome) -> dict[str, Any]:
-            return {setting: getattr(outcome.settings, setting)} | outcome.to_json(cpm)
-
+    def to_json(self, money: Money) -> dict[str, Any]:
         chosen = self.chosen
-        return chosen.to_json(cpm) | {
+        tables = {
+            each.key: [
+                {each.setting: getattr(rules, each.setting)} | self.outcomes[rules].to_json(money)
+                for rules in each.options
+            ]
+            for each in self.trade_offs
+        }
+        return chosen.to_json(money) | {
             "broadcasts": chosen.broadcasts,
             "hours_on_air": round(chosen.hours, 2),
-            "by_gap": [row("min_gap_seconds", each) for each in self.by_gap],
-            "by_bank": [row("bank_hours", each) for each in self.by_bank],
+            **tables,
             "channels": [
                 {
                     "channel": each.timeline.channel,
@@ -154,67 +163,76 @@ def _iso(at: float) -> str:
     return datetime.fromtimestamp(at, UTC).isoformat().replace("+00:00", "Z")
 
 
-def long_enough(
-    timelines: Sequence[Timeline], ads_per_hour: float
-) -> tuple[list[Timeline], list[str]]:
+def has_seen(policy: Policy, recordings: Sequence[Recording]) -> bool:
+    """Whether its section for autopilot was fitted to any of these, under whatever name."""
+    known = (policy.notes or {}).get(FITTED_ON)
+    return bool(known and recognised(cut(recordings)[0], known))
+
+
+def long_enough(timelines: Sequence[Timeline], pace: float) -> tuple[list[Timeline], list[str]]:
     """The channels on air for long enough to earn an ad, and a sentence on the others."""
-    kept = [each for each in timelines if each.hours * ads_per_hour >= 1 - 1e-9]
+    kept = [each for each in timelines if each.hours * pace >= 1 - 1e-9]
     if not (short := len(timelines) - len(kept)):
         return kept, []
     return kept, [f"Left out {counted(short, 'channel')} with too little time on air for one ad."]
 
 
 def testable(
-    history: Path, everyone: Sequence[Timeline], ads_per_hour: float
+    history: Path, everyone: Sequence[Timeline], pace: float
 ) -> tuple[list[Timeline], list[str]]:
     """Like `long_enough`, but it is an error if no channel is."""
-    timelines, left_out = long_enough(everyone, ads_per_hour)
+    timelines, left_out = long_enough(everyone, pace)
     if not timelines:
-        causes = [*sparseness(everyone, ads_per_hour), "It is too short to earn an ad."]
+        causes = [*sparseness(everyone, pace), "It is too short to earn an ad."]
         raise InvalidError(f"Autopilot cannot be tested on {history}. {causes[0]}")
     return timelines, left_out
 
 
 def play(
-    runs: Sequence[tuple[Timeline, Settings, Policy]], progress: Progress = lambda share: None
+    runs: Sequence[tuple[Timeline, Rules, Policy]],
+    progress: Progress = lambda share: None,
+    skimmed: Collection[Timeline] = (),
 ) -> list[Played]:
     """All side by side, through the service's own decision code."""
     policies = list({policy.version: policy for *_, policy in runs}.values())
     keys = {policy.version: key for key, policy in enumerate(policies)}
-    stops = offline.run_autopilot(
-        policies,
-        [asdict(settings) | {"policy": keys[policy.version]} for _, settings, policy in runs],
-        [timeline.times for timeline, *_ in runs],
-        [timeline.viewers for timeline, *_ in runs],
-        shares(progress, sum(len(timeline.times) for timeline, *_ in runs)),
-    )
+    chosen = [rules.for_autopilot() | {"policy": keys[policy.version]} for _, rules, policy in runs]
+    lines = [timeline for timeline, *_ in runs]
+    advanced = shares(progress, sum(len(each.times) for each in lines))
+    if skimmed:
+        places = {each: place for place, each in enumerate(dict.fromkeys(lines))}
+        series = [Series(each.times, each.viewers, each.prices, each in skimmed) for each in places]
+        stops = skim(policies, chosen, series, [places[each] for each in lines], advanced)
+    else:
+        times, viewers = [each.times for each in lines], [each.viewers for each in lines]
+        stops = offline.run_autopilot(policies, chosen, times, viewers, advanced)
     return [
-        Played(timeline, places, settings.ads_per_hour)
-        for (timeline, settings, _), places in zip(runs, stops, strict=True)
+        Played(timeline, places, rules.pace)
+        for (timeline, rules, _), places in zip(runs, stops, strict=True)
     ]
+
+
+def worth_skimming(timelines: Sequence[Timeline]) -> set[Timeline]:
+    """The long channels whose readings come so often that skimming at least halves the work."""
+    return {
+        each
+        for each in timelines
+        if len(each.times) > LONG_CHANNEL
+        and usual_spacing(np.diff(each.times)) <= STRIDE_SECONDS / 3
+    }
 
 
 def backtest_autopilot(
     policy: Policy,
     timelines: Sequence[Timeline],
-    settings: Settings,
+    rules: Rules,
     progress: Progress = lambda share: None,
+    skimmed: Collection[Timeline] = (),
 ) -> AutopilotBacktest:
-    # A gap much shorter than the time between readings cannot be told from one as long as that.
     spacing = usual_spacing(np.concatenate([np.diff(each.times) for each in timelines]))
-    gaps = {gap for gap in GAPS_SECONDS if 0.9 * spacing <= gap <= HOUR / settings.ads_per_hour}
-    by_gap = [
-        replace(settings, min_gap_seconds=gap) for gap in sorted({*gaps, settings.min_gap_seconds})
-    ]
-    by_bank = [
-        replace(settings, bank_hours=hours) for hours in sorted({*BANKS_HOURS, settings.bank_hours})
-    ]
-    variants = list(dict.fromkeys([*by_gap, *by_bank]))
+    trade_offs = rules.trade_offs(spacing)
+    variants = list(dict.fromkeys(option for each in trade_offs for option in each.options))
     runs = [(timeline, each, policy) for each, timeline in product(variants, timelines)]
-    played = iter(play(runs, progress))
+    played = iter(play(runs, progress, skimmed))
     outcomes = {each: Outcome(each, [next(played) for _ in timelines]) for each in variants}
-    return AutopilotBacktest(
-        outcomes[settings],
-        [outcomes[each] for each in by_gap],
-        [outcomes[each] for each in by_bank],
-    )
+    return AutopilotBacktest(outcomes[rules], trade_offs, outcomes)

@@ -7,37 +7,34 @@ from matplotlib.figure import Figure
 
 from midroll.common import report
 from midroll.training.autopilot import wording
-from midroll.training.autopilot.backtest import AutopilotBacktest
+from midroll.training.autopilot.backtest import AutopilotBacktest, Outcome
 from midroll.training.day_chart import AUDIENCE, OURS, Moments, day_chart
 from midroll.training.episodes import sample
+from midroll.training.money import Money
 from midroll.training.timelines import Played
 
 MAX_DRAWN = 40
 MAX_LISTED = 500
-_TRADE_OFFS = (
-    "The gap is the least time from one ad to the next. The bank is how many hours' ads can be "
-    "saved up for a large audience. A star marks the settings above."
-)
 
 
-def render(result: AutopilotBacktest, settings: list[str], cpm: float, zone: tzinfo) -> list[str]:
-    """Parts of a page. `settings` are those that say how to earn this."""
+def render(result: AutopilotBacktest, advice: list[str], money: Money, zone: tzinfo) -> list[str]:
+    """Parts of a page. `advice` are those that say how to earn this."""
     chosen = result.chosen
     parts = [
         report.paragraph(wording.headline(chosen)),
         _summary_chart(chosen.channels, zone),
-        report.table(*wording.facts(chosen, cpm)),
-        report.paragraph(wording.MEANING),
-        *settings,
+        report.table(*wording.facts(chosen, money)),
+        report.paragraph(f"{money.basis} {wording.MEANING}"),
+        *advice,
         report.folded(
-            "With another gap or bank",
-            report.paragraph(_TRADE_OFFS),
+            "With another gap, cap or bank",
+            report.paragraph(wording.TRADE_OFFS),
             *(report.table(*each) for each in wording.trade_offs(result)),
         ),
         report.folded("Where the ads fell", *_drawings(chosen.channels, zone)),
     ]
     if len(chosen.channels) > 1:
-        parts.append(report.folded("Each channel", *_channel_table(chosen.channels)))
+        parts.append(report.folded("Each channel", *_channel_table(chosen)))
     parts.append(report.folded("How this is measured", report.paragraph(wording.METHOD)))
     return parts
 
@@ -48,17 +45,18 @@ def _summary_chart(channels: list[Played], zone: tzinfo) -> str:
         line = each.timeline
         audiences.append((Moments(line.times, line.airtime), line.viewers))
         ads.append(Moments(line.times[each.stops], np.ones(len(each.stops))))
-        timer_ads.append(Moments(line.times, line.airtime * each.ads_per_hour))
+        timer_ads.append(Moments(line.times, line.airtime * each.pace))
     return day_chart(audiences, "autopilot", ads, timer_ads, zone)
 
 
-def _channel_table(channels: list[Played]) -> list[str]:
+def _channel_table(outcome: Outcome) -> list[str]:
+    channels, rules = outcome.channels, outcome.rules
     listed = sorted(channels, key=lambda each: each.lift)[:MAX_LISTED]
-    rows = [[each.timeline.channel, *wording.figures(each)] for each in listed]
+    rows = [[each.timeline.channel, *wording.figures(each, rules)] for each in listed]
     note = "The lowest lift comes first."
     if len(listed) < len(channels):
         note += f" These are {len(listed)} of {len(channels):,}; --json has them all."
-    return [report.paragraph(note), report.table(["Channel", *wording.FIGURES], rows)]
+    return [report.paragraph(note), report.table(["Channel", *wording.headings(rules)], rows)]
 
 
 def _drawings(channels: list[Played], zone: tzinfo) -> list[str]:

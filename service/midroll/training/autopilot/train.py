@@ -6,21 +6,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from midroll.history import Recording
 from midroll.model.autopilot import Autopilot
 from midroll.model.policy import Policy
-from midroll.training.autopilot.backtest import Outcome, Settings, play
+from midroll.training.autopilot.backtest import FITTED_ON, Outcome, play
 from midroll.training.autopilot.fit import fit_autopilot
-from midroll.training.episodes import Episode, counted, cut, fingerprints, recognised, sample
+from midroll.training.episodes import Episode, counted, fingerprints, sample
+from midroll.training.rules import Rules
 from midroll.training.timelines import Timeline
-from midroll.training.trials import LEAST_LIFT, Lift, Progress, beats, lift
+from midroll.training.trials import LEAST_LIFT, Lift, Progress, lift
 
 FOLDS = 4
 MIN_HOURS = 100
 """With less time on air, the parts held out are too short to tell a fit from luck."""
 MIN_LEAD = 0.005
 _ENOUGH_CHANNELS = 2 * FOLDS
-_FITTED_ON = "autopilot_trained_on"
 _FINGERPRINTS = 600
 
 
@@ -53,7 +52,7 @@ class AutopilotTraining:
     def added_to(self, policy: Policy, episodes: Sequence[Episode]) -> Policy:
         """The policy with this section, and with fingerprints of what that learnt from."""
         if self.fitted:
-            known = {_FITTED_ON: fingerprints(sample(episodes, _FINGERPRINTS))}
+            known = {FITTED_ON: fingerprints(sample(episodes, _FINGERPRINTS))}
             policy = policy.model_copy(update={"notes": (policy.notes or {}) | known})
         return policy.with_autopilot(self.section)
 
@@ -73,16 +72,10 @@ class AutopilotTraining:
         return f"Kept the shipped policy: a fit was not clearly better {lead} ({points})."
 
 
-def has_seen(policy: Policy, recordings: Sequence[Recording]) -> bool:
-    """Whether its section for autopilot was fitted to any of these, under whatever name."""
-    known = (policy.notes or {}).get(_FITTED_ON)
-    return bool(known and recognised(cut(recordings)[0], known))
-
-
 def train_autopilot(
     timelines: Sequence[Timeline],
     shipped: Policy,
-    settings: Settings,
+    rules: Rules,
     progress: Progress = lambda share: None,
 ) -> AutopilotTraining:
     """`timelines` are all on air for long enough to earn an ad."""
@@ -90,9 +83,9 @@ def train_autopilot(
     prior = shipped.autopilot
     if not timelines:
         return AutopilotTraining(prior)
-    whole = [(each, settings, shipped) for each in timelines]
+    whole = [(each, rules, shipped) for each in timelines]
     if sum(each.hours for each in timelines) < MIN_HOURS:
-        return AutopilotTraining(prior, Outcome(settings, play(whole, progress)))
+        return AutopilotTraining(prior, Outcome(rules, play(whole, progress)))
 
     def fit(parts: Sequence[Timeline]) -> Autopilot:
         return fit_autopilot([(each.times, each.viewers) for each in parts], prior)
@@ -103,19 +96,19 @@ def train_autopilot(
     for number, held_out in enumerate(folds, 1):
         others = [each for fold in folds if fold is not held_out for each in fold]
         policy = shipped.with_autopilot(fit(others))
-        trials += [(each, settings, policy) for each in held_out]
+        trials += [(each, rules, policy) for each in held_out]
         progress(0.5 * number / FOLDS)
     # A channel held out whole is played once under the shipped section, for both purposes.
-    controls = [] if by_channel else [(each, settings, shipped) for each, *_ in trials]
+    controls = [] if by_channel else [(each, rules, shipped) for each, *_ in trials]
     played = play([*trials, *whole, *controls], lambda share: progress(0.5 + 0.4 * share))
     fitted, unfitted = played[: len(trials)], played[len(trials) :]
     under_shipped = {each.timeline: each.lift for each in unfitted}
     lifts = np.array([(each.lift, under_shipped[each.timeline]) for each in fitted]).T
     lead = lift(lifts[0], np.ones(len(fitted)), over=lifts[1])
-    better = lead.value >= MIN_LEAD and beats(lifts[0], lifts[1], errors=1)
+    better = lead.value >= MIN_LEAD and lead.is_sure
     return AutopilotTraining(
         section=fit(timelines) if better else prior,
-        shipped=Outcome(settings, unfitted[: len(whole)]),
+        shipped=Outcome(rules, unfitted[: len(whole)]),
         lead=lead,
         held_out="channels" if by_channel else "periods",
         fitted=better,

@@ -1,89 +1,91 @@
 """Autopilot's backtest in sentences and tables, for the terminal and the report alike."""
 
-from midroll.training.autopilot.backtest import AutopilotBacktest, Outcome, Settings
+from midroll.training.autopilot.backtest import AutopilotBacktest, Outcome
 from midroll.training.episodes import counted
-from midroll.training.timelines import Played
+from midroll.training.money import Money
+from midroll.training.rules import Rules, duration
+from midroll.training.timelines import HOUR, Played, total_lift
 
 METHOD = (
     "Each channel is played in order, as if it were new to midroll. An ad earns the viewers a "
     "minute after its decision, and one still in the bank at the end earns nothing. The timer "
     "runs ads at the same pace, and is averaged over all the minutes at which it could start. "
-    "The lift for each ad compares one of autopilot's ads with one of the timer's. Channels weigh "
-    "the same, whatever their sizes. The longest wait is time on air within one broadcast."
+    "The lift for each ad compares one of autopilot's ads with one of the timer's. The average "
+    "weighs channels alike, and the total by their audiences. A 95% interval is the range that "
+    "other broadcasts like these could give. The longest wait is time on air within one broadcast."
 )
 MEANING = (
     "The same ads meet more viewers, so the average viewer sees more of them, most of all on big "
     "nights. A history cannot show who would leave over that."
 )
+TRADE_OFFS = (
+    "The gap is the least time from one ad to the next. The cap is the most ads in any stretch of "
+    "that length. The bank is how many hours' ads can be saved up for a large audience. A star "
+    "marks the settings in use."
+)
 Table = tuple[list[str], list[list[str]]]
 """A header and rows."""
-FIGURES = ["Lift", "Each ad", "Aired", "Busiest hour", "Longest wait"]
-
-
-def duration(seconds: float) -> str:
-    if seconds < 60:
-        return f"{seconds:g} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return " ".join([f"{hours:,} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes))
 
 
 def headline(outcome: Outcome) -> str:
+    hours = counted(round(outcome.hours), "hour")
+    timer = f"against a timer at {outcome.rules.pace:g} an hour"
+    banked = f"It ends with {counted(outcome.ads_in_bank, 'ad')} in the bank, not counted."
+    if len(outcome.channels) == 1:
+        return f"Over {hours} on air, autopilot earns {outcome.lift} {timer}. {banked}"
     return (
-        f"On {counted(len(outcome.channels), 'channel')} with "
-        f"{counted(round(outcome.hours), 'hour')} on air, autopilot earns {outcome.lift} against "
-        f"a timer at {outcome.settings.ads_per_hour:g} an hour."
+        f"Over {hours} on air, autopilot earns {outcome.lift} on the average channel {timer}, and "
+        f"{total_lift(outcome.channels):+.1%} in total. {banked}"
     )
 
 
-def in_words(settings: Settings) -> str:
-    longest = settings.max_gap_seconds
-    at_most = f" and at most {duration(longest)}" if longest else ""
-    return (
-        f"Set a pace of {settings.ads_per_hour:g} an hour, a gap of at least "
-        f"{duration(settings.min_gap_seconds)}{at_most}, "
-        f"and a bank of {settings.bank_hours:g} hours."
-    )
-
-
-def facts(outcome: Outcome, cpm: float) -> Table:
-    period = 3600 / outcome.settings.ads_per_hour
-    revenue, timer_revenue = outcome.revenues(cpm)
+def facts(outcome: Outcome, money: Money) -> Table:
+    period = HOUR / outcome.rules.pace
+    revenue, timer_revenue = outcome.revenues(money)
+    lifts = {"Lift": outcome.lift.value}
+    if len(outcome.channels) > 1:
+        lifts = {
+            "Lift of the average channel": outcome.lift.value,
+            "Lift in total": total_lift(outcome.channels),
+        }
+    without = f"{outcome.broadcasts_with_no_ad:,} of {outcome.broadcasts:,}"
     return ["", "Autopilot", "Timer"], [
-        ["Lift", f"{outcome.lift.value:+.1%}", ""],
-        ["Lift for each ad", f"{outcome.lift_per_ad:+.1%}", ""],
+        [money.heading, f"{revenue:,.2f}", f"{timer_revenue:,.2f}"],
+        *([name, f"{lift:+.1%}", ""] for name, lift in lifts.items()),
+        ["Lift for each ad aired", f"{outcome.lift_per_ad:+.1%}", ""],
         ["Ads aired", f"{outcome.ads:,}", f"{outcome.timer_ads:,.0f}"],
-        ["Ads in the busiest hour", str(outcome.busiest_hour), f"{-(-3600 // period):.0f}"],
+        ["Ads left in the bank", f"{outcome.ads_in_bank:,}", ""],
+        ["Ads in the busiest hour", str(outcome.most_ads(HOUR)), f"{-(-HOUR // period):.0f}"],
         ["Longest wait for an ad", duration(outcome.longest_wait), duration(period)],
-        [
-            "Broadcasts with no ad",
-            f"{outcome.broadcasts_with_no_ad:,} of {outcome.broadcasts:,}",
-            "",
-        ],
-        [f"Revenue at {cpm:g} a thousand", f"{revenue:,.2f}", f"{timer_revenue:,.2f}"],
+        ["Broadcasts with no ad", without, ""],
     ]
 
 
 def trade_offs(result: AutopilotBacktest) -> list[Table]:
-    """One for the gap and one for the bank. A star marks the one in use."""
-
-    def row(seconds: float, outcome: Outcome) -> list[str]:
-        return [duration(seconds) + "*" * (outcome is result.chosen), *figures(outcome)]
-
+    """One for each setting. A star marks the value in use."""
+    chosen = result.chosen.rules
     return [
-        (["Gap", *FIGURES], [row(each.settings.min_gap_seconds, each) for each in result.by_gap]),
         (
-            ["Bank", *FIGURES],
-            [row(3600 * each.settings.bank_hours, each) for each in result.by_bank],
-        ),
+            [each.title, *headings(chosen)],
+            [
+                [words + "*" * (rules == chosen), *figures(result.outcomes[rules], chosen)]
+                for rules, words in each.options.items()
+            ],
+        )
+        for each in result.trade_offs
     ]
 
 
-def figures(outcome: Outcome | Played) -> list[str]:
+def headings(rules: Rules) -> list[str]:
+    return ["Lift", "Each ad", "Aired", f"Most in {duration(rules.window)}", "Longest wait"]
+
+
+def figures(outcome: Outcome | Played, rules: Rules) -> list[str]:
     lift = outcome.lift if isinstance(outcome, Played) else outcome.lift.value
     return [
         f"{lift:+.1%}",
         f"{outcome.lift_per_ad:+.1%}",
         f"{outcome.ads_aired:.0%}",
-        counted(outcome.busiest_hour, "ad"),
-        f"{outcome.longest_wait / 3600:,.1f} h",
+        counted(outcome.most_ads(rules.window), "ad"),
+        f"{outcome.longest_wait / HOUR:,.1f} h",
     ]

@@ -9,10 +9,11 @@ import numpy as np
 from midroll.model.arrays import Floats
 from midroll.model.policy import Policy
 from midroll.training.episodes import Episode, describe, folds, recognised
+from midroll.training.money import Money
 from midroll.training.plans import baselines
 from midroll.training.plans.train import trained_on
+from midroll.training.rules import Rules, duration
 from midroll.training.trials import (
-    Budget,
     End,
     Lift,
     Progress,
@@ -26,11 +27,20 @@ from midroll.training.trials import (
 )
 
 _RANDOM_DRAWS = 20
-
-
-def shown(scheduler: str) -> str:
-    """The timer is `periodic` only in JSON."""
-    return "timer" if scheduler == "periodic" else scheduler
+SCHEDULERS = {
+    "policy": "midroll's plans",
+    "periodic": "timer",
+    "random": "random times",
+    "timetable": "timetable",
+    "hindsight": "hindsight",
+}
+"""Their names in JSON, and for people."""
+LEGEND = (
+    "Here each broadcast has a whole number of ads, and the timer spaces them evenly. The average "
+    "lift weighs every broadcast alike, and the total weighs them by their audiences. The "
+    "timetable follows the usual curve of the other broadcasts, which plans can learn with "
+    "midroll train. Hindsight knows the future, so nothing can beat it."
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ class Result:
 class Backtest:
     episodes: Sequence[Episode]
     trials: list[Trial]
-    budget: Budget
+    rules: Rules
     end: End
     results: dict[str, Result]
     """For policy, periodic, random, timetable and hindsight. A timetable needs two episodes."""
@@ -67,34 +77,42 @@ class Backtest:
         earned = [self.results[each].earned for each in ("policy", "periodic", name)]
         return lift(*earned)
 
+    def total_lift(self, name: str) -> float:
+        """Of all the revenue together."""
+        timer = self.results["periodic"].views
+        return self.results[name].views / timer - 1 if timer else 0
+
     def summary(self) -> str:
+        known = "knew each one's length" if self.end == "firm" else "had each length about 25% out"
         return (
-            f"On {describe(self.episodes)} with {self.end} ends, plans earn "
-            f"{self.lift('policy')} against a timer at {self.budget.ads_per_hour:g} an hour. "
-            f"Every scheduler kept a gap of {self.budget.min_gap_seconds:,g} s."
+            f"Over {describe(self.episodes)}, plans earn {self.lift('policy')} on average against "
+            f"a timer at {self.rules.pace:g} an hour, and {self.total_lift('policy'):+.1%} in "
+            f"total. They {known}, and kept a gap of {duration(self.rules.least_gap)}."
         )
 
-    def table(self, cpm: float) -> tuple[list[str], list[list[str]]]:
+    def table(self, money: Money | None) -> tuple[list[str], list[list[str]]]:
         """A header and rows, for people."""
-        header = ["Scheduler", "Lift", "95% interval", "Policy's lead", "Aired", "Revenue"]
+        header = ["Scheduler", "Average lift", "In total", "Ads aired"]
         rows = [
             [
-                shown(name),
-                f"{self.lift(name).value:+.1%}",
-                "" if name == "periodic" else self.lift(name).range,
-                "" if name == "policy" else self.lead(name).range,
+                SCHEDULERS[name],
+                "" if name == "periodic" else f"{self.lift(name).value:+.1%}",
+                "" if name == "periodic" else f"{self.total_lift(name):+.1%}",
                 f"{result.ads_aired:.0%}",
-                f"{result.views * cpm / 1000:,.2f}",
+                *([f"{money.revenue(result.views):,.2f}"] if money else []),
             ]
             for name, result in self.results.items()
         ]
-        return header, rows
+        return [*header, money.heading] if money else header, rows
 
-    def to_json(self, cpm: float) -> dict[str, Any]:
+    def to_json(self, money: Money) -> dict[str, Any]:
         schedulers = {
             name: self.lift(name).to_json("lift")
             | self.lead(name).to_json("policy_lead")
-            | {"ads_aired": round(each.ads_aired, 4), "revenue": round(each.views * cpm / 1000, 4)}
+            | {
+                "ads_aired": round(each.ads_aired, 4),
+                "revenue": round(money.revenue(each.views), 4),
+            }
             for name, each in self.results.items()
         }
         return {
@@ -108,11 +126,11 @@ class Backtest:
 def backtest(
     policy: Policy,
     episodes: Sequence[Episode],
-    budget: Budget,
+    rules: Rules,
     end: End,
     progress: Progress = lambda share: None,
 ) -> Backtest:
-    trials = plan_trials(episodes, budget, end)
+    trials = plan_trials(episodes, rules, end)
     ticks = sum(len(trial.episode.seen) for trial in trials)
     advanced = shares(lambda share: progress(0.9 * share), ticks)
     random = np.random.default_rng(0)
@@ -125,7 +143,7 @@ def backtest(
     }
     warnings = []
     if len(episodes) > 1:
-        draws["timetable"] = [_held_out_timetables(episodes, budget, end)]
+        draws["timetable"] = [_held_out_timetables(episodes, rules, end)]
     else:
         warnings.append("A timetable learns from other broadcasts, and this history has no others.")
     draws["hindsight"] = [[baselines.hindsight(trial) for trial in trials]]
@@ -136,19 +154,19 @@ def backtest(
             "printed."
         )
     results = {name: _result(trials, each, len(episodes)) for name, each in draws.items()}
-    return Backtest(episodes, trials, budget, end, results, bool(seen_before), warnings)
+    return Backtest(episodes, trials, rules, end, results, bool(seen_before), warnings)
 
 
-def _held_out_timetables(episodes: Sequence[Episode], budget: Budget, end: End) -> list[Schedule]:
+def _held_out_timetables(episodes: Sequence[Episode], rules: Rules, end: End) -> list[Schedule]:
     schedules: list[Schedule] = []
     for learn_from, held_out in folds(episodes):
-        schedules += map(baselines.Timetable(learn_from), plan_trials(held_out, budget, end))
+        schedules += map(baselines.Timetable(learn_from), plan_trials(held_out, rules, end))
     return schedules
 
 
 def _result(trials: list[Trial], draws: list[list[Schedule]], episodes: int) -> Result:
     audiences = np.concatenate(
-        [trial.audiences(each) for draw in draws for trial, each in zip(trials, draw, strict=True)]
+        [trial.views(each) for draw in draws for trial, each in zip(trials, draw, strict=True)]
     )
     return Result(
         schedules=draws[0],

@@ -1,6 +1,5 @@
 """What a policy is compared with: a timer, chance, a timetable and hindsight."""
 
-import math
 from collections.abc import Sequence
 from statistics import NormalDist
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from midroll.model.arrays import Floats, Ints
 from midroll.training.episodes import DAY_MINUTES, Episode
+from midroll.training.rules import gap_minutes, warmup_minutes
 from midroll.training.trials import Schedule, Trial
 
 _PROGRESS = np.linspace(0, 1, 20)
@@ -18,21 +18,21 @@ def periodic(trial: Trial) -> Schedule:
     """Ad k of n at (k + 1/2) / n of the plan, moved only as far as the warm-up and gap demand."""
     ads = trial.terms.ads
     due = ((np.arange(ads) + 0.5) * trial.planned / ads).astype(np.int64)
-    gaps = np.arange(ads) * _gap(trial)
+    gaps = np.arange(ads) * gap_minutes(trial.terms)
     latest = trial.planned - 1 - gaps[::-1]
-    return np.maximum(np.minimum(due, latest), _warmup(trial) + gaps)
+    return np.maximum(np.minimum(due, latest), warmup_minutes(trial.terms) + gaps)
 
 
 def at_random(trial: Trial, random: np.random.Generator) -> Schedule:
     """Anywhere in the plan that the warm-up and gap allow."""
-    gaps = np.arange(trial.terms.ads) * _gap(trial)
-    slack = max(trial.planned - _warmup(trial) - gaps.max(initial=0), 1)
-    return _warmup(trial) + gaps + np.sort(random.integers(slack, size=len(gaps)))
+    gaps = np.arange(trial.terms.ads) * gap_minutes(trial.terms)
+    slack = max(trial.planned - warmup_minutes(trial.terms) - gaps.max(initial=0), 1)
+    return warmup_minutes(trial.terms) + gaps + np.sort(random.integers(slack, size=len(gaps)))
 
 
 def hindsight(trial: Trial) -> Schedule:
     """The best minutes, knowing the whole episode. Nothing can beat it."""
-    return best_minutes(trial, trial.episode.viewers, np.arange(trial.episode.length))
+    return best_minutes(trial, trial.episode.worth, np.arange(trial.episode.length))
 
 
 class Timetable:
@@ -68,7 +68,7 @@ class Timetable:
 
 def best_minutes(trial: Trial, audience: Floats, ticks: Ints) -> Schedule:
     """The schedule that earns most on a known audience, acting only in the minutes of `ticks`."""
-    length, gap, ads = len(audience) - 1, _gap(trial), trial.terms.ads
+    length, gap, ads = len(audience) - 1, gap_minutes(trial.terms), trial.terms.ads
     # value[k, t]: the most that k ads can earn from minute t on.
     value = np.zeros((ads + 1, length + gap + 1))
     for left in range(1, ads + 1):
@@ -76,7 +76,7 @@ def best_minutes(trial: Trial, audience: Floats, ticks: Ints) -> Schedule:
         value[left, :length] = np.maximum.accumulate(stop[::-1])[::-1]
     ticks = ticks[ticks < length]
     next_ticks = ticks + np.minimum(np.diff(ticks, prepend=-1), gap)
-    schedule, earliest = [], _warmup(trial)
+    schedule, earliest = [], warmup_minutes(trial.terms)
     for left in range(ads, 0, -1):
         stop = audience[ticks + 1] + value[left - 1, ticks + gap]
         chances = ticks[(ticks >= earliest) & (stop > value[left, next_ticks])]
@@ -88,13 +88,5 @@ def best_minutes(trial: Trial, audience: Floats, ticks: Ints) -> Schedule:
 
 
 def _relative(episode: Episode) -> Floats:
-    result: Floats = episode.viewers / episode.viewers.mean()
+    result: Floats = episode.worth / (episode.worth.mean() or 1)
     return result
-
-
-def _gap(trial: Trial) -> int:
-    return math.ceil(max(trial.terms.min_gap_seconds, trial.terms.break_seconds) / 60)
-
-
-def _warmup(trial: Trial) -> int:
-    return math.ceil(trial.terms.warmup_seconds / 60)

@@ -7,7 +7,7 @@ import numpy as np
 from midroll.common import report
 from midroll.training.day_chart import AUDIENCE, OURS, TIMER, Moments, day_chart
 from midroll.training.episodes import Episode, sample
-from midroll.training.plans.backtest import Backtest, shown
+from midroll.training.plans.backtest import SCHEDULERS, Backtest
 from midroll.training.trials import GUESSES
 
 MAX_DRAWN = 100
@@ -21,31 +21,34 @@ _MARKS = {
     "hindsight": ("#009e73", "^"),
 }
 _METHOD = (
-    "Lift is revenue over the timer's, with each broadcast or day weighted alike whatever its "
-    "size. Policy's lead is the 95% interval of the policy's lift less that scheduler's, on the "
-    "same broadcasts. Revenue is the viewers in the minute after each decision, at {cpm:g} a "
-    "thousand, and assumes that nobody leaves over an ad. The timetable follows the average curve "
-    "of the other broadcasts. Hindsight knows the future."
+    "An ad is seen by the viewers of the minute after its decision, and nobody leaves over it. "
+    "Each range below is a 95% interval. The last column is how far midroll's plans are ahead of "
+    "that scheduler on the same broadcasts; a range that includes 0 shows no difference."
 )
 
 
-def render(result: Backtest, settings: list[str], cpm: float, zone: tzinfo) -> list[str]:
-    """Parts of a page. `settings` are those that say how to earn this."""
-    header, rows = result.table(cpm)
-
-    def columns(*places: int) -> str:
-        return report.table(
-            [header[at] for at in places], [[row[at] for at in places] for row in rows]
-        )
-
+def render(result: Backtest, advice: list[str], table: str, legend: str, zone: tzinfo) -> list[str]:
+    """Parts of a page. `advice` are those that say how to earn this."""
+    intervals = [
+        [
+            shown,
+            "" if name == "periodic" else result.lift(name).range,
+            "" if name == "policy" else result.lead(name).range,
+        ]
+        for name, shown in SCHEDULERS.items()
+        if name in result.results
+    ]
     return [
         report.paragraph(result.summary()),
         _summary_chart(result, zone),
-        columns(0, 1, 4, 5),
-        *settings,
+        table,
+        report.paragraph(legend),
+        *advice,
         report.folded("Where the ads fell", *_drawings(result, zone)),
         report.folded(
-            "How this is measured", report.paragraph(_METHOD.format(cpm=cpm)), columns(0, 2, 3)
+            "How this is measured",
+            report.paragraph(_METHOD),
+            report.table(["Scheduler", "Average lift", "midroll's lead"], intervals),
         ),
     ]
 
@@ -66,7 +69,7 @@ def _summary_chart(result: Backtest, zone: tzinfo) -> str:
         minutes = np.concatenate([each.minutes for each in episodes])
         viewers = np.concatenate([each.viewers for each in episodes])
         audiences.append((Moments(minutes, np.ones(len(minutes))), viewers))
-    return day_chart(audiences, "policy", ads("policy"), ads("periodic"), zone)
+    return day_chart(audiences, SCHEDULERS["policy"], ads("policy"), ads("periodic"), zone)
 
 
 def _drawings(result: Backtest, zone: tzinfo) -> list[str]:
@@ -102,9 +105,8 @@ def _drawing(result: Backtest, place: int, title: str, zone: tzinfo) -> str:
             curve.scatter(minutes, trial.audiences(schedule), 18, colour, zorder=3)
         lanes.scatter(minutes, np.full(len(minutes), lane), 12, colour, marker=marker)
         compared = timer and name != "periodic"
-        labels.append(
-            f"{name} {trial.earns(schedule) / timer - 1:+.0%}" if compared else shown(name)
-        )
+        gain = f" {trial.earns(schedule) / timer - 1:+.0%}" if compared else ""
+        labels.append(SCHEDULERS[name] + gain)
     if result.end == "estimated":
         curve.axvline(trial.planned, color=TIMER, linestyle=":", label="planned end")
         curve.legend(loc="lower right", fontsize=8)

@@ -21,8 +21,8 @@ from midroll.training.episodes import (
 from midroll.training.plans import baselines
 from midroll.training.plans.fit_shape import Curve, fit_shape
 from midroll.training.plans.fit_states import fit_policy, measure
+from midroll.training.rules import Rules
 from midroll.training.trials import (
-    Budget,
     End,
     Lift,
     Progress,
@@ -92,7 +92,7 @@ class Training:
 def train(
     episodes: Sequence[Episode],
     default: Policy,
-    budget: Budget,
+    rules: Rules,
     others: Sequence[Episode] = (),
     progress: Progress = lambda share: None,
 ) -> Training:
@@ -110,7 +110,7 @@ def train(
     episodes, others = sample(episodes, MAX_EPISODES), sample(others, MAX_EPISODES // 4)
     ends: list[End] = ["firm"] if mostly_days(episodes) else ["firm", "estimated"]
 
-    recipe = _choose_recipe(episodes, others, budget, lambda share: progress(0.2 * share))
+    recipe = _choose_recipe(episodes, others, rules, lambda share: progress(0.2 * share))
     pooled = others if recipe.pooled else []
     earned: dict[str, list[Floats]] = {name: [] for name in HORIZON_MINUTES}
     fits: dict[str, list[tuple[Policy, Sequence[Episode]]]] = {DEFAULT: [(default, episodes)]}
@@ -120,29 +120,27 @@ def train(
         for place, (name, horizon) in enumerate(HORIZON_MINUTES.items(), 1):
             fit = fit_policy(departures, horizon)
             fits.setdefault(name, []).append((fit, held_out))
-            earned[name].append(_earned(fit, held_out, budget, ends))
+            earned[name].append(_earned(fit, held_out, rules, ends))
             progress(0.2 + 0.7 * (number + place / len(earned)) / len(splits))
     scores = {name: np.concatenate(parts, axis=1) for name, parts in earned.items()}
     # The default would have an unfair start on the recordings that made it.
     if not recognised(episodes, trained_on(default)):
-        scores[DEFAULT] = _earned(default, episodes, budget, ends)
+        scores[DEFAULT] = _earned(default, episodes, rules, ends)
 
-    thin = len(episodes) < ENOUGH_EPISODES
-    if thin:
+    if len(episodes) < ENOUGH_EPISODES:
         warnings.append(
-            f"The history has only {describe(episodes)}, so the figures are rough, and plans keep "
-            f"the default policy unless it is clearly beaten. Train again with "
-            f"{ENOUGH_EPISODES} or more."
+            f"The history has only {describe(episodes)}, so the figures are rough. Train again "
+            f"with {ENOUGH_EPISODES} or more."
         )
     totals = {name: score.sum(axis=0) for name, score in scores.items()}
     chosen = _first_unbeaten({name: totals[name] for name in HORIZON_MINUTES})
-    if DEFAULT in totals and not beats(totals[chosen], totals[DEFAULT], errors=1 if thin else 0):
+    if DEFAULT in totals and not lift(totals[chosen], totals[DEFAULT]).is_sure:
         chosen = DEFAULT
     policy = default
     if chosen != DEFAULT:
         departures = measure(episodes, fit_shape(episodes, recipe.curves, pooled))
         policy = fit_policy(departures, HORIZON_MINUTES[chosen])
-    timer = {end: _timer_earns(plan_trials(episodes, budget, end)) for end in ends}
+    timer = {end: _timer_earns(plan_trials(episodes, rules, end)) for end in ends}
     candidates = {
         name: {end: lift(row, timer[end]) for end, row in zip(ends, score, strict=True)}
         for name, score in scores.items()
@@ -197,7 +195,7 @@ def _recipes(episodes: Sequence[Episode], *, can_pool: bool) -> list[Recipe]:
 
 
 def _choose_recipe(
-    episodes: Sequence[Episode], others: Sequence[Episode], budget: Budget, progress: Progress
+    episodes: Sequence[Episode], others: Sequence[Episode], rules: Rules, progress: Progress
 ) -> Recipe:
     """The shape that, followed blindly, earns most on episodes that it did not learn from."""
     recipes = _recipes(episodes, can_pool=bool(others))
@@ -206,7 +204,7 @@ def _choose_recipe(
         parts = []
         for learn_from, held_out in folds(episodes):
             shape = fit_shape(learn_from, recipe.curves, others if recipe.pooled else [])
-            trials = plan_trials(held_out, budget, "firm")
+            trials = plan_trials(held_out, rules, "firm")
             parts.append(earnings(trials, [_follow(shape, trial) for trial in trials]))
         earned[recipe] = np.concatenate(parts)
         progress(number / len(recipes))
@@ -219,9 +217,9 @@ def _follow(shape: Shape, trial: Trial) -> Schedule:
     return baselines.best_minutes(trial, np.exp(usual), np.arange(len(at)))
 
 
-def _earned(policy: Policy, episodes: Sequence[Episode], budget: Budget, ends: list[End]) -> Floats:
+def _earned(policy: Policy, episodes: Sequence[Episode], rules: Rules, ends: list[End]) -> Floats:
     """(ends, episodes)."""
-    by_end = [plan_trials(episodes, budget, end) for end in ends]
+    by_end = [plan_trials(episodes, rules, end) for end in ends]
     schedules = iter(run_policy(policy, [trial for trials in by_end for trial in trials]))
     return np.array([earnings(trials, [next(schedules) for _ in trials]) for trials in by_end])
 

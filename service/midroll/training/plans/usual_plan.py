@@ -10,27 +10,22 @@ from midroll.model.policy import MAX_ADS, Policy
 from midroll.schedule.state import SECOND
 from midroll.schedule.terms import Terms
 from midroll.training.episodes import DAY_MINUTES, Episode, mostly_days
+from midroll.training.rules import Rules
 from midroll.training.timelines import DAY, Played, Timeline, mean_lift
-from midroll.training.trials import Budget, End, Lift, Trial, run_policy
+from midroll.training.trials import End, Lift, Trial, run_policy
 
 
-def usual_plan(episodes: Sequence[Episode], budget: Budget, end: End = "estimated") -> Terms:
+def usual_plan(episodes: Sequence[Episode], rules: Rules, end: End = "estimated") -> Terms:
     """A day that repeats, for channels that never stop. Otherwise the average broadcast."""
     days = mostly_days(episodes)
     minutes = DAY_MINUTES if days else 5 * round(np.mean([each.length for each in episodes]) / 5)
-    terms = Terms(
-        duration_seconds=60 * minutes,
-        end="firm" if days else end,
-        repeat=days,
-        min_gap_seconds=budget.min_gap_seconds,
-        warmup_seconds=budget.warmup_seconds,
-    )
-    ads = max(1, round(budget.ads_per_hour * minutes / 60))
+    terms = rules.terms(duration_seconds=60 * minutes, end="firm" if days else end, repeat=days)
+    ads = max(1, round(rules.pace * minutes / 60))
     return replace(terms, ads=min(ads, terms.capacity, MAX_ADS))
 
 
 def plan_lift(
-    terms: Terms, ads_per_hour: float, held_out: Iterable[tuple[Policy, Sequence[Episode]]]
+    terms: Terms, pace: float, held_out: Iterable[tuple[Policy, Sequence[Episode]]]
 ) -> Lift:
     """What that very plan earns, by autopilot's measure, so that the two can be compared."""
     by_channel: dict[str, list[tuple[Episode, Ints]]] = {}
@@ -41,10 +36,10 @@ def plan_lift(
         for episode, minutes in zip(episodes, run_policy(policy, trials), strict=True):
             stops = np.searchsorted(episode.seen, minutes)
             by_channel.setdefault(episode.channel, []).append((episode, stops))
-    return mean_lift([_joined(parts, ads_per_hour) for parts in by_channel.values()])
+    return mean_lift([_joined(parts, pace) for parts in by_channel.values()])
 
 
-def _joined(parts: list[tuple[Episode, Ints]], ads_per_hour: float) -> Played:
+def _joined(parts: list[tuple[Episode, Ints]], pace: float) -> Played:
     """Episodes are set days apart, so that each is one broadcast however sparse its readings."""
     times, viewers, stops, first = [], [], [], 0
     for number, (episode, places) in enumerate(parts):
@@ -52,7 +47,14 @@ def _joined(parts: list[tuple[Episode, Ints]], ads_per_hour: float) -> Played:
         viewers.append(episode.viewers[episode.seen])
         stops.append(first + places)
         first += len(episode.seen)
-    timeline = Timeline(parts[0][0].channel, np.concatenate(times), np.concatenate(viewers), DAY)
+    prices = [each.prices[each.seen] for each, _ in parts if each.prices is not None]
+    timeline = Timeline(
+        parts[0][0].channel,
+        np.concatenate(times),
+        np.concatenate(viewers),
+        np.concatenate(prices) if prices else None,
+        DAY,
+    )
     # A plan can air more ads than the pace. More ads are no lift, so the timer gets as many.
-    pace = max(ads_per_hour, sum(map(len, stops)) / (timeline.hours or 1))
+    pace = max(pace, sum(map(len, stops)) / (timeline.hours or 1))
     return Played(timeline, np.concatenate(stops), pace)
