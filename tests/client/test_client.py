@@ -35,8 +35,10 @@ def other_server():
 
 def test_the_public_names():
     assert " ".join(midroll.client.__all__) == (
-        "ApiError Autopilot Break Broadcast Channel Client Cue Decision Event Hold MidrollError "
-        "Plan PolicySummary Reading RelayState Settings SettingsChange Tick UnreachableError"
+        "ApiError Autopilot Break BreakReport Broadcast Channel Client Cue DayReport Decision "
+        "Event Hold Interval MidrollError Plan PolicySummary Reading RelayState ReportedDay "
+        "Revenue RevenueRow Revision Settings SettingsChange SettingsChanged Tick Trial "
+        "UnreachableError"
     )
     assert {n for n in vars(midroll.client) if n[0] != "_"} == set(midroll.client.__all__)
 

@@ -152,6 +152,7 @@ def test_a_relay_that_fails_before_the_first_tick_makes_its_channel_listed(world
     world.wait(10)
     listed = world.channel()
     assert (listed.status, listed.relay.state) == ("idle", "failing")
+    assert listed in world.client.channels(troubled=True)
 
 
 def test_a_dry_run_forgets_the_stand_in_of_a_stream_that_came_and_went(world):

@@ -74,6 +74,7 @@ def test_a_starved_channel_is_troubled_at_once_until_its_pace_is_raised(live, ca
     relay = live.channel().relay
     assert (relay.state, "uses up your pace of 2" in relay.last_error) == ("failing", True)
     assert caplog.text.count("uses up your pace") == 1
+    assert live.name in [one.channel for one in live.client.channels(troubled=True)]
     live.client.edit_settings(live.name, ads_per_hour=3)
     live.wait(60)
     assert live.state().state == "live"

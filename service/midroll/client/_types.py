@@ -249,6 +249,7 @@ class Channel(Reply):
     silent: bool = False
     trouble: list[str] = []
     group: str | None = None
+    shadow: bool = False
     ads_last_hour: int | None = None
     share_staying: float | None = None
     relay: RelayState | None = None
