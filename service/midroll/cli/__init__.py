@@ -15,6 +15,7 @@ from midroll.common.errors import MidrollError
 COMMANDS = (
     "setup",
     "serve",
+    "revenue",
     "replay",
     "inspect",
     "train",
