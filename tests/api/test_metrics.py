@@ -80,3 +80,25 @@ def test_the_list_of_channels_has_each_ones_relay(api, news):
 def test_a_batch_that_is_refused_whole_is_counted(api):
     assert api.post("/v1/ticks", content=b"viewers=12").is_client_error
     assert api.metrics()["midroll_bad_ticks_total"] == 1
+
+
+def test_a_channels_lift_is_the_true_one_and_a_shadow_has_none(api):
+    channels = {name: api.channel(name) for name in ("news", "shadow")}
+    for name, channel in channels.items():
+        settings = {"autopilot": True, "ads_per_hour": 3, "shadow": name == "shadow"}
+        ok(api.put(f"{channel.path}/settings", settings))
+    for second in range(0, 5 * 3600, 600):
+        for channel in channels.values():
+            channel.tick(second, 3000 - second // 10)
+    real, imagined = (channel.read()["autopilot"]["comparison"] for channel in channels.values())
+    assert real["lift"] != real["lift_per_ad"]
+    assert not imagined["too_early"]
+    metrics = api.metrics()
+    lifts = {name: value for name, value in metrics.items() if "lift{" in name}
+    assert lifts == {
+        f'midroll_channel_{name}{{channel="news",clock="live"}}': real["lift"]
+        for name in ("lift", "autopilot_lift")
+    }
+    assert metrics['midroll_matched_ads{budget="autopilot"}'] == real["ads_run"]
+    for total in ('midroll_compared_revenue{scheduler="timer"}', "midroll_books_timer_revenue"):
+        assert metrics[total] == pytest.approx(real["timer_revenue"], rel=0.06)  # some waits

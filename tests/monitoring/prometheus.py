@@ -18,23 +18,34 @@ class Prometheus:
             "$channel": channel,
             "$__interval": f"{step}s",
             "$__rate_interval": f"{4 * step}s",
-            "$__range": "30m",
         }
 
-    def values(self, expression, **when):
+    def values(self, expression, seconds=1800, **when):
         """Every finite value of a query: now, at a `time`, or from `start` to `end` by `step`."""
-        for name, value in self.variables.items():
+        rows = self.ask(expression, seconds, when)
+        points = [p for row in rows for p in row.get("values") or [row["value"]]]
+        return [float(value) for _, value in points if math.isfinite(float(value))]
+
+    def ask(self, expression, seconds, when):
+        """`seconds` is the length of the dashboard's time range."""
+        time_range = {"$__range_s": str(seconds), "$__range": f"{seconds}s"}
+        for name, value in (self.variables | time_range).items():
             expression = expression.replace(name, value)
         path = "/api/v1/query_range" if "step" in when else "/api/v1/query"
         reply = self.http.get(path, params={"query": expression, **when}).json()
         assert reply["status"] == "success", (expression, reply)
-        points = [p for row in reply["data"]["result"] for p in row.get("values") or [row["value"]]]
-        return [float(value) for _, value in points if math.isfinite(float(value))]
+        return reply["data"]["result"]
 
     def shown(self, title, legend=None, **when):
         (panel,) = (panel for panel in panels() if panel["title"] == title)
         (target,) = (it for it in panel["targets"] if legend in (None, it["legendFormat"]))
         return self.values(target["expr"], **when)
+
+    def ranked(self, title, seconds, **when):
+        """A ranking's bars, by their label."""
+        ((target,),) = (panel["targets"] for panel in panels() if panel["title"] == title)
+        rows = self.ask(target["expr"], seconds, when)
+        return {name: float(row["value"][1]) for row in rows for name in row["metric"].values()}
 
     def is_ready(self):
         with suppress(httpx.TransportError):

@@ -28,7 +28,7 @@ def play(api):
     for second in range(0, END - START + 1, STEP):
         news.tick(second, 1000 + second // 20 + 300 * (second // 1200 % 2))
         if entry := flat.tick(second, 500)["break"]:
-            ok(flat.report(entry, "aired", revenue=4))
+            ok(flat.report(entry, "aired", revenue=4, impressions=400))
         ok(api.put(f"{flat.path}/relay", {"state": "failing"}))
         scrapes[api.now] = api.metrics()
     return scrapes, news.read()
@@ -59,7 +59,7 @@ def test_every_query_finds_something(fleet):
         panel["title"]
         for panel in panels()
         for target in panel["targets"]
-        if not fleet.prometheus.values(target["expr"], time=END)
+        if not fleet.prometheus.values(target["expr"], time=END, seconds=END - START)
     ]
     assert empty == ["Model fit"]  # autopilot has none
     assert fleet.prometheus.values('max(midroll_channel_model_fit{channel="flat"})', time=END)
@@ -67,40 +67,44 @@ def test_every_query_finds_something(fleet):
 
 def test_autopilots_panels_agree_with_the_api(fleet):
     news, autopilot = fleet.news, fleet.news["autopilot"]
-    lift = autopilot["comparison"]["lift_per_ad"]
-    assert lift > 0.01
+    lift = autopilot["comparison"]["lift"]
+    assert abs(lift - autopilot["comparison"]["lift_per_ad"]) > 0.001
     for panel, expected in {
-        ("Lift since autopilot began, estimated",): lift,
         ("Its lift since autopilot began, estimated",): lift,
         ("Bank", "In the bank"): autopilot["ads_in_bank"],
         ("Bank", "Cap"): 6,
         ("Ads in banks",): int(autopilot["ads_in_bank"]),
         ("Audience against usual",): news["viewers"] / autopilot["usual_viewers"] - 1,
         ("Ads decided in the last hour",): news["ads_last_hour"],
-        ("Still there 5 minutes after ads",): news["share_staying"],
     }.items():
         assert fleet.prometheus.shown(*panel, time=END) == [pytest.approx(expected, abs=1e-5)], (
             panel
         )
 
 
+def test_the_share_that_stays_agrees_with_the_api(fleet):
+    staying = fleet.prometheus.values(
+        'max(midroll_channel_share_staying{channel="news"})', time=END
+    )
+    assert staying == [pytest.approx(fleet.news["share_staying"], abs=1e-5)]
+
+
 def test_no_lift_shows_too_early_and_a_flat_audience_never_has_one(fleet):
-    for title in ("Lift since autopilot began, estimated", "By lift for each ad, estimated"):
+    for title in ("Lift over a timer, estimated", "By lift, estimated"):
         assert fleet.prometheus.shown(title, time=START + 1200) == []
     span = {"start": START, "end": END, "step": STEP}
-    lifts = fleet.prometheus.shown("Lift without autopilot, estimated", **span)
+    lifts = fleet.prometheus.values('max(midroll_channel_lift_per_ad{channel="flat"})', **span)
     assert lifts
     assert lifts == pytest.approx([0] * len(lifts), abs=1e-6)
 
 
 def test_breaks_that_nobody_played_are_decided_but_not_aired(fleet):
     decided, aired = (
-        fleet.prometheus.shown("Ads in the last hour", name, time=END)
-        for name in ("Decided", "Aired")
+        fleet.prometheus.shown("Ads", name, time=END, seconds=3600) for name in ("Decided", "Aired")
     )
     assert (decided, aired) == ([fleet.news["ads_last_hour"]], [0])
     assert decided != aired
-    assert fleet.prometheus.shown("Ads in the last hour", "Aired", time=START + 7200) > [0]
+    assert fleet.prometheus.shown("Ads", "Aired", time=START + 7200, seconds=3600) > [0]
 
 
 def test_a_plan_that_ran_out_and_a_failing_relay_show_and_meet_their_alerts(fleet):
@@ -119,8 +123,8 @@ def test_a_restore_that_takes_counters_back_makes_no_spike(fleet):
     span = {"start": RESTORED - STEP, "end": RESTORED + 29 * STEP, "step": STEP}
     for panel in (
         ("Ads left unaired",),
-        ("Ads in the last hour", "Decided"),
-        ("Ads in the last hour", "Aired"),
+        ("Ads", "Decided"),
+        ("Ads", "Aired"),
         ("Viewers, with breaks", "Break"),
     ):
         assert set(fleet.prometheus.shown(*panel, **span)) == {0}, panel

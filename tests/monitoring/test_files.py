@@ -20,7 +20,8 @@ def promtool(*arguments):
 
 # The classic format is kept because older Grafanas can import it too.
 @pytest.mark.filterwarnings("ignore:Prefer using dashboardv2:DeprecationWarning")
-def test_the_dashboard_is_what_its_script_makes():
+def test_the_dashboard_is_what_its_script_makes(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
     script = runpy.run_path(str(ROOT / "scripts" / "make_dashboard.py"))
     assert DASHBOARD.read_text() == script["dashboard_json"]()
 
@@ -32,10 +33,20 @@ def test_every_panel_has_a_unit_a_description_and_a_query():
         assert panel["targets"], panel["title"]
 
 
+def test_no_panel_is_green_for_want_of_data():
+    coloured = [p["fieldConfig"]["defaults"] for p in panels()]
+    coloured = [look for look in coloured if look["color"]["mode"] == "thresholds"]
+    assert coloured
+    for look in coloured:
+        (unknown,) = (mapping["options"] for mapping in look["mappings"])
+        assert (unknown["match"], unknown["result"]["color"]) == ("null+nan", "gray")
+
+
 def test_every_query_goes_to_the_chosen_data_source():
-    menu, channel = json.loads(DASHBOARD.read_text())["templating"]["list"]
+    menu, *others = json.loads(DASHBOARD.read_text())["templating"]["list"]
     assert (menu["type"], menu["name"]) == ("datasource", "datasource")
-    assert {user["datasource"]["uid"] for user in [channel, *panels()]} == {"${datasource}"}
+    assert menu["current"]["value"] == "default"  # or a first import would query nothing
+    assert {user["datasource"]["uid"] for user in [*others, *panels()]} == {"${datasource}"}
 
 
 def test_panels_have_their_own_ids_and_tile_the_grid():
@@ -80,7 +91,7 @@ def test_alerts_use_only_metrics_that_exist_before_anything_has_happened(service
 def test_the_manual_lists_every_metric_and_alert(service):
     manual = (ROOT / "docs" / "monitoring.md").read_text()
     served = set(re.findall(r"# TYPE (\w+)", service.http.get("/metrics").text))
-    first_cells = "".join(re.findall(r"^\| [^|]+", manual, re.MULTILINE))
+    first_cells = "".join(re.findall(r"^\| [^|]+(?:\| `midroll_\w+`)?", manual, re.MULTILINE))
     assert set(re.findall(r"`(midroll_\w+)`", first_cells)) == served
     listed = re.findall(r"^\| `(Midroll\w+)`", manual, re.MULTILINE)
     assert listed == [rule["alert"] for rule in alert_rules()]

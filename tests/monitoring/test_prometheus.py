@@ -54,12 +54,13 @@ def assert_revenue_is_the_ledgers(prometheus, entries):
     assert estimated > 0
 
     def shown():
-        figures = [prometheus.shown("Revenue", kind) for kind in ("Total", "Reported", "Estimated")]
-        for kind in ("reported", "estimated"):
-            figures.append([sum(prometheus.shown(f"By {kind} revenue", "{{channel}}"))])
-        return [value for values in figures for value in values]
+        return [
+            *prometheus.shown("Revenue", "Total"),
+            *prometheus.shown("Estimate against report", "Reported"),
+            *(sum(prometheus.shown(title)) for title in ("By revenue", "By reported revenue")),
+        ]
 
-    expected = [reported + estimated, reported, estimated, reported, estimated]
+    expected = [reported + estimated, reported] * 2
     eventually(shown, pytest.approx(expected))
 
 
@@ -107,7 +108,7 @@ def test_the_dashboard_matches_the_ledger_with_two_workers_and_after_a_restart(t
 
 
 def assert_the_channel_menu_lists(prometheus, channels):
-    _, variable = json.loads(DASHBOARD.read_text())["templating"]["list"]
+    _, variable, _ = json.loads(DASHBOARD.read_text())["templating"]["list"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
     reply = prometheus.http.get(f"/api/v1/label/{label}/values", params={"match[]": metric})
     assert (variable["name"], reply.json()["data"]) == ("channel", channels)

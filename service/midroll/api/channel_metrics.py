@@ -16,8 +16,10 @@ _GAUGES = {
     "ads_remaining": ("Ads left in this round, or whole ads in the bank.",),
     "model_fit": ("The recent share of counts that a plan's model foresaw.",),
     "revenue": ("Revenue in the channel's live ledger.", "kind"),
+    "total_revenue": ("Its estimated and reported revenue together.",),
     "compared_revenue": ("Estimated revenue of the broadcast, or of all autopilot.", "scheduler"),
-    "lift_per_ad": ("Estimated lift over a timer, once it is not too early to tell.",),
+    "lift": ("Estimated lift over a timer with all of its ads, once it is not too early.",),
+    "lift_per_ad": ("The same for each ad that ran.",),
     "ads_last_hour": ("Breaks decided in the last hour, less those failed or cancelled.",),
     "share_staying": ("Viewers five minutes after recent breaks, over viewers at them.",),
     "blocked": ("1 while something keeps the channel from its ads.", "cause"),
@@ -25,7 +27,7 @@ _GAUGES = {
     "bank_cap": ("The most ads that autopilot's bank holds.",),
     "usual_viewers": ("The channel's median audience, as autopilot has learnt it.",),
     "audience_rank": ("The share of past airtime with a smaller audience than now.",),
-    "autopilot_lift": ("Estimated lift for each ad since autopilot began, if not too early.",),
+    "autopilot_lift": ("Estimated lift since autopilot began, if not too early.",),
 }
 Sample = tuple[str, float | None, *tuple[str, ...]]
 """A gauge's name, its value if it has one, and its own labels."""
@@ -56,6 +58,7 @@ def _samples(channel: StoredChannel, ads_last_hour: int) -> Iterator[Sample]:
     yield "live", shown["status"] == "live"
     yield "revenue", shown["estimated_revenue"], "estimated"
     yield "revenue", shown["reported_revenue"], "reported"
+    yield "total_revenue", shown["estimated_revenue"] + shown["reported_revenue"]
     yield "ads_last_hour", ads_last_hour
     yield "share_staying", shown["share_staying"]
     if blocker := blockers.Blocker(blockers.find(channel.states, channel.cohort.moment)[0]):
@@ -65,14 +68,17 @@ def _samples(channel: StoredChannel, ads_last_hour: int) -> Iterator[Sample]:
         yield "bank_cap", autopilot["bank_cap"]
         yield "usual_viewers", autopilot["usual_viewers"]
         yield "audience_rank", autopilot["rank"] if shown["status"] == "live" else None
-        if not autopilot["comparison"]["too_early"]:
-            yield "autopilot_lift", autopilot["comparison"]["lift_per_ad"]
+        if not (autopilot["comparison"]["too_early"] or autopilot["comparison"]["shadow"]):
+            yield "autopilot_lift", autopilot["comparison"]["lift"]
     if not (broadcast := shown["broadcast"]):
         return
     comparison = broadcast["comparison"]
-    yield "compared_revenue", comparison["revenue"], "midroll"
-    yield "compared_revenue", comparison["timer_revenue"], "timer"
-    yield "lift_per_ad", None if comparison["too_early"] else comparison["lift_per_ad"]
+    if not comparison["shadow"]:  # what it would have earned is no revenue
+        yield "compared_revenue", comparison["revenue"], "midroll"
+        yield "compared_revenue", comparison["timer_revenue"], "timer"
+        if not comparison["too_early"]:
+            yield "lift", comparison["lift"]
+            yield "lift_per_ad", comparison["lift_per_ad"]
     if is_open(channel.state):
         yield "viewers", shown["viewers"]
         yield "ads_remaining", broadcast["ads_remaining"]

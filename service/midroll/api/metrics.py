@@ -16,6 +16,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
+from midroll.api.books_metrics import books_metrics
 from midroll.api.channel_metrics import channel_metrics
 from midroll.engine.channels import StoredChannel
 from midroll.engine.ticks.ticker import Decided
@@ -24,6 +25,7 @@ from midroll.schedule.blockers import WORDS
 from midroll.schedule.effects import Status
 from midroll.schedule.settings import ClockName
 from midroll.schedule.state import Reason
+from midroll.schedule.tally import Tally
 
 WORKERS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _ROUTES = ("tick", "batch", "decision", "other")
@@ -92,12 +94,16 @@ class Stored:
     channels: list[StoredChannel]
     ads_last_hour: list[int]
     created: float
+    groups: dict[str, Tally] | None
+    currency: str
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily(
             "midroll_data_start_time_seconds", "When Redis's data began.", self.created
         )
         yield from self._totals()
+        if self.groups is not None:
+            yield from books_metrics(self.groups, self.currency)
         for name, count, meaning in (
             ("live_channels", "live", "Channels with a live broadcast."),
             ("silent_channels", "silent", "Live channels whose next known count is overdue."),
@@ -164,7 +170,7 @@ class Stored:
         yield revenue
         compared = GaugeMetricFamily(
             "midroll_compared_revenue",
-            "Estimated revenue from the same budgets and counts.",
+            "Estimates for the ads from the budget, and for a timer with all of its ads.",
             labels=["scheduler"],
         )
         compared.add_metric(["midroll"], total("compared_revenue"))

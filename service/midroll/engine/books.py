@@ -55,13 +55,19 @@ class Books:
             await self._announce_labels()
         await self._fill()
 
-    async def catch_up(self, channel: str | None) -> bool:
-        """Before the books are read. False if an upgrade's fill has yet to finish."""
+    async def filled(self, wait_seconds: float) -> bool:
+        """False if an upgrade's fill has yet to finish."""
         if await fill.unfilled_shards(self._store):
             filling = self._fill()
-            if not (await asyncio.wait([filling], timeout=FILL_WAIT_SECONDS))[0]:
+            if not (await asyncio.wait([filling], timeout=wait_seconds))[0]:
                 return False
             filling.result()
+        return True
+
+    async def catch_up(self, channel: str | None) -> bool:
+        """Before the books are read. False if an upgrade's fill has yet to finish."""
+        if not await self.filled(FILL_WAIT_SECONDS):
+            return False
         if channel is not None:
             await self._flush(await self._store.read([channel]))
             return True

@@ -7,12 +7,13 @@ from fastapi.responses import PlainTextResponse
 
 from midroll.api import replies
 from midroll.api.metrics import Stored, exposition
-from midroll.api.service import TheService
+from midroll.api.service import Service, TheService
 from midroll.common.errors import UnavailableError
 from midroll.store.relays import count_troubled_relays
 from midroll.store.scripts import probe
 
 router = APIRouter(tags=["operations"])
+_FILL_WAIT_SECONDS = 2
 
 
 @router.get("/healthz")
@@ -41,8 +42,19 @@ async def metrics(service: TheService) -> PlainTextResponse:
         recent = await service.channels.ads_in_last_hour(channels)
         relays = await count_troubled_relays(service.database, service.clock())
         totals, created = await service.states.totals(), service.data_watch.created
-        stored = Stored(totals, census, relays, channels, recent, created)
+        # While an upgrade fills the books, their growth would pass for new revenue.
+        groups = await service.books.group_totals() if await _books_filled(service) else None
+        stored = Stored(
+            totals, census, relays, channels, recent, created, groups, service.books.currency
+        )
     except UnavailableError:
         stored = None
     text = await asyncio.to_thread(exposition, service.traffic, stored)
     return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
+
+
+async def _books_filled(service: Service) -> bool:
+    try:
+        return await service.books.filled(_FILL_WAIT_SECONDS)
+    except UnavailableError:  # a full Redis cannot be filled, but has the other metrics
+        return False

@@ -1,0 +1,1 @@
+"""The parts of the Grafana dashboard, which make_dashboard.py puts together."""
