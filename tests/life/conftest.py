@@ -1,3 +1,5 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.life.life")
+pytest.register_assert_rewrite(
+    *(f"tests.life.{name}" for name in ("life", "audit", "wrong_clock", "odd_feeds"))
+)

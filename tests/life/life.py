@@ -8,37 +8,41 @@ import pytest
 import redis
 
 from midroll.schedule.settings import Defaults
-from tests.life.reference import (
+from tests.life.reference import Reference
+from tests.life.reference.terms import (
     DEFAULTS,
     DUST,
+    HOUR,
     MINUTE,
     SILENCE,
     STALE,
-    Break,
-    Broadcast,
-    Reference,
+    WILD,
     RefusedError,
 )
 from tests.support.api import START, api_on, offset, ok
 
 PATH = "/v1/channels/news"
+ZONE = "Europe/Paris"
 BARE = "left out"
-FREE = ("threshold", "deadline", "below_threshold")
-STANDING = ("scheduled", "claimed", "aired")
-STEPS_BETWEEN_AUDITS = 6
-"""An error in the books lasts, so they need not be read at every step."""
+WAITS = ("below_threshold", "measuring")
+FREE = ("threshold", "deadline", "shadow", *WAITS)
 
 
 class Life:
-    def __init__(self, redis_url, flags, *, flat):
+    def __init__(self, redis_url, flags, *, flat=False, begins=0):
         self.redis_url, self.flat = redis_url, flat
         self.redis = redis.Redis.from_url(redis_url)
         self.redis.flushall()
-        self.rules = Reference(flags=flags)
+        self.rules = Reference(now=begins, flags=flags)
         self.skew = 0
         """How far the server's clock is ahead."""
         self.corrections, self.written_at = set(), 0
+        self.clock_was_wrong = False
         self.counts = []
+        """(time, count). None is for whatever stood in for a count that may have been a spike."""
+        self.blanks = []
+        self.before_switch = set()
+        """The breaks from before the channel last went into shadow, or out of it."""
         self.reportable = []
         self.steps = 0
         self.log = []
@@ -59,7 +63,9 @@ class Life:
     def _serve(self, flags):
         self._running.close()
         self.flags = flags
-        self.api = self._running.enter_context(api_on(self.redis_url, defaults=Defaults(**flags)))
+        self.api = self._running.enter_context(
+            api_on(self.redis_url, defaults=Defaults(**flags), timezone=ZONE)
+        )
         self.wait(0)
         ok(self.api.get("/v1/policies"))  # which stores the shipped ones
 
@@ -104,7 +110,7 @@ class Life:
                 pipeline.dump(key)
             return dict(zip(keys, pipeline.execute(), strict=True))
 
-    def _read(self, part=""):
+    def read(self, part=""):
         return ok(self.api.get(PATH + part))
 
     def _ask(self, method, part, body, rule):
@@ -123,24 +129,27 @@ class Life:
 
     # Ticks
 
-    def tick(self, viewers, *, lag=None, opportunity=False):
+    def tick(self, viewers, *, lag=None, opportunity=False, cpm=None):
         """With no `lag`, the tick has no time of its own."""
         rules, bare = self.rules, viewers is BARE
         body = {"opportunity": True} if bare else {"viewers": viewers, "opportunity": opportunity}
+        body |= {} if cpm is None else {"cpm": cpm}
         at = rules.now - (lag or 0)
         if lag is not None:
             body["at"] = at
         elif bare and rules.last_at > -inf:
             at = rules.last_at + DUST
         if round(at) == rules.last_at and not (bare and lag is None):
-            return  # a repeat, which `tick_twice` covers
-        self._follow(ok(self.request("POST", "/ticks", body)), at, viewers, body["opportunity"])
+            return None  # a repeat, which `tick_twice` covers
+        decision = ok(self.request("POST", "/ticks", body))
+        self.follow(decision, at, viewers, body["opportunity"], cpm)
+        return decision
 
     def tick_twice(self, viewers):
         at = self.rules.moment + 1
         self.wait(at - self.rules.now)
         first = ok(self.request("POST", "/ticks", {"viewers": viewers, "at": at}))
-        self._follow(first, at, viewers, False)
+        self.follow(first, at, viewers, False)
         again = ok(self.request("POST", "/ticks", {"viewers": viewers, "at": at}))
         # After the first tick under `--autopilot`, the channel learns from its history.
         assert again | {"belief": None} == first | {"belief": None}
@@ -154,11 +163,13 @@ class Life:
         decisions = ok(self.api.post("/v1/ticks", {"ticks": ticks}))["decisions"] if ticks else []
         for decision, (at, viewers) in zip(decisions, pairs, strict=True):
             self.written_at = self.rules.now
-            self._follow(decision, at, viewers, False)
+            self.follow(decision, at, viewers, False)
 
-    def _follow(self, decision, at, viewers, opportunity):
+    def follow(self, decision, at, viewers, opportunity, cpm=None):
         rules, reason, bare = self.rules, decision["reason"], viewers is BARE
-        allowed = rules.tick(at, None if bare else viewers, opportunity, bare=bare)
+        if self._is_passed_over(decision, at, viewers):
+            return
+        allowed = rules.tick(at, None if bare else viewers, opportunity, bare=bare, cpm=cpm)
         if rules.last_at != at:
             # The tick that opened the latest break is answered again, however late.
             assert reason in allowed or decision["break"]["id"] in rules.breaks
@@ -166,32 +177,60 @@ class Life:
                 assert decision.get("warnings") or rules.now - rules.last_at <= STALE + 1
             return
         if not bare and viewers is not None:
-            self.counts.append((at, viewers))
+            self.counts += [(at, rules.known)] + [(at, None)] * rules.may_be_spike
         assert ("free" if reason in FREE else reason) in allowed
         assert not (self.flat and reason == "audience_drop")
-        assert not (reason == "below_threshold" and rules.must_stop()), "an ad could not wait"
+        assert not (reason in WAITS and rules.must_stop()), "an ad could not wait"
+        assert reason != "measuring" or rules.settings["measure"]
         assert decision.get("warnings") or not rules.must_say_why(reason), "it does not say why"
+        assert (decision["action"] == "stop") == (reason in ("threshold", "deadline"))
         if decision["action"] == "stop":
-            assert reason in FREE
-            entry = decision["break"]
-            start = offset(entry["starts_at"])
-            assert start >= rules.now, "a break starts in the past"
-            assert start - rules.terms["lead_seconds"] >= rules.gap_ends() - 1e-3, "the gap"
-            assert start - rules.terms["lead_seconds"] <= rules.moment + 1
-            self._enter(entry, rules.known, rules.terms["break_seconds"])
-            if rules.decided_by == "autopilot":
-                paid = sum(e.paid for e in rules.breaks.values() if e.status in STANDING)
-                assert paid <= rules.timer + DUST, "autopilot is ahead of the timer"
+            self._check_stop(decision["break"])
+        elif reason == "shadow":
+            assert rules.settings["shadow"]
+            rules.imagine(max(rules.moment, rules.gap_ends()) + rules.terms["lead_seconds"])
         assert decision["ads_remaining"] == rules.ads_remaining
 
-    def _enter(self, entry, viewers, seconds):
+    def _is_passed_over(self, decision, at, viewers):
+        """A tick with no audience may be, but only after several between another's counts."""
+        if viewers not in (None, 0):
+            return False
+        self.blanks.append(at)
+        if (
+            decision["reason"] != "unknown_count"
+            or len(self.blanks) < 3
+            or at <= self.rules.last_at
+        ):
+            return False
+        if abs(offset(self.read()["last_tick_at"]) - at) < 1e-3:
+            return False
+        assert at - self.blanks[-3] <= 2 * SILENCE
+        assert decision["warnings"]
+        return True
+
+    def _check_stop(self, entry):
+        rules, start = self.rules, offset(entry["starts_at"])
+        assert not rules.settings["shadow"], "a channel in shadow has opened a break"
+        assert start >= rules.now, "a break starts in the past"
+        assert start - rules.terms["lead_seconds"] >= rules.gap_ends() - 1e-3, "the gap"
+        assert start - rules.terms["lead_seconds"] <= rules.moment + 1
+        assert not rules.is_capped(start, surely=True), "max_ads"
+        if rules.decided_by == "autopilot" and entry["reason"] == "threshold":
+            assert not rules.on_timer, "the timer has chosen its moment"
+            period = HOUR / rules.settings["ads_per_hour"]
+            assert not rules.is_stuck or start - rules.last_start >= period - 1, "a blind burst"
+        self._enter(entry, rules.known, rules.terms["break_seconds"], rules.last_at)
+        if rules.decided_by == "autopilot":
+            paid = sum(e.paid for e in rules.breaks.values() if e.stands)
+            assert paid <= rules.timer + DUST, "autopilot is ahead of the timer"
+
+    def _enter(self, entry, viewers, seconds, decided):
+        rules = self.rules
         assert (entry["viewers"], entry["duration_seconds"]) == (viewers, seconds)
-        if viewers is not None:
-            assert entry["expected_revenue"] == pytest.approx(
-                viewers * self.rules.terms["cpm"] / 1000
-            )
-        own = entry["reason"] != "external"
-        self.rules.add_break(entry["id"], offset(entry["starts_at"]), seconds, own=own)
+        worth = None if viewers is None else viewers * rules.price
+        assert worth is None or entry["expected_revenue"] == pytest.approx(worth)
+        made = rules.new_break(offset(entry["starts_at"]), seconds, entry["reason"], decided)
+        rules.add_break(entry["id"], made, worth)
         self.reportable.append(entry["id"])
 
     # The owner's requests
@@ -211,8 +250,18 @@ class Life:
 
     def configure(self, method, values):
         whole = values if method == "PATCH" else dict.fromkeys(DEFAULTS) | values
-        if reply := self._ask(method, "/settings", values, lambda r: r.configure(whole)):
-            assert {name: reply[name] for name in DEFAULTS} == self.rules.settings
+        before = deepcopy(self.rules)
+        before.catch_up()
+        if not (reply := self._ask(method, "/settings", values, lambda r: r.configure(whole))):
+            return
+        rules = self.rules
+        assert {name: reply[name] for name in DEFAULTS} == rules.settings
+        saved, left = (max(r.bank, 0) + (r.set_aside or 0) for r in (before, rules))
+        assert reply["ads_lost"] == pytest.approx(max(saved - left, 0), abs=0.05)
+        assert reply["warnings"] or not reply["ads_lost"]
+        if rules.settings["shadow"] != before.settings["shadow"]:
+            self.before_switch = set(rules.breaks)
+            self._adopt_ads_run()
 
     def hold(self, seconds):
         if seconds:
@@ -227,133 +276,58 @@ class Life:
                 rules.moment + rules.terms["lead_seconds"], abs=1e-3
             )
             self._check_count(entry, rules.moment)
-            self._enter(entry, entry["viewers"], rules.terms["break_seconds"])
+            self._enter(entry, entry["viewers"], rules.terms["break_seconds"], rules.moment)
 
-    def record_break(self, ago, seconds):
-        body = {"started_at": self.rules.now - ago, "duration_seconds": seconds}
-        if entry := self._ask("POST", "/breaks", body, lambda r: r.allow_break(manual=False)):
-            self._check_count(entry, body["started_at"])
-            self._enter(entry, entry["viewers"], seconds)
+    def record_break(self, started, seconds):
+        body = {"started_at": started, "duration_seconds": seconds}
+        if twin := self.rules.twin(started, seconds):
+            entry = self._ask("POST", "/breaks", body, lambda r: r.confirm(twin, started, seconds))
+            assert (entry["id"], bool(entry["warnings"])) == (twin, True)
+        elif entry := self._ask("POST", "/breaks", body, lambda r: r.allow_break(manual=False)):
+            assert entry["id"] not in self.rules.breaks
+            self._check_count(entry, started)
+            self._enter(entry, entry["viewers"], seconds, started)
 
     def _check_count(self, entry, moment):
         recent = [n for at, n in self.counts if 0 <= moment - at <= 1.5 * SILENCE]
-        assert entry["viewers"] in (None, *recent), "a break is priced at another time's count"
+        stood_in = None in recent and entry["viewers"] != WILD
+        assert stood_in or entry["viewers"] in (None, *recent), "priced at another time's count"
 
-    def report(self, back, status, late=None, revenue=None):
-        """On the break that is `back` before the latest."""
-        if back >= len(self.reportable):
-            return
-        break_id, body = self.reportable[-1 - back], {"status": status}
+    def recent_break(self, back):
+        """The id of the break that is `back` before the latest, if there is one."""
+        return self.reportable[-1 - back] if back < len(self.reportable) else None
+
+    def report(self, break_id, status, late=None, seconds=None, revenue=None):
+        entry, body, started = self.rules.breaks[break_id], {"status": status}, None
         if status == "aired":
-            body["revenue"] = revenue
+            body |= {"revenue": revenue, "duration_seconds": seconds}
             if late is not None:
-                body["started_at"] = min(self.rules.breaks[break_id].start + late, self.rules.now)
-        at = body.get("started_at")
-        self._ask("PATCH", f"/breaks/{break_id}", body, lambda r: r.report(break_id, status, at))
+                body["started_at"] = started = min(entry.due + late, self.rules.now)
+        figures = started, body.get("duration_seconds"), body.get("revenue")
+        path = f"/breaks/{break_id}"
+        reply = self._ask("PATCH", path, body, lambda r: r.report(break_id, status, *figures))
+        if (
+            reply
+            and started is not None
+            and started < entry.due
+            and not entry.can_start_at(started)
+        ):
+            assert reply["warnings"], "a start that cannot be right is taken in silence"
+        if reply and break_id in self.before_switch:
+            self._adopt_ads_run()
 
-    # A wrong clock
-
-    def jump(self, by, counts, *, dated, sweeps):
-        """The server's clock is out for some ticks, and right again for the last one.
-
-        The service cannot know that it is out, so what it does meanwhile is taken as it comes.
-        """
-        *meanwhile, last = counts
-        self.wait(self.rules.moment - self.rules.now + 1)
-        self.tick(last)
-        self.skew, made, accrued = by, [], float(self._state()["bank"]["accrued"])
-        for viewers in meanwhile:
-            self.wait(MINUTE)
-            body = {"viewers": viewers} | ({"at": self.rules.now} if dated and by > 0 else {})
-            made.append(self._unchecked_tick(body))
-        if sweeps:
-            self.wait(0)
-            self.sweep()
-        self.skew = 0
-        self.corrections |= {by} if by > SILENCE else set()
-        self.wait(MINUTE)
-        decision = self._unchecked_tick({"viewers": last, "at": self.rules.now})
-        assert decision["reason"] not in ("late", "stale"), "the channel has not recovered"
-        if decision["break"]:
-            rules, start = self.rules, offset(decision["break"]["starts_at"])
-            others = [e.start for e in rules.breaks.values() if e.status != "cancelled"][:-1]
-            gap = self._read("/broadcast")["min_gap_seconds"]
-            assert start >= max(others, default=-inf) + gap - 2 * MINUTE, "the gap was forgotten"
-            assert rules.now >= rules.hold_until, "the hold was forgotten"
-        self._take_stock([*made, decision], last, by, accrued)
-
-    def _unchecked_tick(self, body):
-        rules, decision = self.rules, ok(self.request("POST", "/ticks", body))
-        self.counts += [(rules.now + skew, body["viewers"]) for skew in (0, self.skew, -4 * MINUTE)]
-        if entry := decision["break"]:
-            start = offset(entry["starts_at"]) - self.skew
-            if (latest := rules.latest_own) and latest.status != "cancelled":
-                latest.longest_start = latest.start
-            rules.breaks[entry["id"]] = Break(start, entry["duration_seconds"], "scheduled", True)
-        return decision
-
-    def _take_stock(self, decisions, viewers, by, accrued):
-        """Check what a wrong clock must not change, and adopt the rest."""
-        rules, overview = self.rules, self._read()
-        now, show = overview["broadcast"], rules.show
-        if now["status"] == "ended":
-            assert show.phase == "ended"
-            return
-        rules.catch_up()
-        rules.last_at = rules.known_at = rules.now
-        rules.known, self.reportable = viewers, []
-        made = [decision["break"] for decision in decisions if decision["break"]]
-        start = now["starts_at"] and offset(now["starts_at"])
-        if show.plan and rules.is_open and rules.now < rules.round_end:
-            assert now["decided_by"] == "plan", "the clock ended a plan"
-            assert now["id"] == (show.id or now["id"]), "the clock ended a plan"
-            # The return from a short step passes for the time between two ticks.
-            in_doubt = -SILENCE <= by < 0 and "starts_at" not in show.given
-            in_doubt = in_doubt and show.start > rules.now + by - len(decisions) * MINUTE
-            assert start == show.start or in_doubt, "the clock moved a plan"
-            ours = sum(entry["broadcast"] == now["id"] for entry in made)
-            if not show.plan["repeat"]:
-                assert now["ads_remaining"] == rules.ads_remaining - ours, "the budget"
-        ours = show.ads_run | {entry["id"] for entry in made if entry["broadcast"] == now["id"]}
-        newest_first = [*(key for key in reversed(rules.breaks) if key in ours), *range(100)]
-        if now["decided_by"] != "plan":
-            show = rules.show = Broadcast(None)
-        elif now["id"] != show.id:
-            show.id = None
-        show.started = now["status"] == "live"
-        show.phase, show.start, show.heard = "live" if show.started else "waiting", start, rules.now
-        show.ads_run = set(newest_first[: now["ads_run"]])
-        if now["decided_by"] != "autopilot":
-            ends = offset(now["round_ends_at"]) if now["round_ends_at"] else None
-            show.round = 0 if ends is None else round((ends - start) / now["duration_seconds"]) - 1
-            used = int(self._round_ads_run())
-            show.round_ads_run = set(newest_first[:used])
-        if bank := overview["autopilot"]:
-            most = rules.settings["ads_per_hour"] * (len(decisions) + 1) * MINUTE / 3600
-            # A short step back is taken from the bank and returns as airtime, if there is enough.
-            step = rules.settings["ads_per_hour"] * -by / 3600 * (-SILENCE <= by < 0)
-            most += max(0, step - min(rules.bank + rules.cap, accrued))
-            assert bank["ads_in_bank"] <= rules.bank + most + 1e-5, "the clock filled the bank"
-            rules.bank, rules.timer = self._bank(), rules.timer + most
-        rules.on_air_since = rules.now if now["decided_by"] == "autopilot" else -inf
-        for entry in made:
-            stored = self.api.run(
-                self.api.service.channels.find_break("news", int(entry["id"][16:], 16))
+    def _adopt_ads_run(self):
+        """Which real ads count in a broadcast that has been in shadow is the service's choice."""
+        rules, rounds = self.rules, self.state()["rounds"]
+        if rules.show:
+            assert rounds["ads_run"] <= len(rules.breaks) + len(rules.imagined)
+            rules.show.ads_run = _resized(rules.show.ads_run, int(rounds["ads_run"]))
+            rules.show.round_ads_run = _resized(
+                rules.show.round_ads_run, int(rounds["round_ads_run"])
             )
-            rules.breaks[entry["id"]].paid = stored.banked or 0
-        if rules.bank <= DUST - rules.cap:
-            rules.timer += len(made)
-        state = self._state()["breaks"]
-        if made:
-            rules.latest_own.start = state["own_start"] / 1e6 - START
-            if len(made) > 1:
-                rules.breaks[made[-2]["id"]].start = state["other_start"] / 1e6 - START
-        # The service learns how far the clock was out only to within a tick.
-        for entry in made[:-2]:
-            rules.breaks[entry["id"]].start -= 2 * MINUTE
 
-    def _state(self):
-        """Only to pick up the thread after a wrong clock, where replies are rounded."""
+    def state(self):
+        """Only to pick up the thread where the rules leave a choice, or replies are rounded."""
         found = []
 
         async def look():  # asyncio would print a result this large, which is slow
@@ -362,94 +336,10 @@ class Life:
         self.api.run(look())
         return found[0].state
 
-    def _round_ads_run(self):
-        return self._state()["rounds"]["round_ads_run"]
 
-    def _bank(self):
-        return float(self._state()["bank"]["ads"])
-
-    # What must hold after every step
-
-    def check(self):
-        rules, overview = deepcopy(self.rules), self._read()
-        rules.catch_up()
-        held = overview["hold_until"]
-        assert (offset(held) if held else None) == (
-            pytest.approx(rules.hold_until, abs=1e-3) if rules.hold_until > rules.moment else None
-        )
-        if rules.show:
-            self._check_terms(rules, overview["broadcast"])
-            assert bool(overview["autopilot"]) == rules.settings["autopilot"]
-        if rules.show and overview["autopilot"]:
-            assert overview["autopilot"]["ads_in_bank"] == pytest.approx(rules.bank, abs=1e-5)
-            assert overview["autopilot"]["bank_cap"] == pytest.approx(rules.cap)
-        self.steps += 1
-        if self.steps % STEPS_BETWEEN_AUDITS == 0:
-            self._audit(rules, overview)
-
-    def _audit(self, rules, overview):
-        ledger = self._read("/breaks?limit=1000")["breaks"]
-        assert {e["id"]: e["status"] for e in ledger} == {
-            break_id: entry.status for break_id, entry in rules.breaks.items()
-        }
-        self._check_revenue(ledger, overview)
-        self._read("/decision")
-        if self.flat:
-            for comparison in self._comparisons(overview):
-                assert comparison["lift_per_ad"] in (None, 0), comparison
-                assert comparison["under_way"] or comparison["lift"] in (None, 0), comparison
-
-    def _check_terms(self, rules, shown):
-        show = rules.show
-        assert shown["status"] == {"waiting": "planned", "live": "live"}.get(show.phase, "ended")
-        assert shown["resumes"] == rules.plan_waits
-        if not (rules.is_open or rules.plan_waits):
-            return
-        assert shown["decided_by"] == rules.decided_by
-        assert {name: shown[name] for name in rules.terms} == rules.terms
-        assert shown["id"] == (show.id or shown["id"])
-        start = shown["starts_at"] and offset(shown["starts_at"])
-        assert start == (None if show.start is None else pytest.approx(show.start, abs=1e-3))
-        assert shown["ads_run"] == len(show.ads_run)
-        if rules.round_due == show.round:
-            assert shown["ads_remaining"] == rules.ads_remaining
-
-    def _check_revenue(self, ledger, overview):
-        standing = [entry for entry in ledger if entry["status"] in STANDING]
-        metrics = self.api.metrics()
-        for kind, total in (
-            ("estimated", sum(e["expected_revenue"] for e in standing if e["revenue"] is None)),
-            ("reported", sum(e["revenue"] or 0 for e in standing)),
-        ):
-            assert metrics[f'midroll_revenue{{kind="{kind}"}}'] == pytest.approx(total, abs=DUST)
-            assert overview[f"{kind}_revenue"] == pytest.approx(total, abs=DUST)
-        assert metrics['midroll_breaks_total{clock="live",status="failed"}'] == sum(
-            entry["status"] == "failed" for entry in ledger
-        )
-        if self.flat and overview["status"] == "ended" and self.rules.show.phase == "ended":
-            self._check_totals_are_level(metrics)
-
-    def _comparisons(self, overview):
-        comparisons = self._read("/broadcasts?limit=1000")["broadcasts"]
-        return comparisons + (
-            [overview["autopilot"]["comparison"]] if overview["autopilot"] else []
-        )
-
-    def _check_totals_are_level(self, metrics):
-        ours, timers = (
-            value for name, value in metrics.items() if name.startswith("midroll_compared_revenue")
-        )
-        assert ours == pytest.approx(timers, abs=DUST), "a flat audience has a lift in the totals"
-
-    def finish(self):
-        """Once all is over, and some old breaks turn out to have failed, the books are level."""
-        self.wait(40 * 86400)
-        self.sweep()
-        for break_id in list(self.rules.breaks)[::3]:
-            self.request("PATCH", f"/breaks/{break_id}", {"status": "failed"})
-        self.request("DELETE", "/broadcast")
-        overview = self._read()
-        self._check_revenue(self._read("/breaks?limit=1000")["breaks"], overview)
-        if self.flat:
-            self._check_totals_are_level(self.api.metrics())
-            assert {c["lift"] for c in self._comparisons(overview)} <= {None, 0}
+def _resized(names, size):
+    """Breaks that can still be reported on are kept longest."""
+    kept = sorted(names, key=lambda name: len(str(name)), reverse=True)
+    return set(
+        [*kept, *(f"unnamed-{n}" for n in range(size) if f"unnamed-{n}" not in names)][:size]
+    )
