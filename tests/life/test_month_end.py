@@ -46,7 +46,7 @@ class Fleet:
     def tick(self):
         now, rng = self.api.now, self.rng
         counts = {
-            name: rng.choice([None, 0, *[rng.uniform(400, 700)] * 20])
+            name: rng.choice([None, *[rng.uniform(400, 700)] * 20])
             for name in sorted(self.on_air)
         }
         ticks = [{"channel": name, "viewers": count, "at": now} for name, count in counts.items()]

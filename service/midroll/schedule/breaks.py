@@ -158,7 +158,7 @@ def _add(
     names = [cohort.names[row] for row in cohort.rows.tolist()]
     ids = list(map(_break_id, names, at.tolist(), own["count"].tolist()))
     own["last_id"] = ids
-    revenue = np.round(priced * prices.per_viewer(states), 9)
+    revenue = np.round(priced * prices.per_viewer(states), 6)  # as the books keep it
     real, unpriced = ~terms["shadow"], np.isnan(viewers)
     spent, paid = rounds.spend(states, payable & real), bank.spend(states, real)
     if not real.all():
