@@ -83,6 +83,7 @@ def command(
     recordings = with_prices_held(read.recordings, rules.price)
     money = Money.of(recordings, rules.price, printable(currency))
     job = findings.Job(history, recordings, policy, rules, money, zone, partial(target, url))
+    print_notes(job.notes)
     both = autopilot is None and job.suits_autopilot
 
     found: list[findings.Finding] = []
@@ -96,7 +97,7 @@ def command(
             found.append(findings.of_plans(job, end or "firm", task("Plans"), alone=not both))
         if autopilot or both:
             found.insert(0, findings.of_autopilot(job, task("Autopilot"), exact=exact))
-        summary = Summary(job, found, read.notes)
+        summary = Summary(job, found, read.notes + job.notes)
         if report:
             drawing = task("Report")
             write_atomically(report, summary.page())

@@ -48,6 +48,8 @@ def skim(
     states = autopilot_states(chosen, source)
     at = np.rint(np.concatenate([each.times for each in series]) * SECOND).astype(np.int64)
     viewers = np.concatenate([each.viewers for each in series])
+    priced = [each.prices for each in series if each.prices is not None]
+    prices = np.concatenate(priced) if priced else None
     reach = np.concatenate(list(map(_reach, series)))
     intervals = np.diff(at, prepend=0) / SECOND
     bounds = np.cumsum([0, *(len(each.times) for each in series)])
@@ -59,7 +61,8 @@ def skim(
         starts = np.cumsum(sizes) - sizes
         copies, places = take_rows(states, np.repeat(rows, sizes)), np.arange(sizes.sum())
         readings = places + np.repeat(following[rows] - starts, sizes)
-        ticks = Ticks(places, at[readings], viewers[readings])
+        quoted = None if prices is None else prices[readings]
+        ticks = Ticks(places, at[readings], viewers[readings], None, quoted)
         stopped = step(copies, [""] * len(places), ticks, 0, source).decisions["break_number"] > 0
         first_stop = np.minimum.reduceat(np.where(stopped, places, len(places)), starts)
         going_on = np.minimum(first_stop, starts + sizes - 1)

@@ -10,6 +10,7 @@ import numpy as np
 
 from midroll.history import Recording
 from midroll.model.arrays import Floats, Ints
+from midroll.schedule.spikes import believed
 
 DAY_MINUTES = 1440
 MIN_MINUTES = 30
@@ -35,15 +36,17 @@ class Episode:
     """The minutes that have a reading of their own."""
     times: Floats
     """When those readings were taken, in Unix seconds."""
-    prices: Floats | None = None
+    believed: Floats
+    """Like `viewers`, without the lone wild counts."""
+    prices: Floats | None
     """For each minute, if the history has them."""
 
     @cached_property
     def worth(self) -> Floats:
-        """Each minute's viewers, times the price when a break for them was decided on."""
+        """Each minute's audience, times the price when a break for it was decided on."""
         if self.prices is None:
-            return self.viewers
-        result: Floats = self.viewers * np.append(self.prices[0], self.prices[:-1])
+            return self.believed
+        result: Floats = self.believed * np.append(self.prices[0], self.prices[:-1])
         return result
 
     @property
@@ -74,6 +77,8 @@ def cut(recordings: Sequence[Recording]) -> tuple[list[Episode], list[str]]:
     episodes, unusable, minutes_over = [], 0, 0
     for recording in recordings:
         minutes, firsts = np.unique((recording.times // 60).astype(np.int64), return_index=True)
+        # The first count has nothing before it, so it is set against the second.
+        sound = believed(np.append(recording.viewers[:2][-1], recording.viewers))[1:]
         span = int(minutes[-1] - minutes[0]) + 1
         size = min(span, DAY_MINUTES)
         # A last day is whole if only the wait for its next reading is missing.
@@ -92,7 +97,7 @@ def cut(recordings: Sequence[Recording]) -> tuple[list[Episode], list[str]]:
             name = recording.channel, recording.broadcast
             seen = minutes[low:high] - start
             prices = None if recording.prices is None else recording.prices[held]
-            episodes.append(Episode(*name, start, viewers, seen, times, prices))
+            episodes.append(Episode(*name, start, viewers, seen, times, sound[held], prices))
     notes = []
     if unusable:
         notes.append(

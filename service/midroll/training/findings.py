@@ -56,6 +56,11 @@ class Job:
         return timelines_of(self.recordings)
 
     @property
+    def notes(self) -> list[str]:
+        wild = sum(int((each.believed != each.viewers).sum()) for each in self.timelines)
+        return [f"Ignored {counted(wild, 'lone wild count')}, as the service does."] * bool(wild)
+
+    @property
     def suits_autopilot(self) -> bool:
         return bool(long_enough(self.timelines, self.rules.pace)[0])
 

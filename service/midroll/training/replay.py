@@ -1,5 +1,6 @@
 """Sends recordings to a running service, as the pipelines of live channels would."""
 
+import math
 import secrets
 import time
 from collections import deque
@@ -160,7 +161,12 @@ def _send_batch(client: Client, live: list[Replay]) -> int:
     for replay in live:
         window = slice(replay.sent, replay.sent + share)
         times, counts = replay.recording.times[window], replay.recording.viewers[window]
-        ticks += map(Tick, [replay.channel] * len(times), counts.tolist(), times.tolist())
+        prices = replay.recording.prices
+        quoted = np.full(len(times), np.nan) if prices is None else prices[window]
+        ticks += [
+            Tick(replay.channel, count, at, cpm=None if math.isnan(price) else price)
+            for at, count, price in np.column_stack([times, counts, quoted]).tolist()
+        ]
         owners += [replay] * len(times)
         replay.sent += len(times)
     for replay, answer in zip(owners, client.ticks(ticks), strict=True):

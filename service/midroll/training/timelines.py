@@ -11,6 +11,7 @@ from midroll.history.broadcasts import usual_spacing
 from midroll.model.arrays import Floats, Ints
 from midroll.schedule.budgets.bank import FIRST_BALANCE
 from midroll.schedule.feed import LONGEST_INTERVAL
+from midroll.schedule.spikes import believed
 from midroll.schedule.state import SECOND
 from midroll.training.trials import RESAMPLES, Lift, lift, resampled
 
@@ -53,10 +54,15 @@ class Timeline:
         return float(self.airtime.sum())
 
     @cached_property
+    def believed(self) -> Floats:
+        """The counts, without the lone wild ones."""
+        return believed(self.viewers)
+
+    @cached_property
     def audience(self) -> Floats:
         """Who would see an ad: the viewers a minute later, or at the broadcast's end."""
         ends = self.times[np.searchsorted(self.broadcast, self.broadcast, "right") - 1]
-        return np.interp(np.minimum(self.times + _PAID_AFTER, ends), self.times, self.viewers)
+        return np.interp(np.minimum(self.times + _PAID_AFTER, ends), self.times, self.believed)
 
     @cached_property
     def worth(self) -> Floats:

@@ -44,7 +44,7 @@ class Trial:
 
     def audiences(self, schedule: Schedule) -> Floats:
         """A break is seen by the audience of the minute after its decision, if there is one."""
-        return self.episode.viewers[schedule[schedule < self.episode.length] + 1]
+        return self.episode.believed[schedule[schedule < self.episode.length] + 1]
 
     def views(self, schedule: Schedule) -> Floats:
         """The same, weighed by the history's prices if it has any."""

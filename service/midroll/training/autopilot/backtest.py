@@ -205,7 +205,8 @@ def play(
         stops = skim(policies, chosen, series, [places[each] for each in lines], advanced)
     else:
         times, viewers = [each.times for each in lines], [each.viewers for each in lines]
-        stops = offline.run_autopilot(policies, chosen, times, viewers, advanced)
+        prices = [each.prices for each in lines if each.prices is not None] or None
+        stops = offline.run_autopilot(policies, chosen, times, viewers, advanced, prices)
     return [
         Played(timeline, places, rules.pace)
         for (timeline, rules, _), places in zip(runs, stops, strict=True)
@@ -213,12 +214,12 @@ def play(
 
 
 def worth_skimming(timelines: Sequence[Timeline]) -> set[Timeline]:
-    """The long channels whose readings come so often that skimming at least halves the work."""
+    """The long channels whose readings come so often that skimming can skip some."""
     return {
         each
         for each in timelines
         if len(each.times) > LONG_CHANNEL
-        and usual_spacing(np.diff(each.times)) <= STRIDE_SECONDS / 3
+        and usual_spacing(np.diff(each.times)) <= STRIDE_SECONDS / 2
     }
 
 

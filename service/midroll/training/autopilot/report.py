@@ -43,7 +43,7 @@ def _summary_chart(channels: list[Played], zone: tzinfo) -> str:
     audiences, ads, timer_ads = [], [], []
     for each in channels:
         line = each.timeline
-        audiences.append((Moments(line.times, line.airtime), line.viewers))
+        audiences.append((Moments(line.times, line.airtime), line.believed))
         ads.append(Moments(line.times[each.stops], np.ones(len(each.stops))))
         timer_ads.append(Moments(line.times, line.airtime * each.pace))
     return day_chart(audiences, "autopilot", ads, timer_ads, zone)
@@ -76,10 +76,10 @@ def _drawing(played: Played, zone: tzinfo) -> str:
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        broken = [np.insert(values, opens, np.nan) for values in (place, line.viewers)]
+        broken = [np.insert(values, opens, np.nan) for values in (place, line.believed)]
         axes.plot(*broken, color=AUDIENCE, linewidth=1)
         size = 14 if len(played.stops) < 200 else 4
-        axes.scatter(place[played.stops], line.viewers[played.stops], size, OURS, zorder=3)
+        axes.scatter(place[played.stops], line.believed[played.stops], size, OURS, zorder=3)
         axes.set_xticks(place[marked], dates, fontsize=8)
         axes.set(ylim=(0, None), ylabel="viewers")
         axes.yaxis.set_major_formatter("{x:,.10g}")

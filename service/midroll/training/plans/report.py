@@ -67,7 +67,7 @@ def _summary_chart(result: Backtest, zone: tzinfo) -> str:
     audiences = []
     for episodes in by_channel.values():
         minutes = np.concatenate([each.minutes for each in episodes])
-        viewers = np.concatenate([each.viewers for each in episodes])
+        viewers = np.concatenate([each.believed for each in episodes])
         audiences.append((Moments(minutes, np.ones(len(minutes))), viewers))
     return day_chart(audiences, SCHEDULERS["policy"], ads("policy"), ads("periodic"), zone)
 
@@ -94,7 +94,7 @@ def _drawing(result: Backtest, place: int, title: str, zone: tzinfo) -> str:
     episode = trial.episode
     figure = report.new_figure(4.4, 2.9)
     curve, lanes = figure.subplots(2, sharex=True, height_ratios=[5, 3])
-    curve.plot(episode.viewers, color=AUDIENCE, linewidth=1)
+    curve.plot(episode.believed, color=AUDIENCE, linewidth=1)
     timer = trial.earns(result.results["periodic"].schedules[place])
     labels = []
     for lane, (name, each) in enumerate(result.results.items()):
@@ -110,7 +110,7 @@ def _drawing(result: Backtest, place: int, title: str, zone: tzinfo) -> str:
     if result.end == "estimated":
         curve.axvline(trial.planned, color=TIMER, linestyle=":", label="planned end")
         curve.legend(loc="lower right", fontsize=8)
-    curve.set_ylim(0, 1.1 * episode.viewers.max())
+    curve.set_ylim(0, 1.1 * episode.believed.max())
     curve.set_ylabel("viewers")
     curve.yaxis.set_major_formatter("{x:,.10g}")
     lanes.set_yticks(range(len(labels)), labels, fontsize=9)
