@@ -20,6 +20,8 @@ _CAUSES = {
     "no_audience": "nobody is watching",
     "unknown_count": "its count is unknown",
     "audience_drop": "its audience has just dropped",
+    "audience_spike": "its last count was far above those before, and may be false",
+    "measuring": "an ad is waiting 10 minutes, for a trial",
     "late": "another sender has given it ticks with a later time",
     "stale": "its counts reach the service too late",
 }
