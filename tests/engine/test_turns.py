@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from midroll.engine.ticks.turns import WIDE_TURN, Turns
+from midroll.engine.ticks.turns import Turns
 
-CHANNELS = [f"c{number}" for number in range(2 * WIDE_TURN)]
+CHANNELS = [f"c{number}" for number in range(400)]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -13,7 +13,7 @@ def test_a_turn_waits_for_the_last_turn_of_each_of_its_channels_and_no_other(see
     last, open_turns = {}, []
     for _ in range(400):
         act = rng.choice(["join", "join", "narrow", "leave", "leave"]) if open_turns else "join"
-        some = rng.sample(CHANNELS, rng.choice([1, 5, WIDE_TURN - 1, WIDE_TURN, len(CHANNELS)]))
+        some = rng.sample(CHANNELS, rng.choice([1, 5, 200, len(CHANNELS)]))
         if act == "join":
             turn = turns.join(set(some))
             assert set(turn.ahead) == {last[channel] for channel in some if channel in last}

@@ -1,7 +1,6 @@
 """Reading ticks: a quick way for those that are all in order, and a careful way for the rest."""
 
 import math
-import struct
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Annotated, NamedTuple
@@ -100,18 +99,13 @@ def _columns(ticks: Sequence[_ChannelTick], now: int) -> SentTicks:
 
 def _times(ticks: Sequence[_ChannelTick], now: int) -> Ints:
     given = [tick.at for tick in ticks]
-    if given.count(given[0]) == len(given):
-        return np.full(len(given), _read_time(given[0], now))
     times = {at: _read_time(at, now) for at in set(given)}
     return np.fromiter(map(times.__getitem__, given), np.int64, len(given))
 
 
 def _counts(ticks: Sequence[_ChannelTick]) -> Floats:
     given = [tick.viewers for tick in ticks]
-    try:  # unlike numpy, this takes nothing but numbers
-        counts = np.frombuffer(struct.pack(f"{len(given)}d", *given)).copy()
-    except struct.error:
-        counts = np.array([count if type(count) is float else -1 for count in given], float)
+    counts = np.array([count if type(count) is float else -1 for count in given], float)
     for place in np.flatnonzero((counts < 0) | (counts > MAX_VIEWERS)).tolist():
         counts[place] = _read_viewers(given[place], ticks[place].opportunity is True)
     return counts

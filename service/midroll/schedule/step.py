@@ -81,10 +81,6 @@ def step(
 
 def _waves(rows: Ints) -> list[Ints]:
     """Every channel's first tick, then every channel's second, and so on, in order of row."""
-    if (counts := np.bincount(rows)).max(initial=0) <= 1:
-        places = np.empty(len(counts), np.int64)
-        places[rows] = np.arange(len(rows))
-        return [places[counts > 0]]
     by_row = rows.argsort(kind="stable")
     ordered = rows[by_row]
     turn = np.arange(len(rows)) - ordered.searchsorted(ordered)

@@ -8,9 +8,6 @@ from dataclasses import dataclass, field
 
 from midroll.store.redis.database import Database
 
-WIDE_TURN = 200
-"""From this many channels, searching a turn's set costs less than indexing its members."""
-
 
 @dataclass(eq=False, slots=True)
 class Turn:
@@ -33,9 +30,8 @@ class Turns:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._wide: dict[Turn, None] = {}
         self._last: dict[str, Turn] = {}
-        """By channel, unless its last turn is a wide one."""
+        """By channel."""
         self._takers = 0
 
     def __len__(self) -> int:
@@ -56,7 +52,7 @@ class Turns:
 
     def last(self, channels: set[str]) -> list[tuple[Turn, set[str]]]:
         """The turns that these channels would wait for, and which of them would."""
-        found = {turn: shared for turn in self._wide if (shared := turn.last_for & channels)}
+        found: dict[Turn, set[str]] = {}
         for channel in self._last.keys() & channels:
             found.setdefault(self._last[channel], set()).add(channel)
         return list(found.items())
@@ -68,10 +64,7 @@ class Turns:
             ahead.append(earlier)
             self._release(earlier, shared)
         turn = Turn(channels, ahead, slow or any(earlier.slow for earlier in ahead))
-        if len(channels) >= WIDE_TURN:
-            self._wide[turn] = None
-        else:
-            self._last.update(dict.fromkeys(channels, turn))
+        self._last.update(dict.fromkeys(channels, turn))
         return turn
 
     def narrow(self, turn: Turn, channels: Iterable[str]) -> None:
@@ -84,11 +77,6 @@ class Turns:
 
     def _release(self, turn: Turn, channels: set[str]) -> None:
         """`channels` must be among those that the turn is last for."""
-        if turn not in self._wide:
-            for channel in channels:
-                del self._last[channel]
-        if len(channels) < len(turn.last_for):
-            turn.last_for -= channels
-        else:
-            turn.last_for = set()
-            self._wide.pop(turn, None)
+        for channel in channels:
+            del self._last[channel]
+        turn.last_for = turn.last_for - channels

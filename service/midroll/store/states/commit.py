@@ -2,8 +2,8 @@
 
 import math
 import random
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple
@@ -18,14 +18,13 @@ from midroll.schedule.state import BUFFERED_COUNTS, SECOND, take_rows
 from midroll.store.books.writing import BookWrites
 from midroll.store.groups import membership
 from midroll.store.keys import SHARDS, ShardKeys
-from midroll.store.redis.packing import Command, pack, pack_array, pack_texts
+from midroll.store.redis.packing import Command, pack
 from midroll.store.retention import BROADCASTS_KEPT, IDEMPOTENCY_SECONDS, Retention
 from midroll.store.scripts import lua
 from midroll.store.states import codec
-from midroll.store.states.reading import CHANNELS_A_COMMAND, Reading, by_shard
+from midroll.store.states.reading import Reading, by_shard
 
 _COMMIT = lua("commit")
-_PLACES = [b"%d" % (place + 1) for place in range(CHANNELS_A_COMMAND)]
 
 
 @dataclass
@@ -67,41 +66,42 @@ def prepare(
     states["revision"] = np.where(heads, states["revision"] + stride, now // SECOND)
     names, channels = reading.names, reading.channels
     if len(rows) < len(states):
-        states, names = take_rows(states, rows), pack_texts(list(compress(channels, written)))
-    encoded, expected = pack_array(codec.encode(states)), heads[rows]
+        states, names = take_rows(states, rows), list(compress(names, written))
+    encoded, expected = codec.encode(states).tolist(), heads[rows]
 
     effects = change.effects
     chunks_kept = max(1, round(retention.history_days * 1440 / BUFFERED_COUNTS))
     positions = np.where(written, written.cumsum() - 1, -1)
-    chunks = _ByPosition(positions, effects.history_rows)
-    day_entries = _ByPosition(positions, effects.day_rows)
-    eventful = list({*effects, *change.remember})
-    due = _ByPosition(positions, eventful)
-    for shard, part in by_shard(reading.shards[rows]):
+    commands = list(by_shard(reading.shards[rows]))
+    chunks = _share_out(commands, positions, effects.history_rows)
+    day_entries = _share_out(commands, positions, effects.day_rows)
+    eventful = sorted({*effects, *change.remember})
+    due = _share_out(commands, positions, eventful)
+    for number, (shard, part) in enumerate(commands):
         keys, values = [shard.names], list[bytes]()
-        for position, index in chunks.within(part):
+        for place, index in chunks[number]:
             row, chunk = effects.history_rows[index], effects.history[index]
             keys.append(shard.history(channels[row].encode()))
-            values += (_PLACES[position - part.start], codec.encode_chunk(chunk))
+            values += (place, codec.encode_chunk(chunk))
         chunk_count = len(keys) - 1
-        for position, index in due.within(part):
+        for place, index in due[number]:
             row = eventful[index]
             done, name = effects[row], channels[row].encode()
             for key, *rest in _writes(done, change.remember.get(row), name, shard, now, retention):
                 keys.append(key)
-                values += (_PLACES[position - part.start], *rest)
+                values += (place, *rest)
             if done.notes:
                 commit.notes.append((row, channels[row], done.notes))
         books = BookWrites(shard, now, zone)
-        for position, index in day_entries.within(part):
+        for place, index in day_entries[number]:
             name = channels[effects.day_rows[index]].encode()
             book, entry, offset = books.write(name, effects.days[index])
             keys.append(book)
-            values += (_PLACES[position - part.start], b"book", entry, offset, b"")
+            values += (place, b"book", entry, offset, b"")
         counts = chunk_count, chunks_kept, len(keys) - 1 - chunk_count
         head = [expected[part].tobytes(), *(b"%d" % count for count in counts)]
         keys += books.shared_keys
-        arguments = [pack(keys + head), names.part(part), encoded.part(part)]
+        arguments = [pack(keys + head), pack(names[part]), pack(encoded[part])]
         if values:
             arguments.append(pack(values))
         commit.scripts.append(("EVAL", _COMMIT, 1 + len(keys), shard.states, *arguments))
@@ -109,23 +109,17 @@ def prepare(
     return commit
 
 
-class _ByPosition:
-    """A list of rows, sorted by where they are written. A row's repeats keep their order."""
-
-    def __init__(self, positions: Ints, rows: list[int]) -> None:
-        self._positions: list[int] = []
-        self._indices: list[int] = []
-        if rows:
-            found = positions[rows]
-            order = found.argsort(kind="stable")
-            self._positions, self._indices = found[order].tolist(), order.tolist()
-
-    def within(self, part: slice) -> Iterable[tuple[int, int]]:
-        """Each one's position, and its index in the list."""
-        if not (positions := self._positions):
-            return ()
-        some = slice(bisect_left(positions, part.start), bisect_left(positions, part.stop))
-        return zip(positions[some], self._indices[some], strict=True)
+def _share_out(
+    commands: list[tuple[ShardKeys, slice]], positions: Ints, rows: list[int]
+) -> list[list[tuple[bytes, int]]]:
+    """For each command, those of `rows` that it writes: their places in it, and in `rows`."""
+    starts = [part.start for _, part in commands]
+    shares: list[list[tuple[bytes, int]]] = [[] for _ in commands]
+    for index, position in enumerate(positions[rows].tolist()):
+        if position >= 0:
+            number = bisect_right(starts, position) - 1
+            shares[number].append((b"%d" % (position - starts[number] + 1), index))
+    return shares
 
 
 def _writes(

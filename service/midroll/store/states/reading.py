@@ -8,7 +8,6 @@ import numpy as np
 
 from midroll.model.arrays import Ints
 from midroll.store.keys import SHARD_KEYS, ShardKeys
-from midroll.store.redis.packing import Column, pack_texts
 
 CHANNELS_A_COMMAND = 1000  # Lua unpacks at most 8,000 values
 
@@ -23,9 +22,8 @@ class Reading:
     policy_generation: bytes | None = None
 
     @cached_property
-    def names(self) -> Column:
-        """The channels, packed once for the read and the commit."""
-        return pack_texts(self.channels)
+    def names(self) -> list[bytes]:
+        return list(map(str.encode, self.channels))
 
 
 def by_shard(shards: Ints) -> Iterator[tuple[ShardKeys, slice]]:

@@ -11,6 +11,7 @@ from midroll.model.arrays import Ints
 from midroll.store.books.writing import enter_breaks
 from midroll.store.keys import POLICY_GENERATION, SHARD_KEYS, SHARDS
 from midroll.store.redis.database import Command, Database
+from midroll.store.redis.packing import pack
 from midroll.store.retention import Retention
 from midroll.store.states.channel_log import ChannelLog
 from midroll.store.states.commit import Change, Commit, prepare
@@ -32,19 +33,18 @@ class StateStore:
 
     async def read_for(self, channels: Sequence[str]) -> tuple[Reading, Ints]:
         """The states of some channels, and the row of each. A channel may be named many times."""
-        checksums = np.fromiter(map(crc32, map(str.encode, channels)), np.uint32, len(channels))
-        ascending = np.sort(checksums)
-        if (ascending[1:] == ascending[:-1]).any() and len(set(channels)) < len(channels):
+        if len(set(channels)) < len(channels):
             reading = await self.read(list(dict.fromkeys(channels)))
             row_of = dict(zip(reading.channels, range(len(channels)), strict=False))
             return reading, np.fromiter(map(row_of.__getitem__, channels), np.int64, len(channels))
+        checksums = np.fromiter(map(crc32, map(str.encode, channels)), np.uint32, len(channels))
         shards = (checksums % SHARDS).astype(np.uint8)
         order, rows = shards.argsort(kind="stable"), np.empty(len(channels), np.int64)
         rows[order] = np.arange(len(channels))
         ordered = np.fromiter(channels, object, len(channels))[order].tolist()
         reading = Reading(ordered, shards[order].astype(np.int64), [])
         commands: list[Command] = [
-            ("HMGET", keys.states, reading.names.part(part))
+            ("HMGET", keys.states, pack(reading.names[part]))
             for keys, part in by_shard(reading.shards)
         ]
         *replies, reading.policy_generation = await self.database.read_in_bulk(
