@@ -198,7 +198,7 @@ def test_channels_with_no_past_get_one_first_and_the_reply_says_so(api):
     assert early["revenue_lift"] is early["watch_time_change"] is None
     assert "too early" in early["warnings"][0]
     assert f"About {early['channels_needed']} channels" in early["warnings"][1]
-    fleet.play(60, swinging)
+    fleet.play(120, swinging)
     assert fleet.trial()["revenue_lift"]
     assert "16 of these channels had no past" in fleet.trial()["warnings"][-1]
 
