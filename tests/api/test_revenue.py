@@ -113,6 +113,42 @@ def test_airtime_is_cut_at_midnight_and_at_a_change_of_group(api, news):
     assert figure(api, "viewer_hours", "group") == pytest.approx({None: 50, "north": 20})
 
 
+@pytest.mark.parametrize(("next_count", "viewer_minutes"), [(600, 1800), (60_000, 120_600)])
+def test_a_wild_count_adds_viewer_hours_only_if_the_next_bears_it_out(
+    api, news, next_count, viewer_minutes
+):
+    for minute, viewers in enumerate([600, 600, 60_000, next_count]):
+        news.tick(60 * minute, viewers)
+        hours = figure(api, "viewer_hours")
+    assert hours == pytest.approx({"2026-03-01": viewer_minutes / 60})
+
+
+def test_a_channel_in_shadow_has_airtime_but_no_revenue_of_its_own_or_the_timers(api, news):
+    configure(news, autopilot=True, shadow=True, ads_per_hour=2, warmup_seconds=0)
+    news.stops(range(0, HOUR + 1, 600), 50)
+    (row,) = read_books(api.get).values()
+    assert {name: value for name, value in row.items() if value} == {
+        "hours_on_air": 1,
+        "viewer_hours": 50,
+    }
+
+
+@pytest.mark.parametrize(("first", "second"), [("live", "replay"), ("replay", "live")])
+def test_a_plan_on_the_other_clock_takes_none_of_the_timers_revenue_along(
+    api, news, monkeypatch, first, second
+):
+    monkeypatch.setattr(books, "SMALL_SERVICE", 0)
+    configure(news, autopilot=True, clock=first, warmup_seconds=0)
+    news.stops(range(0, 361, 60), 1000)
+    news.plan(id="other", ads=0, end="open", clock=second)
+    news.tick(420)
+    timer = {
+        c: sum(figure(api, "timer_revenue", clock=c, channel="news").values())
+        for c in (first, second)
+    }
+    assert timer == {first: 1, second: 0}
+
+
 def test_a_large_service_posts_airtime_each_quarter_hour_and_when_ticks_stop(
     api, news, monkeypatch
 ):

@@ -119,12 +119,12 @@ class Workload:
         plan |= {"starts_at": self.start, "duration_seconds": self.steps * TICK_SECONDS}
         settings = {"autopilot": True, "ads_per_hour": ADS_PER_HOUR}
         settings |= {"bank_hours": BANK_CAP / ADS_PER_HOUR}
-        grouped = {"channels": self.channels, "settings": {"group": self.group}}
-        caller.json("PATCH", "/v1/settings", grouped)
         for channel in self.planned:
             caller.json("PUT", f"/v1/channels/{channel}/broadcast", plan | timing)
         for channel in self.on_autopilot:
             caller.json("PUT", f"/v1/channels/{channel}/settings", settings | timing)
+        grouped = {"channels": self.channels, "settings": {"group": self.group}}
+        caller.json("PATCH", "/v1/settings", grouped)
 
     def send(self, caller: Caller, step: int, channels: Sequence[str] = ()) -> list[Json]:
         """One step's ticks: for all channels in a batch, or for some singly."""
@@ -366,14 +366,16 @@ def _check_books(
 ) -> None:
     """Every way of summing them equals the ledger, and the airtime and timer the calm run's."""
     beyond_ledger = ("timer_revenue", "hours_on_air", "viewer_hours")
-    assert not differences(workload.books(caller), calm.books, beyond_ledger, 2e-6)
+    wrong = differences(workload.books(caller), calm.books, beyond_ledger, 2e-6)
+    assert not wrong, wrong
     get = partial(caller.request, "GET")
     ticked = list(ledger_lines(calm.breaks.values(), group=lambda _: workload.group))
     for group, lines in ((workload.group, ticked), (paid_group, paid)):
         for by in ("day", "month", "channel", "group"):
-            assert not differences(read_books(get, by, group=group, limit=20), sum_by(by, lines))
+            wrong = differences(read_books(get, by, group=group, limit=20), sum_by(by, lines))
+            assert not wrong, wrong
     totals = [caller.json("GET", f"/v1/revenue?by={by}")["total"] for by in ("day", "group")]
-    assert totals[0] == totals[1]
+    assert totals[0] == totals[1], totals
 
 
 def _check_totals(
