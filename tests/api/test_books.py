@@ -1,4 +1,4 @@
-"""On a flat audience the lift over a timer settles at 0, whatever the owner or the feed does."""
+"""On a flat audience, only the number of ads and their price can differ from a timer's."""
 
 import pytest
 
@@ -39,13 +39,13 @@ def test_the_timer_of_an_open_plan_meets_the_average_audience(api, news):
     assert comparison["timer_revenue"] == pytest.approx(4 * 2.6)  # each count but the first
 
 
-def test_a_change_of_price_is_no_lift(api, news):
+def test_each_side_is_paid_the_price_of_its_own_moment(api, news):
     news.plan_eager(ads=2, duration_seconds=2 * HOUR, cpm=50)
     news.stops([0, 900])
     ok(api.patch(BROADCAST, {"cpm": 10}))
     news.stops(range(1800, 2 * HOUR, 900))
-    assert news.read("/broadcast")["comparison"]["lift"] == pytest.approx(0)
-    assert_settles_at_zero(api, news)
+    assert ok(api.delete(BROADCAST))["comparison"]["lift"] == pytest.approx(4)
+    assert totals(api) == pytest.approx([2 * 5, 2 * 1])
 
 
 def test_being_ahead_in_ads_is_no_lift_for_each_ad(api, news):
@@ -54,26 +54,33 @@ def test_being_ahead_in_ads_is_no_lift_for_each_ad(api, news):
     comparison = news.read("/broadcast")["comparison"]
     assert (comparison["ads_run"], comparison["timer_ads_run"]) == (4, 2)
     assert (comparison["lift_per_ad"], comparison["too_early"]) == (0, True)
+    news.stops(range(HOUR, 2 * HOUR, 900))
     assert_settles_at_zero(api, news)
 
 
-def test_holds_failures_and_flapping_counts_are_no_lift(api, news):
+def test_holds_and_flapping_counts_are_no_lift_but_failures_are_a_loss(api, news):
     news.plan(ads=2)
     news.hold(HOUR)
     for second in range(0, 4 * HOUR, 300):
         decision = news.tick(second, 1 if second % 1800 == 900 else 680)
         if decision["break"] and second < 2 * HOUR:
             ok(news.report(decision["break"], "failed"))
-    assert_settles_at_zero(api, news)
+    comparison = ok(api.delete(BROADCAST))["comparison"]
+    assert (comparison["ads_run"], comparison["timer_ads_run"]) == (4, 6)
+    assert comparison["lift_per_ad"] == pytest.approx(0)
+    assert totals(api) == pytest.approx([4 * 6.8, 6 * 6.8])
 
 
-def test_a_failure_reported_after_the_next_broadcast_began_is_no_lift(api, news):
+def test_a_failure_reported_after_the_next_broadcast_began_reaches_its_own(api, news):
     news.plan_eager()
     first = news.tick(0)["break"]
     news.plan_eager(id="next")
     news.tick(900)
     ok(news.report(first, "failed"))
-    assert_settles_at_zero(api, news)
+    ok(api.delete(BROADCAST))
+    both = news.read("/broadcasts")["broadcasts"]
+    assert [(each["revenue"], each["timer_revenue"]) for each in both] == [(0, 1), (1, 1)]
+    assert totals(api) == pytest.approx([1, 2])
 
 
 @pytest.mark.parametrize(("started", "viewers"), [(130, 200), (720, 20_000), (-HOUR, None)])

@@ -3,8 +3,13 @@ import pytest
 from tests.support.api import PICKY, START, ok
 
 
+def totals(api):
+    metrics = api.metrics()
+    return [metrics[f'midroll_compared_revenue{{scheduler="{s}"}}'] for s in ("midroll", "timer")]
+
+
 @pytest.mark.parametrize("autopilot", [False, True])
-def test_an_ad_that_fails_after_autopilot_is_switched_leaves_the_totals_level(api, news, autopilot):
+def test_an_ad_that_fails_after_a_switch_is_lost_to_midroll_alone(api, news, autopilot):
     settings = f"{news.path}/settings"
     ok(api.put(settings, {"autopilot": autopilot, "ads_per_hour": 2}))
     news.tick(0)
@@ -13,14 +18,11 @@ def test_an_ad_that_fails_after_autopilot_is_switched_leaves_the_totals_level(ap
     news.stops(range(600, 3601, 600))
     api.now += 120
     ok(api.post(f"{news.path}/breaks", {}))
-    ok(news.report(failing, "failed"))
     ok(api.delete(f"{news.path}/broadcast"))
-    metrics = api.metrics()
-    ours, timers = (
-        metrics[f'midroll_compared_revenue{{scheduler="{s}"}}'] for s in ("midroll", "timer")
-    )
-    assert ours == pytest.approx(timers)
-    assert ours > 0
+    ours, timers = totals(api)
+    ok(news.report(failing, "failed"))
+    assert totals(api) == pytest.approx([ours - failing["expected_revenue"], timers])
+    assert ours > failing["expected_revenue"] > 0
 
 
 def test_an_open_plan_that_outlasts_its_length_meets_a_timer_over_all_of_it(api):

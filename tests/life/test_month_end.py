@@ -46,8 +46,7 @@ class Fleet:
     def tick(self):
         now, rng = self.api.now, self.rng
         counts = {
-            name: rng.choice([None, *[rng.uniform(400, 700)] * 20])
-            for name in sorted(self.on_air)
+            name: rng.choice([None, *[rng.uniform(400, 700)] * 20]) for name in sorted(self.on_air)
         }
         ticks = [{"channel": name, "viewers": count, "at": now} for name, count in counts.items()]
         for _ in range(rng.choice([1, 1, 2])):
