@@ -1,7 +1,6 @@
 """One worker process. Uvicorn imports this by name, so its options come by the environment."""
 
 import asyncio
-import gc
 import multiprocessing
 import os
 import signal
@@ -32,9 +31,6 @@ def application() -> Front:
         _before_stopping(service.events.close)
         _end_with_parent()
         async with service.running():
-            # A batch makes thousands of short-lived objects; by default that sets off full sweeps.
-            gc.freeze()
-            gc.set_threshold(50_000)
             # Once glibc has freed a block this large, it keeps a batch's buffers for the next.
             bytes(16 * 2**20)
             # The longest that a thread which renders metrics or reads a policy holds up the loop.
