@@ -240,5 +240,13 @@ def test_every_field_of_a_reply_is_declared(client, name):
     client.replace_settings(name, autopilot=True)
     replies = [client.tick(name, 5), client.add_break(name), client.hold(name, 60)]
     replies += [client.settings(name), client.broadcast(name), client.channel(name)]
-    replies.append(replies[-1].autopilot)
+    replies += [replies[-1].autopilot, client.trial()]
     assert {type(one).__name__: one.model_extra for one in replies if one.model_extra} == {}
+
+
+def test_a_trial_is_read_by_group_and_clock(client, name):
+    client.replace_settings(name, autopilot=True, group=name, holdout=1, clock="replay")
+    assert client.channel(name).autopilot.arm == "timer"
+    trial = client.trial(group=name, clock="replay")
+    assert (trial.channels, trial.revenue_lift) == ({"autopilot": 0, "timer": 1}, None)
+    assert client.trial(group=name).channels["timer"] == 0

@@ -42,7 +42,7 @@ class ChannelsByArm(TypedDict):
 
 
 @with_config(shown(_EXAMPLE))
-class Trial(TypedDict):
+class TrialFindings(TypedDict):
     """A figure is null while it is too early. Channels that have left still count in it."""
 
     group: str | None
@@ -61,7 +61,7 @@ async def read_trial(
     service: TheService,
     group: Annotated[str | None, Query(description="All channels, if left out.")] = None,
     clock: ClockName = "live",
-) -> Trial:
+) -> TrialFindings:
     """Autopilot against a timer, from `holdout`, and the viewers that an ad loses, from `measure`.
 
     `channels_needed` is about how many in all would narrow `revenue_lift` to 20 points either way.
