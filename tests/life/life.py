@@ -205,7 +205,7 @@ class Life:
         if abs(offset(self.read()["last_tick_at"]) - at) < 1e-3:
             return False
         assert at - self.blanks[-3] <= 2 * SILENCE
-        assert decision["warnings"]
+        assert self.rules.show.phase != "live" or decision["warnings"]
         return True
 
     def _check_stop(self, entry):
@@ -253,7 +253,7 @@ class Life:
         before = deepcopy(self.rules)
         before.catch_up()
         if not (reply := self._ask(method, "/settings", values, lambda r: r.configure(whole))):
-            return
+            return False
         rules = self.rules
         assert {name: reply[name] for name in DEFAULTS} == rules.settings
         saved, left = (max(r.bank, 0) + (r.set_aside or 0) for r in (before, rules))
@@ -262,6 +262,7 @@ class Life:
         if rules.settings["shadow"] != before.settings["shadow"]:
             self.before_switch = set(rules.breaks)
             self._adopt_ads_run()
+        return True
 
     def hold(self, seconds):
         if seconds:

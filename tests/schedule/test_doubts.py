@@ -35,9 +35,9 @@ def beside(viewers, rival, *, after=0.2, later=0):
     return times, np.column_stack([np.broadcast_to(rival, len(AT)), viewers]).ravel()
 
 
-def play(feeds):
+def play(feeds, states):
     """New channels on autopilot, side by side, as that costs little more than one."""
-    states, names, source = new_states(len(feeds)), list(feeds), FixedPolicies([shipped()])
+    names, source = list(feeds), FixedPolicies([shipped()])
     for state in states:
         settings.write(state, {"autopilot": True, "clock": "replay"})
     lifecycle.follow_settings(Cohort.of(states, names, 0, source))
@@ -79,6 +79,9 @@ SOUND = {
     "a source that sometimes fails": (AT, np.where(audience(3) == 0, np.nan, audience(500))),
     "a wildly varying audience": (AT, np.random.default_rng(0).lognormal(7, 0.3, len(AT)) // 1),
 }
+QUICK = np.arange(240) / 4
+FLAKY = np.where(audience(2.5, QUICK) == 0, np.nan, audience(500, QUICK) * 1.15 ** (MINUTES % 9))
+COPIES = np.maximum(np.column_stack([MINUTES, MINUTES, MINUTES - 1, MINUTES - 6]).ravel(), 0)
 LONG = np.arange(0, 40 * HOUR, 600)
 FROZEN = (LONG >= 4 * HOUR) & (LONG < 34 * HOUR)
 OTHERS = {
@@ -91,7 +94,8 @@ OTHERS = {
 
 @pytest.fixture(scope="module")
 def told():
-    return play(BLANK_RIVALS | OTHER_RIVALS | SOUND | OTHERS)
+    feeds = BLANK_RIVALS | OTHER_RIVALS | SOUND | OTHERS
+    return play(feeds, new_states(len(feeds)))
 
 
 @pytest.mark.parametrize("feed", BLANK_RIVALS)
@@ -126,6 +130,13 @@ def test_a_stuck_count_is_named_and_neither_spends_nor_fills_the_bank(told, feed
     assert len(blind) >= 27
     assert np.diff(blind).min() >= HOUR
     assert np.count_nonzero(stops > named[-1]) <= 10
+
+
+def test_repeated_and_late_copies_of_a_feed_change_nothing():
+    states = new_states(2)
+    told = play({"once": (QUICK, FLAKY), "copied": (QUICK[COPIES], FLAKY[COPIES])}, states)
+    assert set(told["copied"].blockers) == {Blocker.NONE}
+    assert states["doubts"][0] == states["doubts"][1]
 
 
 def test_a_count_that_only_rises_is_named(told):

@@ -22,9 +22,11 @@ FLIP_DEVIATIONS = 4
 PAIR_SECONDS = 15
 """Ticks this close, where others are far apart, are two senders' word on one moment."""
 # Points of evidence, for a count that...
-_FLIPS_BACK, _FLIPS_BACK_IN_A_PAIR, _JUMPS_ELSEWHERE, _AGREES = 5, 15, -20, -1
+_FLIPS_BACK, _IN_A_PAIR, _JUMPS_ELSEWHERE, _AGREES = 5, 15, -20, -1
 _DISAGREE_AT, _MOST_POINTS = 60, 80
 _SETTLED_SECONDS = 600
+_MANY_STEPS = 5
+"""No audience grows or shrinks by this factor in five minutes without one large step."""
 _NO_COUNT = -1
 
 
@@ -55,19 +57,23 @@ def any_doubt(states: States) -> bool:
 
 
 def compare_senders(states: States, at: Ints, viewers: Floats, heard: Mask) -> Mask:
-    """Set each tick against the last to come, even a late one. Returns those that told anything."""
+    """Set each tick against the newest before it. Returns those that told anything.
+
+    A copy of an earlier tick tells nothing, so senders that agree are as good as one.
+    """
     own, last_at = states["doubts"], states["feed"]["last_at"]
-    count = np.fmax(viewers, _NO_COUNT).astype(np.float32)
+    count, before = np.fmax(viewers, _NO_COUNT).astype(np.float32), own["heard"]
     heard = heard & (viewers != LAST_COUNT) & (at >= last_at - STALE_AFTER)
-    seconds, before = at // SECOND, own["heard"]
     far = heard & (np.abs(count - before) > FLIP_SHARE * np.maximum(count, before))
-    heard &= at > last_at
-    if (weighed := far | (heard & (own["points"] > 0))).any():
+    new, milliseconds = heard & (at > last_at), (at // 1000).astype(np.uint32)
+    told = new.copy()
+    if (weighed := far | (new & (own["points"] > 0))).any():
         rows = np.flatnonzero(weighed)
-        heard[rows] |= _weigh(states, rows, seconds[rows], count[rows], far[rows], heard[rows])
-    np.copyto(own["heard"], count, where=heard)
-    np.copyto(own["heard_seconds"], seconds, "unsafe", heard)
-    return heard
+        told[rows] = _weigh(states, rows, at[rows], count[rows], far[rows])
+        new &= told
+    np.copyto(own["heard"], count, where=new)
+    np.copyto(own["heard_milliseconds"], milliseconds, where=new)
+    return told
 
 
 def is_overruled(states: States, viewers: Floats) -> Mask:
@@ -119,26 +125,40 @@ def is_blind(states: States) -> Mask:
     return result
 
 
-def _weigh(states: States, rows: Ints, seconds: Ints, count: Floats, far: Mask, new: Mask) -> Mask:
-    """Two senders show as counts that flip back and forth between two levels. Returns the flips."""
-    own = states["doubts"]
-    before, other = own["heard"][rows], own["other"][rows]
-    apart = np.abs(seconds - own["heard_seconds"][rows])
-    paired = (apart <= PAIR_SECONDS) & (4 * apart < states["feed"]["intervals"][rows].max(axis=1))
-    paired |= apart == 0
+def _weigh(states: States, rows: Ints, at: Ints, count: Floats, far: Mask) -> Mask:
+    """Two senders show as counts that flip back and forth, or as late ones that contradict.
+
+    Returns the ticks that are no copies.
+    """
+    own, feed = states["doubts"], states["feed"]
+    before, other, intervals = own["heard"][rows], own["other"][rows], feed["intervals"][rows]
     larger, smaller = np.maximum(count, before), np.minimum(count, before)
     beyond_chance = larger - smaller > FLIP_DEVIATIONS * np.sqrt(np.maximum(larger, 0))
-    flips: Mask = far & (larger > 0) & (beyond_chance | (smaller <= 0))
+    differs = far & (larger > 0) & (beyond_chance | (smaller <= 0))
+    lateness = (feed["last_at"][rows] - at) / SECOND
+    after = ((at // 1000).astype(np.uint32) - own["heard_milliseconds"][rows]).view(np.int32) / 1000
+    quiet = at // SECOND - own["flipped_seconds"][rows]
+    # One that was passed over is not late when it comes again.
+    again = (after <= 0) & (after >= -STALE_AFTER / SECOND) & (count == before)
+    flips, agrees = (lateness < 0) & differs, (lateness < 0) & ~differs & ~again
+
+    # No count that was used since the last flip can differ so, unless by many small steps.
+    contradicts = differs & np.where(lateness == 0, quiet >= 0, (lateness > 0) & (quiet > 0))
+    contradicts &= (lateness <= intervals[:, 0]) | (larger > _MANY_STEPS * smaller)
+
     back = np.where(
         smaller <= 0, (count > 0) == (other > 0), 3 * np.abs(count - other) < np.abs(before - other)
     )
+    longest = intervals.max(axis=1)
+    paired = np.abs(after) < np.minimum(PAIR_SECONDS, longest / 4)
     # A few viewers do come and go, so 0 beside a small count tells nothing unless they are a pair.
-    worth = np.where(paired, _FLIPS_BACK_IN_A_PAIR, _FLIPS_BACK * (beyond_chance | (smaller < 0)))
-    gained = np.where(flips, np.where(back, worth, _JUMPS_ELSEWHERE), _AGREES * new)
-    quiet = np.abs(seconds - own["flipped_seconds"][rows])
-    lasts = quiet <= np.where(flips, LONGEST_INTERVAL // SECOND, _SETTLED_SECONDS)
-    own["points"][rows] = np.clip(
-        own["points"][rows] * (lasts | ~(flips | new)) + gained, 0, _MOST_POINTS
-    )
-    own["other"][rows[flips]], own["flipped_seconds"][rows[flips]] = before[flips], seconds[flips]
-    return flips
+    worth = np.where(paired, _IN_A_PAIR, _FLIPS_BACK * (beyond_chance | (smaller < 0)))
+    gained = flips * np.where(back, worth, _JUMPS_ELSEWHERE) + agrees * _AGREES
+    lasts = np.where(agrees, np.maximum(_SETTLED_SECONDS, 1.5 * longest), LONGEST_INTERVAL / SECOND)
+    told: Mask = flips | agrees | contradicts
+    kept = own["points"][rows] * (~told | (np.abs(quiet) <= lasts))
+    own["points"][rows] = np.clip(kept + gained + contradicts * _IN_A_PAIR, 0, _MOST_POINTS)
+    marked = flips | contradicts
+    own["other"][rows[marked]] = np.where(flips, before, count)[marked]
+    own["flipped_seconds"][rows[marked]] = at[marked] // SECOND
+    return told | ((lateness < 0) & (own["points"][rows] == 0))

@@ -158,9 +158,9 @@ FEED = _section(
 )
 # Owner: `doubts`. Signs that the feed cannot be right.
 DOUBTS = _section(
-    ("heard", "<f4"),  # the last count to come, even a late one; -1 for unknown
+    ("heard", "<f4"),  # the newest count, even if it was passed over; -1 for unknown
     ("other", "<f4"),  # the count before the last flip
-    ("heard_seconds", "<u4"),
+    ("heard_milliseconds", "<u4"),  # they wrap round
     ("flipped_seconds", "<u4"),
     ("unchanged_seconds", "<u2"),  # of airtime
     ("unfallen_seconds", "<u2"),

@@ -22,7 +22,9 @@ class TickRules(InForce):
         if counted:
             same, since = viewers == self.known, at - self.known_at
             self.unchanged = self.unchanged + since * (since <= SILENCE) if same else 0
-            self.may_be_spike = self.known is not None and viewers > 5 * self.known + 50
+            unconfirmed = self.may_be_spike and since > SILENCE
+            leaps = self.known is not None and viewers > 5 * self.known + 50
+            self.may_be_spike = leaps or unconfirmed
             viewers = self.known if wild else viewers
             self.known_at, self.known, self.show.heard = at, viewers, self.now
         elif bare and self.moment - self.known_at <= STALE:
