@@ -102,6 +102,13 @@ def test_a_loss_that_comes_when_autopilot_is_switched_back_on_is_told_then(api, 
     assert ok(api.patch(f"{saver.path}/settings", {"autopilot": True}))["ads_lost"] == 2.5
 
 
+@pytest.mark.parametrize("change", [{"clock": "replay"}, {"holdout": 1}, {"autopilot": False}])
+def test_ads_that_are_only_put_aside_are_not_called_lost(api, saver, change):
+    assert ok(api.patch(f"{saver.path}/settings", change))["ads_lost"] == 0
+    ok(api.patch(f"{saver.path}/settings", dict.fromkeys(change)))
+    assert saver.read()["autopilot"]["ads_in_bank"] == 4.5
+
+
 def test_a_dry_run_makes_no_channel(api, news):
     assert ok(api.put(f"{news.path}/settings?dry_run=true", {"cpm": 3}))["cpm"] == 3
     refused(api.get(news.path), 404)

@@ -25,6 +25,16 @@ def test_an_ad_that_fails_after_a_switch_is_lost_to_midroll_alone(api, news, aut
     assert ours > failing["expected_revenue"] > 0
 
 
+def test_a_late_failure_under_an_open_plan_leaves_the_totals_as_the_broadcast_has_them(api, news):
+    news.plan_eager(ads=2)
+    first, _ = (news.tick(second)["break"] for second in (0, 900))
+    ok(api.patch(f"{news.path}/broadcast", {"ads": 0}))
+    ok(api.delete(f"{news.path}/broadcast"))
+    ok(news.report(first, "failed"))
+    (listed,) = news.read("/broadcasts")["broadcasts"]
+    assert totals(api) == pytest.approx([listed["revenue"], listed["timer_revenue"]])
+
+
 def test_an_open_plan_that_outlasts_its_length_meets_a_timer_over_all_of_it(api):
     """Reading a plan and sending it back gives it the default length of an hour."""
     lifts = []

@@ -110,7 +110,7 @@ def compare(states: States, revenue: Floats, compared: Mask) -> None:
 
 
 def amend(cohort: Cohort, before: Break, after: Break, *, of_this_broadcast: bool) -> None:
-    """Book a change in one break of a single channel. It changes nothing for the timer."""
+    """Book a change in one break of a single channel. The timer keeps the ads of its own."""
     states = cohort.states
     for total in ("estimated_revenue", "reported_revenue"):
         states["books"][total] += after.totals()[total] - before.totals()[total]
@@ -120,6 +120,7 @@ def amend(cohort: Cohort, before: Break, after: Break, *, of_this_broadcast: boo
         _remove(states["autopilot_account"], before.expected_revenue)
     if of_this_broadcast and covers(states["books"]["account"], before):
         _remove(states["books"]["account"], before.expected_revenue)
+        post(cohort)  # a timer with no timetable has kept up with midroll
     else:
         cohort.effects_of(0).finished.append(Summary.without(before))
 

@@ -17,7 +17,7 @@ _LEAST_LOSS = 0.05
 class Before:
     """What a channel had, to set against what a change leaves it."""
 
-    ads_in_bank: float
+    ads_saved: float
     hold_until: int
     broadcast: tuple[int, str]
     ads_owed: int
@@ -29,7 +29,7 @@ class Before:
         state, values = channel.state, channel.settings
         owes = is_planned(channel.states)[0] and not state["terms"]["repeat"] and _goes_on(channel)
         return cls(
-            ads_in_bank=float(state["bank"]["ads"]),
+            ads_saved=_ads_saved(channel),
             hold_until=int(state["hold"]["until"]),
             broadcast=(int(state["broadcast"]["number"]), broadcast_id(state)),
             ads_owed=int(rounds.ads_remaining(channel.states)[0]) if owes else 0,
@@ -39,19 +39,19 @@ class Before:
         )
 
 
-def ads_lost(ads_in_bank_before: float, channel: Channel) -> float:
-    lost = ads_in_bank_before - max(float(channel.state["bank"]["ads"]), 0)
+def ads_lost(before: Before, channel: Channel) -> float:
+    lost = before.ads_saved - _ads_saved(channel)
     return round(lost, 6) if lost >= _LEAST_LOSS else 0
 
 
 def of_settings(before: Before, channel: Channel, left_out: Collection[str] = ()) -> list[str]:
     """`left_out` has the settings that a PUT did not name."""
     warnings = []
-    if lost := ads_lost(before.ads_in_bank, channel):
+    if lost := ads_lost(before, channel):
+        left = round(float(channel.state["bank"]["ads"]), 1)
         warnings.append(
-            f"This loses {_ads(lost)} saved in the bank, which goes from "
-            f"{round(before.ads_in_bank, 1):g} to {round(before.ads_in_bank - lost, 1):g}. "
-            "Changing the settings back does not return them."
+            f"This loses {_ads(lost)} saved in the bank, which is left with {left:g}. Changing "
+            "the settings back does not return them."
         )
     now = channel.settings
     reset = [
@@ -92,6 +92,13 @@ def of_hold(before: Before, channel: Channel) -> list[str]:
                 "will be lost. Raise bank_hours to keep them."
             )
     return warnings
+
+
+def _ads_saved(channel: Channel) -> float:
+    """Those that wait for a trial's end, or for the other clock, are not lost."""
+    state = channel.state
+    banks = state["bank"], state["other_clock"]["bank"]
+    return float(sum(max(each["ads"], 0) for each in banks) + state["trial"]["ads_set_aside"])
 
 
 def _goes_on(channel: Channel) -> bool:

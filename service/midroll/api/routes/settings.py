@@ -36,7 +36,7 @@ async def change_settings(
         await service.channels.learn_history(stored)
         namesakes = await service.channels.namesakes(stored)
         warnings += advice.about_name(stored, namesakes, expects_ticks=False)
-        return render.settings(stored, warnings, costs.ads_lost(before.ads_in_bank, stored))
+        return render.settings(stored, warnings, costs.ads_lost(before, stored))
 
     if dry_run:
         return await configure(await service.channels.view(channel, create=True, policy_key=key))
