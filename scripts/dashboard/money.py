@@ -15,7 +15,7 @@ _PRICE = (
     "Revenue over impressions, both as reported in the time range. It holds if reports give both."
 )
 _LIFT = (
-    "The estimate for the time range's breaks, over what a timer would have earned with all of "
+    "The estimate for the time range's ads from the budget, over a timer's with all of "
     f"its ads. Ads still in a bank earn nothing. It shows from {ENOUGH_ADS} breaks or "
     f"{ENOUGH_HOURS} hours on air."
 )
@@ -65,7 +65,7 @@ def in_all() -> list[Panel]:
             "Estimates for the hour before each point. Autopilot saves ads for large audiences, "
             "so it is behind in some hours and ahead in others.",
             MONEY,
-            {"midroll": hourly.total("expected_revenue"), "Timer": hourly.total("timer_revenue")},
+            {"midroll": hourly.total("compared_revenue"), "Timer": hourly.total("timer_revenue")},
             12,
         ),
         graph(

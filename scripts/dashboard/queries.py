@@ -85,7 +85,7 @@ class Books(NamedTuple):
     def lift(self) -> str:
         breaks, hours = self._change("breaks"), self._change("hours_on_air")
         enough = f"{breaks} >= {ENOUGH_ADS} or {hours} >= {ENOUGH_HOURS}"
-        return self._shown(f"{self._ratio('expected_revenue', 'timer_revenue')} - 1 and ({enough})")
+        return self._shown(f"{self._ratio('compared_revenue', 'timer_revenue')} - 1 and ({enough})")
 
     def _correction(self) -> str:
         return f"{self._change('reported_revenue')} - {self._change('replaced_revenue')}"

@@ -102,3 +102,21 @@ def test_a_channels_lift_is_the_true_one_and_a_shadow_has_none(api):
     assert metrics['midroll_matched_ads{budget="autopilot"}'] == real["ads_run"]
     for total in ('midroll_compared_revenue{scheduler="timer"}', "midroll_books_timer_revenue"):
         assert metrics[total] == pytest.approx(real["timer_revenue"], rel=0.06)  # some waits
+
+
+def test_breaks_that_no_timer_is_set_against_add_to_revenue_but_not_to_a_groups_lift(api):
+    ours, shadow = api.channel("ours"), api.channel("shadow")
+    for channel in (ours, shadow):
+        settings = {"autopilot": True, "group": "tv", "shadow": channel is shadow}
+        ok(api.put(f"{channel.path}/settings", settings))
+        channel.tick(0, 1000)
+        entry = ok(api.post(f"{channel.path}/breaks", {}))
+
+    def figures():
+        metrics = api.metrics()
+        kinds = ("expected", "compared")
+        return [metrics[f'midroll_group_{kind}_revenue{{group="tv"}}'] for kind in kinds]
+
+    assert figures() == [20, ours.read()["autopilot"]["comparison"]["revenue"]] == [20, 10]
+    ok(shadow.report(entry, "failed"))
+    assert figures() == [10, 10]

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
@@ -17,15 +18,24 @@ _MEANINGS = {
     "expected_revenue": "The estimate for all those breaks, reported or not.",
     "reported_revenue": "Revenue, as reported.",
     "replaced_revenue": "The estimates that reports have replaced.",
+    "compared_revenue": "The estimate for the breaks that are set against a timer.",
     "timer_revenue": "The estimate for a timer with all of its ads.",
     "hours_on_air": "Airtime.",
 }
 
 
-def books_metrics(groups: Mapping[str, Tally], currency: str) -> Iterator[Metric]:
+class BookTotals(NamedTuple):
+    groups: Mapping[str, Tally]
+    uncompared: Mapping[str, float]
+    """As in `booking.UNCOMPARED`."""
+    currency: str
+
+
+def books_metrics(totals: BookTotals) -> Iterator[Metric]:
+    groups, uncompared, currency = totals
     top = heapq.nlargest(MAX_GROUPS, groups, key=lambda name: (groups[name].revenue, name))
-    whole = _figures(Tally.sum(groups.values()))
-    shown = {name or NO_GROUP: _figures(groups[name]) for name in top}
+    whole = _figures(Tally.sum(groups.values()), sum(uncompared.values()))
+    shown = {name or NO_GROUP: _figures(groups[name], uncompared.get(name, 0)) for name in top}
     for figure, meaning in _MEANINGS.items():
         yield GaugeMetricFamily(f"midroll_books_{figure}", meaning, whole[figure])
         by_group = GaugeMetricFamily(f"midroll_group_{figure}", meaning, labels=["group"])
@@ -40,5 +50,8 @@ def books_metrics(groups: Mapping[str, Tally], currency: str) -> Iterator[Metric
     yield info
 
 
-def _figures(tally: Tally) -> dict[str, float]:
-    return tally.shown() | {"replaced_revenue": (tally.expected - tally.estimated) / MILLIONTHS}
+def _figures(tally: Tally, uncompared: float) -> dict[str, float]:
+    return tally.shown() | {
+        "replaced_revenue": (tally.expected - tally.estimated) / MILLIONTHS,
+        "compared_revenue": (tally.expected - uncompared) / MILLIONTHS,
+    }

@@ -16,7 +16,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
-from midroll.api.books_metrics import books_metrics
+from midroll.api.books_metrics import BookTotals, books_metrics
 from midroll.api.channel_metrics import channel_metrics
 from midroll.engine.channels import StoredChannel
 from midroll.engine.ticks.ticker import Decided
@@ -25,7 +25,6 @@ from midroll.schedule.blockers import WORDS
 from midroll.schedule.effects import Status
 from midroll.schedule.settings import ClockName
 from midroll.schedule.state import Reason
-from midroll.schedule.tally import Tally
 
 WORKERS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _ROUTES = ("tick", "batch", "decision", "other")
@@ -94,16 +93,15 @@ class Stored:
     channels: list[StoredChannel]
     ads_last_hour: list[int]
     created: float
-    groups: dict[str, Tally] | None
-    currency: str
+    books: BookTotals | None
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily(
             "midroll_data_start_time_seconds", "When Redis's data began.", self.created
         )
         yield from self._totals()
-        if self.groups is not None:
-            yield from books_metrics(self.groups, self.currency)
+        if self.books:
+            yield from books_metrics(self.books)
         for name, count, meaning in (
             ("live_channels", "live", "Channels with a live broadcast."),
             ("silent_channels", "silent", "Live channels whose next known count is overdue."),

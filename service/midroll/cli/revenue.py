@@ -156,20 +156,16 @@ def _show(books: "Revenue", by: By) -> None:
     if not books.rows:
         out.print("Nothing is booked for that choice.")
         return
-    lift = not books.warnings  # they say that the books lack the timer for some of the time
-    rows = [[str(getattr(row, by) or "(none)"), *_figures(row, lift)] for row in books.rows]
-    figures = ["Breaks", "Impressions", "Reported", "Estimated", "Revenue", "Lift"]
+    rows = [[str(getattr(row, by) or "(none)"), *_figures(row)] for row in books.rows]
+    figures = ["Breaks", "Impressions", "Reported", "Estimated", "Revenue"]
     table = plain_table([by.title()], figures, rows)
     table.add_section()
-    table.add_row("Total", *_figures(books.total, lift))
+    table.add_row("Total", *_figures(books.total))
     out.print(table)
     out.print(f"\nIn {books.currency}. Days begin at midnight, {books.timezone}.")
     out.print("Revenue is what was reported, plus the estimate for whatever has no report yet.")
-    out.print("Lift sets midroll's estimate against a timer's; reports play no part in it.")
 
 
-def _figures(row: "RevenueRow", with_lift: bool) -> list[str]:
+def _figures(row: "RevenueRow") -> list[str]:
     money = row.reported_revenue, row.estimated_revenue, row.revenue
-    known = with_lift and row.timer_revenue > 0
-    lift = f"{row.expected_revenue / row.timer_revenue - 1:+.1%}" if known else ""
-    return [f"{row.breaks:,}", f"{row.impressions:,}", *(f"{each:,.2f}" for each in money), lift]
+    return [f"{row.breaks:,}", f"{row.impressions:,}", *(f"{each:,.2f}" for each in money)]

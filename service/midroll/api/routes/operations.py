@@ -6,9 +6,11 @@ from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 
 from midroll.api import replies
+from midroll.api.books_metrics import BookTotals
 from midroll.api.metrics import Stored, exposition
 from midroll.api.service import Service, TheService
 from midroll.common.errors import UnavailableError
+from midroll.schedule.booking import UNCOMPARED
 from midroll.store.relays import count_troubled_relays
 from midroll.store.scripts import probe
 
@@ -42,19 +44,20 @@ async def metrics(service: TheService) -> PlainTextResponse:
         recent = await service.channels.ads_in_last_hour(channels)
         relays = await count_troubled_relays(service.database, service.clock())
         totals, created = await service.states.totals(), service.data_watch.created
-        # While an upgrade fills the books, their growth would pass for new revenue.
-        groups = await service.books.group_totals() if await _books_filled(service) else None
-        stored = Stored(
-            totals, census, relays, channels, recent, created, groups, service.books.currency
-        )
+        stored = Stored(totals, census, relays, channels, recent, created, await _books(service))
     except UnavailableError:
         stored = None
     text = await asyncio.to_thread(exposition, service.traffic, stored)
     return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
 
 
-async def _books_filled(service: Service) -> bool:
+async def _books(service: Service) -> BookTotals | None:
+    """None while an upgrade fills the books, since their growth would pass for new revenue."""
+    books = service.books
     try:
-        return await service.books.filled(_FILL_WAIT_SECONDS)
+        if not await books.filled(_FILL_WAIT_SECONDS):
+            return None
     except UnavailableError:  # a full Redis cannot be filled, but has the other metrics
-        return False
+        return None
+    groups, uncompared = await books.group_totals(), await service.states.sums(UNCOMPARED)
+    return BookTotals(groups, uncompared, books.currency)
