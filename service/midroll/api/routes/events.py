@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Response
+from fastapi import APIRouter, Header, Request, Response
 from fastapi.responses import StreamingResponse
 from fastapi.sse import format_sse_event
 from msgspec.json import encode
@@ -19,6 +19,7 @@ _MEDIA_TYPE = "text/event-stream"
 _HEADERS = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
 _RETRY_MILLISECONDS = 1000
 _GAP = "Events after that id are no longer kept. Read the ledger for what was missed."
+_USE_CURL = "This stream never ends, so this page cannot show it. Use curl -N, as shown above."
 _EXAMPLE = format_sse_event(
     event="break",
     id=".".join([*"1", *"0" * 15, "1772396100000000"]),
@@ -33,11 +34,17 @@ _EXAMPLE = format_sse_event(
 )
 async def follow_events(
     service: TheService,
+    request: Request,
     channel: str | None = None,
     last_event_id: Annotated[str | None, Header()] = None,
     accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
-    """Each live break, and each change of its status. Resume with `Last-Event-ID`."""
+    """Each live break, and each change of its status. Resume with `Last-Event-ID`.
+
+    The stream never ends, so this page cannot show it. Use curl: `curl -N HOST/v1/events`.
+    """
+    if _is_from_docs(request):
+        return Response(format_sse_event(comment=_USE_CURL), media_type=_MEDIA_TYPE)
     if channel is not None:
         check_name(channel, "channel")
     resumed = parse_position(last_event_id) if last_event_id else None
@@ -55,6 +62,12 @@ async def follow_events(
             yield format_sse_event(event=event.kind, id=event.position, data_str=_data(event))
 
     return StreamingResponse(stream(), media_type=_MEDIA_TYPE, headers=_HEADERS)
+
+
+def _is_from_docs(request: Request) -> bool:
+    """Its Execute button waits for a reply's end. An EventSource always asks for no cache."""
+    page = request.headers.get("referer", "").partition("?")[0]
+    return page.endswith("/docs") and "cache-control" not in request.headers
 
 
 def _data(event: Event) -> str:
