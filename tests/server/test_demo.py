@@ -5,13 +5,15 @@ import logging
 import httpx
 import pytest
 
+from midroll.api.options import Options
 from midroll.server.demo import SET_UP_SECONDS, Demo
+from midroll.server.demo_month import DAYS, play_month
 from midroll.server.demo_shows import SHOWS
 from tests.support.api import offset, ok
 from tests.support.service import running_service
 from tests.support.tools import wait_until
 
-ON_AUTOPILOT = [show.channel for show in SHOWS if not show.planned]
+ON_AUTOPILOT = [show.channel for show in SHOWS if not (show.planned or show.shadow)]
 
 
 @pytest.fixture
@@ -48,15 +50,37 @@ def test_autopilot_knows_its_channels_at_once_and_gains_with_no_warning(api, pla
         assert autopilot["comparison"]["ads_run"] == 0
     play(420)
     channels = ok(api.get("/v1/channels"))["channels"]
-    assert [row["broadcast"]["decided_by"] for row in channels] == ["autopilot"] * 3 + ["plan"]
+    assert [row["broadcast"]["decided_by"] for row in channels] == [
+        "plan" if show.planned else "autopilot" for show in SHOWS
+    ]
     for row in channels:
         settings = api.channel(row["channel"]).read("/settings")
         assert row["warnings"] + row["broadcast"]["warnings"] + settings["warnings"] == []
-        assert row["share_staying"]
-    assert channels[-1]["model_fit"] > 0.8
+    assert all(row["share_staying"] for row in channels[:4])
+    assert channels[3]["model_fit"] > 0.8
+    assert api.channel("demo-talk").ledger() == []
+    assert channels[4]["autopilot"]["comparison"]["revenue"] > 0
     assert sum(row["autopilot"]["comparison"]["lift_per_ad"] for row in channels[:3]) > 0
     assert min(offset(api.channel(name).ledger()[0]["starts_at"]) for name in ON_AUTOPILOT) <= 20
     assert [record for record in caplog.records if record.levelno >= logging.WARNING] == []
+
+
+@pytest.mark.slow
+def test_the_month_before_fills_the_books_and_the_demo_goes_on_from_it(api, play, redis_url):
+    play_month(Options(redis_url=redis_url, read_keys=["look"]), until=api.now, seed=0)
+    play(30)
+    books = ok(api.get("/v1/revenue"))
+    assert (len(books["rows"]), books["warnings"]) == (DAYS + 1, [])
+    assert min(books["total"][kind] for kind in ("reported_revenue", "estimated_revenue")) > 0
+    ledgers = [ok(api.get(f"/v1/channels/{it.channel}/breaks?limit=1000")) for it in SHOWS]
+    assert books["total"]["breaks"] == sum(len(ledger["breaks"]) for ledger in ledgers)
+    assert [row["group"] for row in ok(api.get("/v1/revenue?by=group"))["rows"]] == [
+        "radio",
+        "sport",
+    ]
+    for row in ok(api.get("/v1/channels"))["channels"]:
+        settings = api.channel(row["channel"]).read("/settings")
+        assert (row["status"], row["warnings"] + settings["warnings"]) == ("live", [])
 
 
 def test_it_plays_a_viewers_break_and_keeps_their_changes(api, play):

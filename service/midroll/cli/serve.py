@@ -106,6 +106,7 @@ def command(
     from midroll.schedule.settings import Defaults
     from midroll.server import launch
     from midroll.server.demo import running_demo
+    from midroll.server.demo_month import play_month
     from midroll.server.valkey.embedded import embedded_redis
     from midroll.store.retention import Retention
 
@@ -128,7 +129,8 @@ def command(
     # Leave by an exception, so that the embedded Redis is stopped in good order.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
-        if demo and not (redis_url or data_dir):
+        throwaway = demo and not (redis_url or data_dir)
+        if throwaway:
             folder = tempfile.TemporaryDirectory(prefix="midroll-demo-")
             data_dir = Path(stack.enter_context(folder))
             settings["autopilot"] = True  # only here: a store that lasts may hold real channels
@@ -153,6 +155,8 @@ def command(
             metrics_channels=metrics_channels,
         )
         launch.check_setup(options)
+        if throwaway:
+            play_month(options)
         if demo:
             stack.enter_context(running_demo(local_url(listener), demo_key))
         stop_relay = stack.enter_context(hosted.running(local_url(listener))) if hosted else None

@@ -20,6 +20,7 @@ from midroll.server.demo_shows import (
     TICK_SECONDS,
     Audience,
     Show,
+    autopilot_policy,
 )
 
 SET_UP_SECONDS = 5
@@ -87,9 +88,7 @@ class Demo:
                 unset.append(stream)
         if not unset:
             return
-        # The shipped policy, but for its interval: the history keeps one count in each.
-        policy = self._send("GET", "/v1/policies/autopilot") | {"tick_seconds": TICK_SECONDS}
-        del policy["name"], policy["version"]
+        policy = autopilot_policy(self._send("GET", "/v1/policies/autopilot"))
         self._send("PUT", f"/v1/policies/{AUTOPILOT_POLICY}", policy)
         self._give_a_past([it for it in unset if self._http.get(it.path).status_code == 404], now)
         for stream in unset:
@@ -114,8 +113,7 @@ class Demo:
         if current.status_code == 404 or current.raise_for_status().json()["decided_by"] != "plan":
             policy = stream.show.plan_policy().to_json()
             self._http.put(f"/v1/policies/{PLAN_POLICY}", content=policy).raise_for_status()
-            # With autopilot on, a plan that never ends is warned about.
-            self._send("PATCH", f"{stream.path}/settings", {"autopilot": False})
+            self._send("PATCH", f"{stream.path}/settings", stream.show.settings())
             self._send("PUT", path, stream.show.plan())
 
     def _claim_break(self, stream: _Stream, break_id: str | None) -> None:

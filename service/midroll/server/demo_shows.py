@@ -13,6 +13,7 @@ from midroll.model.policy import Policy, Threshold
 TICK_SECONDS = 1
 SPEED = 120
 """A live audience swings this many times as fast as it did in its past."""
+BANK_ADS = 8
 SPREAD = 0.35
 """The standard deviation of an audience's logarithm."""
 SWING_SECONDS = 2 * 3600
@@ -20,7 +21,8 @@ SWING_SECONDS = 2 * 3600
 # The console marks a channel as simulated by its policy's prefix.
 AUTOPILOT_POLICY, PLAN_POLICY = "simulated-autopilot", "simulated-plan"
 
-_BRISK = {"warmup_seconds": 3, "break_seconds": 3, "lead_seconds": 0, "cpm": 10, "clock": "live"}
+_BRISK = {"warmup_seconds": 3, "break_seconds": 3, "lead_seconds": 0, "cpm": 1, "clock": "live"}
+"""Breaks are short and cheap, so that the first minutes do not dwarf the days before them."""
 _LEVELS = np.linspace(2.5, -2.5, 21)
 
 
@@ -28,19 +30,25 @@ _LEVELS = np.linspace(2.5, -2.5, 21)
 class Show:
     channel: str
     usual_viewers: int
+    group: str
     ads_per_hour: int = 180
     planned: bool = False
+    shadow: bool = False
     reports_revenue: bool = False
     song_seconds: int | None = None
     """If given, ads run only between songs."""
     max_gap_seconds: int | None = None
 
     def settings(self) -> dict[str, Any]:
+        if self.planned:  # with autopilot on, a plan that never ends is warned about
+            return {"autopilot": False, "group": self.group}
         return _BRISK | {
             "autopilot": True,
+            "shadow": self.shadow,
+            "group": self.group,
             "policy": AUTOPILOT_POLICY,
             "ads_per_hour": self.ads_per_hour,
-            "bank_hours": 8 / self.ads_per_hour,
+            "bank_hours": BANK_ADS / self.ads_per_hour,
             "min_gap_seconds": 5,
             "max_gap_seconds": self.max_gap_seconds,
             "only_at_opportunities": self.song_seconds is not None,
@@ -70,11 +78,18 @@ class Show:
 
 
 SHOWS = (
-    Show("demo-chess", 420, reports_revenue=True),
-    Show("demo-football", 2600, ads_per_hour=240),
-    Show("demo-music", 1100, ads_per_hour=90, song_seconds=8, max_gap_seconds=96),
-    Show("demo-news", 150, planned=True, reports_revenue=True),
+    Show("demo-chess", 420, "sport", reports_revenue=True),
+    Show("demo-football", 2600, "sport", ads_per_hour=240),
+    Show("demo-music", 1100, "radio", ads_per_hour=90, song_seconds=8, max_gap_seconds=96),
+    Show("demo-news", 150, "radio", planned=True, reports_revenue=True),
+    Show("demo-talk", 700, "radio", shadow=True),
 )
+
+
+def autopilot_policy(shipped: dict[str, Any]) -> dict[str, Any]:
+    """The shipped policy, but for its interval: the history keeps one count in each."""
+    kept = {name: value for name, value in shipped.items() if name not in ("name", "version")}
+    return kept | {"tick_seconds": TICK_SECONDS}
 
 
 @dataclass
