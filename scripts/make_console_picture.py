@@ -1,7 +1,5 @@
 """Regenerate docs/images/console.png from a running `midroll serve --demo`.
 
-Let the demo run for 20 minutes first, so that its figures rest on more than a few breaks.
-
 python scripts/make_console_picture.py [URL]
 """
 
@@ -12,18 +10,17 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 OUTPUT = Path(__file__).parents[1] / "docs" / "images" / "console.png"
-WIDTH, HEIGHT = 1280, 724
-PATIENCE_MS = 900_000
+WIDTH, HEIGHT = 1280, 800
+PATIENCE_MS = 60_000
 
 
 def screenshot(url: str) -> bytes:
-    """Once every card has its figure, at a moment when autopilot is saving."""
+    """The revenue page, once it has its figures."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, locale="en-GB")
-        page.goto(f"{url}/#channel=demo-chess")
-        for place, text in (("#staying", "%"), ("#lift", "%"), ("#headline", "Saving ads")):
-            expect(page.locator(place)).to_contain_text(text, timeout=PATIENCE_MS)
+        page.goto(url)
+        expect(page.locator("#total-lift")).to_contain_text("%", timeout=PATIENCE_MS)
         return page.screenshot(animations="disabled")
 
 

@@ -4,12 +4,14 @@ import re
 import time
 from urllib.parse import quote, urlencode
 
+import pytest
 from playwright.sync_api import expect
 
-from tests.console.using import press
+from tests.console.using import button, press
 from tests.support.service import running_service
 from tests.support.tools import free_port
 
+pytestmark = pytest.mark.slow
 PHONE = {"width": 340, "height": 700}
 POLICY = {
     "tick_seconds": 1,
@@ -53,7 +55,7 @@ def test_watching_a_break_arrive_and_be_reported(page, service):
 
     path = f"{channel.path}/breaks/{channel.tick(1000)['break']['id']}"
     expect(page.locator("#headline")).to_have_text("An ad is due now")
-    expect(page.locator("#breaks tr")).to_contain_text(["Decided1,000not yet10.00 estimated"])
+    expect(page.locator("#breaks tr")).to_contain_text(["Decided1,000US$10.00 estimated"])
     expect(page.locator("#last-hour-note")).to_have_text("0 confirmed as aired.")
     expect(page.locator("#belief li")).to_have_text(["", "100%"])
     expect(page.locator("#budget")).to_contain_text("2 of 3 ads left")
@@ -61,10 +63,10 @@ def test_watching_a_break_arrive_and_be_reported(page, service):
     expect(page.locator("#lift")).to_have_text("Too early to tell")
 
     service.http.patch(path, json={"status": "aired", "revenue": 8.5})
-    expect(page.locator("#breaks tr")).to_contain_text(["Aired1,000not yet8.50 reported"])
+    expect(page.locator("#breaks tr")).to_contain_text(["Aired1,000US$8.50 reported"])
     expect(page.locator("#last-hour-note")).to_have_text("1 confirmed as aired.")
-    expect(page.locator(".totals dd")).to_have_text(["8.50", "0.00"])
-    expect(page.locator("#our-revenue")).to_have_text("10.00")  # estimate against estimate
+    expect(page.locator(".totals dd")).to_have_text(["US$8.50", "US$0.00"])
+    expect(page.locator("#our-revenue")).to_have_text("US$10.00")  # estimate against estimate
     expect(page.locator("#headline")).to_have_text("An ad is running")
 
 
@@ -95,14 +97,14 @@ def test_running_an_ad_runs_one_even_if_the_reply_is_lost(page, service):
     page.route("**/breaks", lambda route: (route.fetch(), route.abort()), times=1)
     press(page, "Run an ad now")
     press(page, "Run it")
-    expect(page.get_by_role("dialog")).to_contain_text("did not answer")
+    expect(page.get_by_role("dialog")).to_contain_text("It may have gone through.")
+    expect(page.get_by_role("dialog").get_by_role("button")).to_have_text(["Close", "Run it"])
     press(page, "Run it")
     expect(page.get_by_role("dialog")).to_be_hidden()
     expect(page.locator("#explanation")).to_contain_text("Someone asked for this break.")
 
-    press(page, "Run an ad now")
-    press(page, "Run it")
-    expect(page.get_by_role("dialog")).to_contain_text("A break is under way")
+    expect(button(page, "Run an ad now")).to_be_disabled()
+    expect(page.locator("#why-disabled")).to_have_text("A break is under way.")
     assert [entry["reason"] for entry in channel.read("breaks")["breaks"]] == ["manual"]
 
 
@@ -170,7 +172,7 @@ def test_a_phone_shows_the_list_or_the_channel_and_never_scrolls_sideways(page, 
     press(page, "Edit plan")
     expect(page.get_by_role("button", name="Save plan")).to_be_in_viewport(ratio=1)
     press(page, "Cancel")
-    page.get_by_role("link", name="Channels").click()
+    page.locator(".back").click()
     page.get_by_role("searchbox").fill("console-WW")
     expect(page.locator("#channels .name")).to_have_text([name])
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
@@ -179,7 +181,8 @@ def test_a_phone_shows_the_list_or_the_channel_and_never_scrolls_sideways(page, 
 
 
 def test_a_wrong_key_a_read_key_and_a_right_key(page, tmp_path):
-    with running_service(tmp_path, "--admin-keys", "clé", "--read-keys", "look") as service:
+    keys = ("--admin-keys", "clé", "--ingest-keys", "send", "--read-keys", "look")
+    with running_service(tmp_path, *keys) as service:
         service.http.headers = {"Authorization": "Bearer clé".encode()}
         channel = Channel(service, "private")
 
@@ -187,16 +190,19 @@ def test_a_wrong_key_a_read_key_and_a_right_key(page, tmp_path):
             page.get_by_label("API key").fill(key)
             page.keyboard.press("Enter")
 
-        page.goto(service.url)
+        page.goto(channel.url)
         enter("wrong")
         expect(page.get_by_role("alert")).to_have_text("That key was not accepted.")
         expect(page.get_by_text("private")).to_have_count(0)
 
         enter("look")
-        press(page, "Hold ads")
-        press(page, "Hold")
-        expect(page.get_by_role("dialog")).to_contain_text("needs a key with the ingest scope")
-        press(page, "Cancel")
+        expect(page.locator("#why-disabled")).to_have_text("This key can only read.")
+        expect(page.locator("[data-action]:visible:enabled")).to_have_text(["Export history"])
+
+        press(page, "Forget key")
+        enter("send")
+        expect(page.locator("[data-action]:visible:disabled")).to_have_text(["Delete channel"])
+        expect(page.locator("#why-disabled")).to_contain_text("needs an admin key")
 
         press(page, "Forget key")
         enter("clé")
@@ -217,6 +223,7 @@ def test_empty_then_live_then_lost_then_back(page, tmp_path):
             r"curl (\S+) \\\s+-d '(.+)'", page.locator("#first-tick").inner_text()
         ).groups()
         service.http.post(url, content=body).raise_for_status()
+        page.get_by_role("link", name="Channels").click()
         expect(page.locator("#headline")).to_have_text("Warming up")
     expect(page.get_by_role("alert")).to_contain_text("Lost the service.")
     expect(page.get_by_role("button", name="Run an ad now")).to_be_disabled()
@@ -251,3 +258,13 @@ def test_the_api_page_sends_a_tick_and_loads_nothing_from_outside(page, service)
     expect(operation.locator(".live-responses-table .response")).to_contain_text('"action"')
     assert service.http.get("/v1/channels/console-docs").is_success
     assert outside == []
+
+
+def test_the_api_page_says_to_follow_events_with_curl(page, service):
+    page.goto(f"{service.url}/docs")
+    operation = page.locator(".opblock-get", has_text="/v1/events")
+    operation.locator(".opblock-summary-control").click()
+    expect(operation).to_contain_text("curl -N")
+    press(page, "Try it out")
+    press(page, "Execute")
+    expect(operation.locator(".live-responses-table .response")).to_contain_text("Use curl")

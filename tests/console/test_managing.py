@@ -1,13 +1,12 @@
 """Setting a channel up, ending its broadcast, exporting its history and deleting it."""
 
+import pytest
 from playwright.sync_api import expect
 
-from tests.console.using import press
+from tests.console.using import field, press
 from tests.support.api import ok
 
-
-def field(page, label):
-    return page.get_by_role("dialog").get_by_label(label, exact=True)
+pytestmark = pytest.mark.slow
 
 
 def test_a_streamer_turns_on_autopilot_and_sets_every_bound(page, studio):
@@ -16,10 +15,11 @@ def test_a_streamer_turns_on_autopilot_and_sets_every_bound(page, studio):
     expect(page.get_by_text("Autopilot is off")).to_be_visible()
     press(page, "Settings")
     field(page, "Autopilot").check()
+    page.get_by_role("dialog").get_by_text("More", exact=True).click()
     field(page, "Only at natural pauses").check()
     for label, text in {
         "Ads an hour": "1.5",
-        "Hours of ads to save": "12",
+        "Bank, in hours": "12",
         "Least gap": "20",
         "Longest gap": "10",
         "Break length": "90",
@@ -50,6 +50,7 @@ def test_a_streamer_turns_on_autopilot_and_sets_every_bound(page, studio):
     }
 
     press(page, "Settings")
+    page.get_by_role("dialog").get_by_text("More", exact=True).click()
     field(page, "Longest gap").fill("")
     field(page, "Ads an hour").fill("5")
     press(page, "Save settings")
@@ -61,7 +62,8 @@ def test_every_field_has_help_and_every_dialog_fits_a_phone(page, studio):
     studio.tick(100)
     page.set_viewport_size({"width": 390, "height": 700})
     page.goto(studio.url)
-    for button in page.locator("#channel [data-action]:not(#export)").all():
+    expect(page.locator("#run")).to_be_enabled()
+    for button in page.locator("#channel [data-action]:not(#export):visible").all():
         button.click()
         dialog = page.get_by_role("dialog")
         expect(dialog.locator(".primary")).to_be_in_viewport(ratio=1)
@@ -100,7 +102,8 @@ def test_exporting_ending_and_deleting(page, studio):
     press(page, "End broadcast")
     press(page, "End it")
     expect(page.locator("#status")).to_have_text("Ended")
-    expect(page.get_by_role("button", name="Run an ad now")).to_be_hidden()
+    expect(page.get_by_role("button", name="Run an ad now")).to_be_disabled()
+    expect(page.locator("#why-disabled")).to_contain_text("the channel is off air")
 
     press(page, "Delete channel")
     expect(page.get_by_role("dialog")).to_contain_text("Delete <b>café?")

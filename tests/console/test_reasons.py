@@ -10,6 +10,7 @@ from midroll.api.replies import ReasonName
 from midroll.schedule.blockers import WORDS
 from tests.console.using import press
 
+pytestmark = pytest.mark.slow
 JARGON = re.compile(r"belief|threshold|undefined|NaN|null|\b(PUT|PATCH|DELETE)\b|[a-z]_[a-z]")
 BRISK = {"autopilot": True, "ads_per_hour": 3, "warmup_seconds": 0}
 
@@ -65,6 +66,11 @@ def audience_drop(studio):
     studio.tick(50, after=30)
 
 
+def audience_spike(studio):
+    with_an_ad_in_the_bank(studio)
+    studio.tick(90_000, after=30)
+
+
 def no_audience(studio):
     with_an_ad_in_the_bank(studio, 1)
     studio.stream([0] * 3)
@@ -96,6 +102,29 @@ def deadline(studio):
     studio.tick(70, after=30)
 
 
+def max_ads(studio):
+    studio.put("/settings", **BRISK, max_ads=3, window_seconds=3600, min_gap_seconds=60)
+    studio.put("/hold", seconds=7200)
+    studio.stream([100, 101] * 4, every=900)
+    for _ in range(3):
+        studio.request("POST", "/breaks")
+        studio.tick(100, after=120)
+    studio.request("DELETE", "/hold")
+    studio.tick(180, after=30)
+
+
+def shadow(studio):
+    with_an_ad_in_the_bank(studio, shadow=True)
+    studio.tick(180, after=30)
+
+
+def measuring(studio):
+    studio.put("/settings", **BRISK, measure=1)
+    assert any(
+        studio.tick(100 + 10 * step, after=240)["reason"] == "measuring" for step in range(400)
+    )
+
+
 ANSWERS = {
     not_started: "Not started The broadcast is planned for",
     ended: "The broadcast has ended",
@@ -106,9 +135,13 @@ ANSWERS = {
     gap: "Too soon after the last ad Breaks start at least 15 min apart.",
     unknown_count: "The viewer count is unknown",
     audience_drop: "A fall to 50 viewers may be a glitch",
+    audience_spike: "The audience has leapt suddenly",
     no_audience: "Nobody is watching",
     no_opportunity: "Waiting for a natural pause",
     below_threshold: "Saving ads for a larger audience 500 are watching, against a usual",
+    max_ads: "The cap on ads is reached You allow 3 breaks in any 1 h.",
+    shadow: "An ad would have run now",
+    measuring: "A coin toss put this ad off",
     manual: "An ad is due now Someone asked for this break.",
     threshold: "An ad is due now This moment is worth more",
     deadline: "An ad is due now Waiting any longer",
@@ -127,6 +160,30 @@ def test_every_reason_is_explained_without_jargon(page, studio):
         expect(page.locator("#name")).to_have_text(studio.name)
         expect(page.locator("#decision")).to_contain_text(answer)
         assert not JARGON.search(page.locator("body").inner_text())
+
+
+def test_a_hold_is_named_before_an_empty_bank(page, studio):
+    studio.put("/settings", autopilot=True)
+    studio.tick(100)
+    studio.put("/hold", seconds=600)
+    assert studio.read("/decision")["reason"] == "no_ads_left"
+    page.goto(studio.url)
+    expect(page.locator("#decision")).to_contain_text("Ads are on hold")
+    expect(page.locator("#explanation")).to_contain_text("Ads resume at")
+
+
+def test_a_warning_goes_with_its_cause(page, studio):
+    studio.put("/settings", autopilot=True)
+    page.goto(studio.url)
+    press(page, "Hold ads")
+    press(page, "Hold")
+    expect(page.locator("#remarks")).to_contain_text("has never ticked")
+    studio.put("/hold", seconds=86400)
+    studio.tick(100)
+    expect(page.locator("#warnings")).to_contain_text("on hold for over six hours")
+    expect(page.locator("#remarks li")).to_have_count(0)
+    press(page, "Lift hold")
+    expect(page.locator("#warnings li")).to_have_count(0)
 
 
 def test_a_silent_channel_is_not_shown_as_live(page, studio):
@@ -181,7 +238,9 @@ def test_a_plan_that_has_run_out_says_what_to_do_and_doing_it_works(page, studio
 
 
 def test_no_blocker_speaks_of_requests_or_field_names(page, studio):
+    studio.tick(100)
     page.goto(studio.url)
+    expect(page.locator("#name")).to_be_visible()
     translate = "async (texts) => texts.map((await import('./console/words.js')).inPlainWords)"
     assert [it for it in page.evaluate(translate, list(WORDS.values())) if JARGON.search(it)] == []
 
@@ -193,7 +252,7 @@ def test_a_failing_relay_shows_its_last_error_as_text(page, studio, known):
         studio.tick(100)
     studio.put("/relay", state="failing", source="twitch", sink="twitch", last_error=error)
     page.goto(studio.url)
-    for place in ["#relay", "#channels .trouble"] if known else ["#missing-relay"]:
+    for place in ("#relay", "#channels .trouble"):
         expect(page.locator(place)).to_be_visible()
         expect(page.locator(place)).to_contain_text("Relay failing")
         expect(page.locator(place)).to_contain_text(error)

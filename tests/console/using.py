@@ -1,5 +1,6 @@
 """A service for a browser to look at, in which hours pass at once."""
 
+import re
 import socket
 import threading
 import time
@@ -19,7 +20,44 @@ from tests.support.tools import wait_until
 
 
 def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
+    button(page, name).click()
+
+
+def field(page, label):
+    return page.get_by_role("dialog").get_by_label(label, exact=True)
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def alert(page):
+    """What the open dialog says is wrong."""
+    return page.get_by_role("dialog").get_by_role("alert")
+
+
+class Delay:
+    """A slow service: matching requests wait on their way to it, until `release`."""
+
+    def __init__(self, page, method, pattern):
+        self._page, self._waiting, self._holding = page, [], True
+
+        def hold(route):
+            if self._holding and route.request.method == method:
+                self._waiting.append(route)
+            else:
+                route.continue_()
+
+        page.route(re.compile(pattern), hold)
+
+    def wait(self):
+        """Until a request is held. Playwright calls handlers only while it is being asked."""
+        wait_until(lambda: self._page.evaluate("true") and self._waiting)
+
+    def release(self):
+        self._holding = False
+        for route in self._waiting:
+            route.continue_()
 
 
 class Studio:
@@ -32,9 +70,16 @@ class Studio:
     def url(self):
         return f"{self.http.base_url}#{urlencode({'channel': self.name})}"
 
+    @property
+    def home(self):
+        return str(self.http.base_url)
+
     def request(self, method, part="", **body):
         path = f"/v1/channels/{quote(self.name, safe='')}{part}"
         return self.http.request(method, path, json=None if method in ("GET", "DELETE") else body)
+
+    def patch(self, part, **body):
+        return ok(self.request("PATCH", part, **body))
 
     def read(self, part=""):
         return ok(self.request("GET", part))
@@ -46,15 +91,26 @@ class Studio:
         self.now += after
         return ok(self.request("POST", "/ticks", viewers=viewers, **more))
 
+    def tick_all(self, names, viewers=100, after=0):
+        self.now += after
+        ticks = [{"channel": name, "viewers": viewers} for name in names]
+        return ok(self.http.post("/v1/ticks", json={"ticks": ticks}))["decisions"]
+
+    def save_ads(self, hours):
+        """On autopilot at one an hour, held for long enough to save that many."""
+        self.put("/settings", autopilot=True)
+        self.put("/hold", seconds=3600 * hours + 1800)
+        self.stream([1000, 1010] * 2 * hours + [1000], every=900)
+
     def stream(self, counts, every=300):
         return [self.tick(viewers, after=every) for viewers in counts]
 
 
 @contextmanager
-def clocked_service(redis_url):
+def clocked_service(redis_url, **flags):
     with redis.Redis.from_url(redis_url) as store:
         store.flushall()
-    options = Options(redis_url=redis_url)
+    options = Options(redis_url=redis_url, **flags)
     with (
         socket.create_server(("127.0.0.1", 0)) as listener,
         httpx.Client(

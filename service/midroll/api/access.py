@@ -11,6 +11,7 @@ from midroll.api.options import Options
 from midroll.api.problems import ForbiddenError, UnauthorisedError
 from midroll.common.names import DRY_RUN_PREFIX
 
+HELD = "midroll.right"
 _READS = ("GET", "HEAD")
 PROBES = ("/healthz", "/readyz")
 
@@ -35,15 +36,17 @@ class Access:
         self._hosts = {"localhost", "127.0.0.1", *map(str.lower, options.allowed_hosts)}
 
     def check(self, scope: Scope) -> None:
+        """Refuse the request, or leave the right that it holds in `scope[HELD]`."""
         headers: dict[bytes, bytes] = dict(scope["headers"])
         if self._digests:
-            self._check_key(headers.get(b"authorization", b""), _needed(scope))
+            scope[HELD] = self._check_key(headers.get(b"authorization", b""), _needed(scope))
         elif scope["path"] not in PROBES:
             self._check_browser(headers)
+            scope[HELD] = Right.ADMIN
 
-    def _check_key(self, authorization: bytes, needed: Right) -> None:
+    def _check_key(self, authorization: bytes, needed: Right) -> int:
         if needed == Right.NONE:
-            return
+            return needed
         scheme, _, key = authorization.partition(b" ")
         # Digests are all of one length, and every one is compared, so timing gives nothing away.
         digest = sha256(key.strip()).digest()
@@ -52,6 +55,7 @@ class Access:
             raise UnauthorisedError("Send a valid API key as Authorization: Bearer KEY.")
         if held < needed:
             raise ForbiddenError(f"This needs a key with the {needed.name.lower()} scope.")
+        return held
 
     def _check_browser(self, headers: dict[bytes, bytes]) -> None:
         """With no keys, only the network guards the service, and web pages are inside it."""

@@ -24,6 +24,7 @@ from midroll.api.routes import (
     breaks,
     broadcasts,
     channels,
+    console,
     events,
     history,
     many_settings,
@@ -57,6 +58,7 @@ _RESOURCES = (
     relay,
     policies,
     operations,
+    console,
 )
 
 

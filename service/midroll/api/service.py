@@ -37,6 +37,7 @@ logger = logging.getLogger("midroll")
 class Service:
     def __init__(self, options: Options, clock: Clock) -> None:
         self.clock = clock
+        self.defaults = options.defaults
         self.traffic = Traffic()
         self.database = Database(
             options.redis_url,

@@ -1,11 +1,16 @@
 // The one seam to the service. URLs are relative, so the console also works under a path prefix.
 
 const KEY_ITEM = "midroll.key";
-const TIMEOUT_MS = 5000;
+const READ_MS = 10_000;
+const WRITE_MS = 30_000; // giving up on a write does not undo it
+const LONGEST_PAGE = 1000;
 const DOWNLOAD_MS = 120_000;
 
 /** `status` is 0 when there was no answer from midroll itself. */
 export class ApiError extends Error {
+  /** Whether the request was a write that may have been stored all the same. */
+  mayBeDone = false;
+
   constructor(status, detail, field) {
     super(detail);
     Object.assign(this, { status, field });
@@ -27,10 +32,37 @@ export const serviceTime = () => Date.now() / 1000 + clockOffset;
 
 export const channelPath = (name, rest = "") => `channels/${encodeURIComponent(name)}${rest}`;
 
-export const get = (path, query = {}) => send("GET", `${path}?${new URLSearchParams(query)}`);
+/** Parameters that are null or empty are left out. */
+export const withQuery = (path, query) =>
+  `${path}?${new URLSearchParams(Object.entries(query).filter(([, value]) => (value ?? "") !== ""))}`;
 
-export const send = (method, path, body, headers = {}) =>
-  request(path, { method, headers, body: body && JSON.stringify(body) }, "json", TIMEOUT_MS);
+export const get = (path, query = {}) => request(withQuery(path, query), {}, "json", READ_MS);
+
+/** The first reply of a paged `list`, with the entries of up to `pages` pages and the last cursor. */
+export async function getPages(path, query, list, pages) {
+  const all = await get(path, { ...query, limit: LONGEST_PAGE });
+  for (let read = 1; all.next_cursor && read < pages; read++) {
+    const page = await get(path, { ...query, limit: LONGEST_PAGE, cursor: all.next_cursor });
+    all[list].push(...page[list]);
+    all.next_cursor = page.next_cursor;
+  }
+  return all;
+}
+
+export async function send(method, path, body, headers = {}) {
+  try {
+    return await request(path, { method, headers, body: body && JSON.stringify(body) }, "json", WRITE_MS);
+  } catch (error) {
+    error.mayBeDone = error.status === 0 || error.status >= 500;
+    throw error;
+  }
+}
+
+/** For `catch`: null in place of a 404. */
+export function ifMissing(error) {
+  if (error.status === 404) return null;
+  throw error;
+}
 
 /** Saves a reply as a file. A plain link could not carry the key. */
 export async function download(path, name) {

@@ -1,16 +1,19 @@
 // Draws one channel from its feed.
 
+import { linkTo } from "./address.js";
 import { AudienceChart } from "./chart.js";
 import { $, element, fill, write, writeAll } from "./dom.js";
-import { FIELDS } from "./fields.js";
 import { liftOf, showFigures } from "./figures.js";
-import { change, count, duration, moment, money, plural, seconds } from "./format.js";
+import { change, count, dateOrTime, duration, moment, money, plural, seconds } from "./format.js";
 import { showLedger } from "./ledger.js";
 import { showBelief, showMargin } from "./model.js";
 import { explain } from "./reasons.js";
+import { service } from "./service.js";
+import { NAME, named } from "./settings.js";
+import { inWords } from "./units.js";
 import * as words from "./words.js";
 
-const { decider, hasPlan, isOpen, origin, stands, startOf } = words;
+const { decider, hasPlan, inShadow, isAdFree, isOpen, origin, stands, startOf } = words;
 const SHORTEST_CHART_SECONDS = 30;
 const WHOLE_PERIODS = { 60: "minute", 3600: "hour", 86400: "day" };
 
@@ -30,31 +33,46 @@ export function showChannel(feed) {
   showMargin(feed);
 }
 
-function showHeading({ channel }) {
+function showHeading(feed) {
+  const { channel, settings } = feed;
   const [kind, status] = words.statusOf(channel);
+  const { team } = named(settings);
   writeAll({
     name: channel.channel,
     status,
-    decider: words.DECIDED_BY[decider(channel)],
+    decider: words.deciderName(channel),
     origin: origin(channel.broadcast),
-    hold: channel.hold_until ? "Lift hold" : "Hold ads",
-    edit: hasPlan(channel) ? "Edit plan" : "Plan a broadcast",
+    team: team ?? "",
+    "ad-free": `No ads until ${isOpen(channel) || hasPlan(channel) ? "this" : "the next"} broadcast ends`,
   });
   $("status").className = `tag ${kind}`;
-  $("origin").hidden = !origin(channel.broadcast);
-  $("run").hidden = !isOpen(channel);
-  $("end").hidden = !isOpen(channel) && !hasPlan(channel);
-  $("export").hidden = !channel.last_tick_at;
-  $("suggestion").hidden = decider(channel) !== "pace";
+  $("team").href = linkTo({ of: team });
+  $("notice-link").href = `notice?${new URLSearchParams({ channel: channel.channel })}`;
+  // One button, so that it keeps the keyboard's focus.
+  const toggle = (id, action, label) => {
+    $(id).dataset.action = action;
+    write($(id), label);
+  };
+  toggle("hold", ...(channel.hold_until ? ["lift", "Lift hold"] : ["hold", "Hold ads"]));
+  toggle("edit", ...(hasPlan(channel) ? ["edit", "Edit plan"] : ["plan", "Plan a broadcast"]));
+  const shown = {
+    origin: origin(channel.broadcast),
+    team,
+    "in-shadow": inShadow(feed),
+    "shadow-card": inShadow(feed),
+    "ad-free": !isAdFree(channel) || channel.broadcast.end !== "open",
+    resume: isAdFree(channel),
+    end: isOpen(channel) || hasPlan(channel),
+    export: channel.last_tick_at,
+    suggestion: decider(channel) === "pace",
+  };
+  for (const [id, applies] of Object.entries(shown)) $(id).hidden = !applies;
 }
 
-function showWarnings(feed) {
-  const { channel, settings, decision } = feed;
-  const standing = words.warningsOf(channel, channel.broadcast, settings, decision);
-  // Of the last action's warnings, those that the polls repeat must go when the polls drop them.
-  const once = words.warningsOf(feed.answer).filter((text) => !standing.includes(text));
-  feed.answer &&= { warnings: once };
-  fill($("warnings"), [...standing, ...once].map((text) => element("li", "", text)));
+/** Not the decision's, which are as old as its tick. */
+function showWarnings({ channel, settings }) {
+  const standing = words.warningsOf(channel, channel.broadcast, settings);
+  fill($("warnings"), standing.map((text) => element("li", "", text)));
 }
 
 function showRelay(relay) {
@@ -75,8 +93,9 @@ function showRelay(relay) {
 function showDecision(feed) {
   const [tone, headline, explanation] = explain(feed);
   $("decision").dataset.tone = tone;
-  writeAll({ question: tone === "ad" ? "Ad break" : "Why no ad?", headline, explanation });
-  $("budget").hidden = !isOpen(feed.channel) || decider(feed.channel) === "autopilot";
+  const question = inShadow(feed) && tone === "wait" ? "If it were live" : "Why no ad?";
+  writeAll({ question: tone === "ad" ? "Ad break" : question, headline, explanation });
+  $("budget").hidden = !isOpen(feed.channel) || decider(feed.channel) === "autopilot" || isAdFree(feed.channel);
   if ($("budget").hidden) return;
   const { ads, ads_remaining, round_ends_at, repeat } = feed.channel.broadcast;
   const left = seconds(round_ends_at) - feed.now;
@@ -128,25 +147,23 @@ function showAudience(feed) {
   $("chart").ariaLabel = `Viewers since ${moment(from)}, with ${plural(breaks.length, "break")}`;
 }
 
+/** Every setting that is on, but for the rare ones that nobody has set. A plan's own values win. */
 function showTerms({ channel, settings }) {
   const kind = decider(channel);
-  const terms = kind === "plan" ? channel.broadcast : settings;
-  const longest = settings.max_gap_seconds;
-  const facts = [
-    kind === "plan" ? ["ads", budget(terms)] : ["ads_per_hour", count(terms.ads_per_hour, 2)],
-    ["min_gap_seconds", duration(terms.min_gap_seconds)],
-    kind === "autopilot" && ["max_gap_seconds", longest ? duration(longest) : "No limit"],
-    settings.only_at_opportunities && ["only_at_opportunities", "Yes"],
-    ["warmup_seconds", duration(terms.warmup_seconds)],
-    ["break_seconds", duration(terms.break_seconds)],
-    ["lead_seconds", duration(terms.lead_seconds)],
-    ["cpm", money(terms.cpm)],
-    ["policy", terms.policy],
-  ];
-  const pair = ([name, value]) =>
-    element("div", "", element("dt", "", FIELDS[name].label), element("dd", "", value));
+  const facts = kind === "plan" ? [["Ads", budget(channel.broadcast)]] : [];
+  const { cap, capWindow } = named(settings);
+  for (const declared of Object.values(service.settings)) {
+    const { name, label, in_plans, advanced, autopilot_only } = declared;
+    const value = kind === "plan" && in_plans ? channel.broadcast[name] : settings[name];
+    const saidElsewhere = [NAME.autopilot, NAME.dryRun, NAME.team, NAME.capWindow].includes(name);
+    const idle = kind !== "autopilot" && (autopilot_only || (kind === "plan" && name === NAME.pace));
+    const untouched = advanced && value === settings[name] && !settings.own.includes(name);
+    if (value == null || value === false || saidElsewhere || idle || untouched) continue;
+    facts.push([label, name === NAME.cap ? `${count(cap)} in any ${duration(capWindow)}` : inWords(declared, value)]);
+  }
+  const pair = ([label, value]) => element("div", "", element("dt", "", label), element("dd", "", value));
   write($("plan-title"), kind === "plan" ? "Plan" : "Settings");
-  fill($("plan"), facts.filter(Boolean).map(pair));
+  fill($("plan"), facts.map(pair));
 }
 
 function budget({ ads, repeat, end, duration_seconds }) {
@@ -156,6 +173,12 @@ function budget({ ads, repeat, end, duration_seconds }) {
   return `${count(ads)} in ${end === "firm" ? "" : "about "}${length}`;
 }
 
+/** A mark for a broadcast that earned nothing real. */
+function unreal(comparison) {
+  const mark = comparison[NAME.dryRun] ? "shadow" : comparison.clock === "replay" && "replay";
+  return mark ? [" ", element("span", "note", mark)] : [];
+}
+
 function showEarlier(earlier) {
   const broadcasts = earlier.filter((it) => it.ads_run || it.timer_ads_run);
   $("earlier").hidden = !broadcasts.length;
@@ -163,7 +186,7 @@ function showEarlier(earlier) {
     element(
       "tr",
       "",
-      element("td", "", starts_at ? moment(seconds(starts_at)) : "Never"),
+      element("td", "", starts_at ? dateOrTime(seconds(starts_at)) : "Never", ...unreal(rest)),
       ...[money(revenue), money(timer_revenue), change(liftOf(rest))].map((it) => element("td", "number", it)),
     ),
   );

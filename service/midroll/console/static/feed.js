@@ -17,11 +17,13 @@ export class Feed {
   breaks = [];
   earlier = [];
   breaksListed = RECENT;
-  /** The reply to the last action, for its warnings. */
-  answer = null;
   /** A relay's report on a channel that does not exist yet. It may say why not. */
   loneRelay = null;
+  /** Whether the service has no such channel, or has it no longer. */
+  gone = false;
   #loadedAt = null;
+  #begun = 0;
+  #shown = 0;
 
   constructor(name) {
     this.name = name;
@@ -37,30 +39,35 @@ export class Feed {
     if (this.name === "." || this.name === "..") {
       throw new ApiError(422, "A browser cannot put a name of one or two dots in an address.");
     }
+    const turn = ++this.#begun;
     const [channel, decision, settings, breaks] = await Promise.all([
       get(channelPath(this.name)),
       get(channelPath(this.name, "/decision")),
       get(channelPath(this.name, "/settings")),
-      this.#topUp("breaks", "id", MOST_BREAKS),
+      this.#topUp("breaks", "id", MOST_BREAKS, this.breaksListed), // a report may revise any that is listed
     ]).catch(async (error) => {
-      if (error.status === 404) this.loneRelay = await get(channelPath(this.name, "/relay")).catch(() => null);
+      if (error.status === 404) {
+        [this.gone, this.#shown] = [true, Math.max(turn, this.#shown)];
+        this.loneRelay = await get(channelPath(this.name, "/relay")).catch(() => null);
+      }
       throw error;
     });
-    if (channel.last_tick_at !== this.channel?.last_tick_at) {
-      this.history = await this.#topUp("history", "at", MOST_COUNTS);
-    }
-    if (channel.broadcast?.id !== this.channel?.broadcast?.id) {
-      this.earlier = (await this.#newest("broadcasts", EARLIER_BROADCASTS + 1)).slice(1);
-    }
-    if (channel.status !== this.channel?.status && this.channel) this.answer = null;
-    Object.assign(this, { channel, decision, settings, breaks });
-    this.#loadedAt = serviceTime();
+    const differs = (read) => !this.channel || read(channel) !== read(this.channel);
+    const [history, earlier] = await Promise.all([
+      differs((it) => it.last_tick_at) ? this.#topUp("history", "at", MOST_COUNTS, RECENT) : this.history,
+      differs((it) => `${it.broadcast?.id} ${it.estimated_revenue} ${it.reported_revenue}`)
+        ? this.#newest("broadcasts", EARLIER_BROADCASTS + 1).then((all) => all.slice(1))
+        : this.earlier,
+    ]);
+    if (turn < this.#shown) return; // a later load has overtaken this one
+    Object.assign(this, { channel, decision, settings, breaks, history, earlier, gone: false });
+    [this.#loadedAt, this.#shown] = [serviceTime(), turn];
   }
 
-  /** Reads a list's last few entries, and all of it only if those do not join up with ours. */
-  async #topUp(list, key, most) {
-    const recent = await this.#newest(list, RECENT);
-    if (recent.length < RECENT) return recent;
+  /** Reads a list's last `few` entries, and all of it only if those do not join up with ours. */
+  async #topUp(list, key, most, few) {
+    const recent = await this.#newest(list, Math.min(few, most));
+    if (recent.length < few) return recent;
     const join = this[list].findIndex((entry) => entry[key] === recent.at(-1)[key]);
     if (join < 0) return this.#newest(list, most);
     return [...recent, ...this[list].slice(join + 1)].slice(0, most);

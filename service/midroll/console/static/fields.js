@@ -1,108 +1,142 @@
-// The fields of settings and plans, each with its help, and the forms made of them.
+// Forms made from declarations: the service's, of its settings, and a plan's own.
 
+import { ApiError } from "./api.js";
 import { element } from "./dom.js";
+import { count } from "./format.js";
+import { service } from "./service.js";
+import { NAME } from "./settings.js";
+import { TIME_UNITS, inUnit, tidy, unitFor } from "./units.js";
 
-const UNITS = { hours: 3600, minutes: 60, seconds: 1 };
-// Shown as "1 minute", a break that is changed to 90 would last an hour and a half.
-const IN_SECONDS = ["break_seconds", "lead_seconds"];
-const field = (label, help, type = "number", options = {}) => ({ label, help, type, options });
+const NUMERIC = ["number", "int", "seconds", "share"];
+const PERCENT = 0.01;
+/** A bound in a refusal: a number that is followed by "seconds", or by no noun at all. */
+const LENGTHS =
+  /(?<=\b(?:every|at least|at most|than|equal to) )(\d+(?:,\d{3})*(?:\.\d+)?(?:e\+\d+)?)(?: seconds?\b|(?=[,;.]?$|[,;.] | or ))/g;
 
-/** By the API's names. */
-export const FIELDS = {
-  autopilot: field(
-    "Autopilot",
-    "Saves ads while your audience is small, and runs them when it is large. It never runs more than a timer would.",
-    "checkbox",
-  ),
-  ads_per_hour: field("Ads an hour", "On average, over your hours on air. 0.5 is one every two hours."),
-  bank_hours: field("Hours of ads to save", "The size of the bank. A larger one earns more, but makes big nights busier."),
-  min_gap_seconds: field("Least gap", "Two breaks never start closer together than this."),
-  max_gap_seconds: field("Longest gap", "Autopilot runs an ad after this long, whatever the audience. Empty means no limit."),
-  only_at_opportunities: field(
-    "Only at natural pauses",
-    "Ads wait for a pause between songs, rounds or scenes. Your player must mark those, or no ad runs.",
-    "checkbox",
-  ),
-  warmup_seconds: field("Warm-up", "No ads this early in a broadcast."),
-  break_seconds: field("Break length", "How long the ads of one break last."),
-  lead_seconds: field("Notice", "From the decision to the break, so that you or your player can get ready."),
-  cpm: field("Price of 1,000 viewers", "Your CPM for one break. It is used only to estimate revenue."),
-  policy: field("Policy", "The rules that pick the moments. Leave it, unless you have trained your own.", "select"),
-  ads: field("Ads", "How many breaks to run. 0 makes the broadcast ad-free."),
-  duration_seconds: field("Length", "How long the broadcast lasts, or each round if it repeats."),
-  end: field("End", "How sure that length is.", "select", {
-    estimated: "Estimated: it may move",
-    firm: "Firm: every ad airs by then",
-    open: "Open: none is known",
-  }),
-  repeat: field("Repeat in rounds", "The same number of ads again each time that length has passed.", "checkbox"),
-  afresh: field("Start a new budget", "Counts the ads and the length from now, as for a new broadcast.", "checkbox"),
-};
+/** Refused by the form itself, and so in the field's own unit. */
+class BadEntry extends ApiError {}
 
-/** The fields that a dialog's `data-fields` boxes name. */
+class Field {
+  #unit = null;
+  /** What `value` gave when the field was last filled, to tell what the user has changed. */
+  #shown;
+
+  constructor(prefix, declared) {
+    const { name, kind, label, help, choices } = (this.declared = declared);
+    this.input = choices
+      ? element("select", "", ...Object.entries(choices).map(([value, text]) => new Option(text, value)))
+      : element("input");
+    if (kind === "bool") this.input.type = "checkbox";
+    if (kind === "name") Object.assign(this.input, { autocomplete: "off", autocapitalize: "off" });
+    if (NUMERIC.includes(kind)) Object.assign(this.input, { type: "number", min: 0, step: "any" });
+    Object.assign(this.input, { name, id: `${prefix}-${name}` });
+    const note = Object.assign(element("p", "note", help), { id: `${this.input.id}-help` });
+    this.input.setAttribute("aria-describedby", note.id);
+    const controls = element("div", "controls", this.input);
+    if (kind === "seconds") {
+      this.#unit = element("select", "", ...Object.entries(TIME_UNITS).map((it) => new Option(...it)));
+      this.#unit.ariaLabel = `Unit of ${label.toLowerCase()}`;
+      this.#unit.addEventListener("change", () => this.#showDefault());
+      controls.append(this.#unit);
+    } else if (kind === "share" || name === NAME.price) {
+      controls.append(element("span", "unit", kind === "share" ? "%" : service.currency));
+    }
+    const title = Object.assign(element("label", "", label), { htmlFor: this.input.id });
+    this.box = element("div", kind === "bool" ? "field check" : "field", title, controls, note);
+  }
+
+  /** The API's units in one of the field's. */
+  get #scale() {
+    return this.declared.kind === "share" ? PERCENT : Number(this.#unit?.value ?? 1);
+  }
+
+  /** In the API's units. An empty field is null. */
+  get value() {
+    const { type, checked, value } = this.input;
+    if (type === "checkbox") return checked;
+    if (value.trim() === "") return null;
+    return type === "number" ? tidy(value * this.#scale) : value.trim();
+  }
+
+  set value(value) {
+    const { input } = this;
+    if (this.#unit) this.#unit.value = unitFor(this.declared, value);
+    if (input.options && value && ![...input.options].some((it) => it.value === value)) {
+      input.append(new Option(value, value));
+    }
+    if (input.type === "checkbox") input.checked = Boolean(value);
+    else input.value = typeof value === "number" ? tidy(value / this.#scale) : (value ?? "");
+    this.#showDefault();
+  }
+
+  get changed() {
+    return this.value !== this.#shown || this.input.validity.badInput;
+  }
+
+  show(value) {
+    this.value = value;
+    this.#shown = this.value;
+    this.saved = value;
+  }
+
+  #showDefault() {
+    const { default: usual, required } = this.declared;
+    const number = typeof usual === "number" ? count(usual / this.#scale, 2) : usual;
+    this.input.placeholder = required ? "" : (number ?? "None");
+  }
+
+  /** An amount in the API's units, said in this field's. */
+  say(amount) {
+    if (this.#unit) return inUnit(amount, this.#scale);
+    return `${count(amount / this.#scale, 2)}${this.declared.kind === "share" ? "%" : ""}`;
+  }
+
+  /** What is wrong with the entry, if anything. */
+  get fault() {
+    const [{ kind, required, least, most, above }, { value }] = [this.declared, this];
+    if (this.input.validity.badInput || (required && value === null)) return "give a number";
+    if (typeof value !== "number") return null;
+    if (kind === "int" && !Number.isInteger(value)) return "give a whole number";
+    if (above != null && value <= above) return `give more than ${this.say(above)}`;
+    if (least != null && value < least) return `give at least ${this.say(least)}`;
+    return most != null && value > most ? `give at most ${this.say(most)}` : null;
+  }
+}
+
+/** Fills a dialog's two `.fields` boxes: the one in sight, and the folded one. */
 export class Form {
-  #inputs = new Map();
-  #units = new Map();
-  #shown = {};
+  #fields;
 
-  constructor(dialog) {
-    for (const box of dialog.querySelectorAll("[data-fields]")) {
-      box.append(...box.dataset.fields.split(" ").map((name) => this.#make(dialog.id, name)));
+  constructor(dialog, declarations, values) {
+    this.#fields = new Map(declarations.map((it) => [it.name, new Field(dialog.id, it)]));
+    const fields = [...this.#fields.values()];
+    dialog.querySelectorAll(".fields").forEach((box, folded) => {
+      box.replaceChildren(...fields.filter((it) => Boolean(it.declared.advanced) === Boolean(folded)).map((it) => it.box));
+    });
+    dialog.querySelector("details").open = false;
+    for (const [name, field] of this.#fields) field.show(values[name]);
+  }
+
+  field = (name) => this.#fields.get(name);
+
+  /** Takes in changes made elsewhere, so that a field that is left alone shows what will hold. */
+  follow(values) {
+    for (const [name, field] of this.#fields) {
+      if (!field.changed && field.saved !== values[name]) field.show(values[name]);
     }
   }
 
-  #make(prefix, name) {
-    const { label, help, type, options } = FIELDS[name];
-    const input = type === "select"
-      ? element("select", "", ...Object.entries(options).map(([value, text]) => new Option(text, value)))
-      : Object.assign(element("input"), { type, min: 0, step: name === "ads" ? 1 : "any" });
-    Object.assign(input, { name, id: `${prefix}-${name}` });
-    const note = Object.assign(element("p", "note", help), { id: `${input.id}-help` });
-    input.setAttribute("aria-describedby", note.id);
-    const controls = element("div", "controls", input);
-    if (name.endsWith("_seconds")) {
-      const unit = element("select", "", ...Object.entries(UNITS).map((it) => new Option(...it)));
-      unit.ariaLabel = `Unit of ${label.toLowerCase()}`;
-      controls.append(unit);
-      this.#units.set(name, unit);
-    }
-    this.#inputs.set(name, input);
-    const title = Object.assign(element("label", "", label), { htmlFor: input.id });
-    return element("div", `field ${type === "checkbox" ? "check" : ""}`, title, controls, note);
-  }
-
-  input = (name) => this.#inputs.get(name);
-
-  show(values) {
-    for (const [name, input] of this.#inputs) {
-      const [value, unit] = [values[name], this.#units.get(name)];
-      if (input.type === "checkbox") {
-        input.checked = Boolean(value);
-      } else if (unit) {
-        const sizes = IN_SECONDS.includes(name) ? [] : Object.values(UNITS);
-        const fitting = sizes.find((size) => value && value % size === 0);
-        unit.value = fitting ?? (value == null ? UNITS.minutes : UNITS.seconds);
-        input.value = value == null ? "" : value / unit.value;
-      } else {
-        input.value = value ?? input.options?.[0].value ?? "";
-      }
-      if (input.type === "number") input.placeholder = name === "max_gap_seconds" ? "No limit" : "Default";
-    }
-    this.#shown = this.values();
-  }
-
-  /** An empty field is null, which the API takes for its default. */
-  values() {
-    const read = ([name, { type, checked, value }]) => {
-      if (type === "checkbox") return [name, checked];
-      if (value === "") return [name, null];
-      return [name, type === "number" ? value * (this.#units.get(name)?.value ?? 1) : value];
-    };
-    return Object.fromEntries([...this.#inputs].map(read));
-  }
-
-  /** Only what was changed here, so that saving undoes nobody else's edit. */
+  /** Only what was changed here, so that saving undoes nobody else's edit. Throws at a bad entry. */
   changes() {
-    return Object.fromEntries(Object.entries(this.values()).filter(([name, it]) => it !== this.#shown[name]));
+    const inUse = [...this.#fields].filter(([, field]) => !field.box.hidden);
+    for (const [name, { fault }] of inUse) if (fault) throw new BadEntry(422, `${name}: ${fault}.`, name);
+    return Object.fromEntries(inUse.filter(([, field]) => field.changed).map(([name, { value }]) => [name, value]));
+  }
+
+  /** The service counts in seconds. A refusal of a length is put into that field's unit. */
+  reword(error) {
+    const field = this.field(error.field);
+    if (error instanceof BadEntry || field?.declared.kind !== "seconds") return error.message;
+    return error.message.replace(LENGTHS, (all, number) => field.say(Number(number.replaceAll(",", ""))));
   }
 }

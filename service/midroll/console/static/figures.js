@@ -2,7 +2,8 @@
 
 import { $, write, writeAll } from "./dom.js";
 import { NOTHING, change, count, money, percent, plural, tenths } from "./format.js";
-import { decider, startOf } from "./words.js";
+import { NAME } from "./settings.js";
+import { decider, inShadow, onTimerArm, startOf } from "./words.js";
 
 const ABOUT_USUAL = 0.05;
 
@@ -10,16 +11,14 @@ export function showFigures(feed) {
   showBank(feed);
   showUsual(feed.channel);
   showLastHour(feed);
-  write($("staying"), percent(feed.channel.share_staying));
-  write($("staying-unit"), feed.channel.share_staying == null ? "not measured yet" : "of viewers");
-  showLift(feed.channel);
+  showLift(feed);
 }
 
 function showBank({ channel, settings }) {
   $("bank-card").hidden = $("usual-card").hidden = !channel.autopilot;
   if (!channel.autopilot) return;
   const { ads_in_bank, bank_cap } = channel.autopilot;
-  const earns = `Saved ads. Each hour on air adds ${count(settings.ads_per_hour, 2)}.`;
+  const earns = `Saved ads. Each hour on air adds ${count(settings[NAME.pace], 2)}.`;
   writeAll({
     bank: tenths(Math.abs(Math.floor(10 * ads_in_bank)) / 10), // 0.96 is not yet an ad
     "bank-unit": ads_in_bank < 0 ? "ads owed" : `of ${count(bank_cap, 1)} ads`,
@@ -49,30 +48,48 @@ function showLastHour({ channel, breaks, now }) {
   });
 }
 
-function showLift(channel) {
-  const banked = decider(channel) === "autopilot";
+function showLift(feed) {
+  const { channel } = feed;
+  const [banked, would] = [decider(channel) === "autopilot", inShadow(feed)];
   const comparison = banked ? channel.autopilot.comparison : channel.broadcast?.comparison;
-  const { revenue = 0, timer_revenue = 0, ads_run = 0, timer_ads_run = 0 } = comparison ?? {};
+  const { revenue = 0, timer_revenue = 0, ads_run = 0, timer_ads_run = 0, under_way } = comparison ?? {};
   const lift = liftOf(comparison);
-  const span = banked ? "since autopilot began" : "in this broadcast";
+  const unspent = banked ? Math.floor(channel.autopilot.ads_in_bank) : under_way && channel.broadcast.ads_remaining;
   const longRun = banked ? null : liftOf(channel.autopilot?.comparison);
-  const early = ads_run ? `After ${plural(ads_run, "ad")}, a lift would be mostly luck.` : "No ads to compare yet.";
+  let note = `${banked ? "Since autopilot began" : "In this broadcast"}. Both are estimates, on the same counts.`;
+  if (lift == null) note = ads_run ? `After ${plural(ads_run, "ad")}, a lift would be mostly luck.` : "No ads to compare yet.";
+  if (onTimerArm(channel)) note += " A timer runs this channel for now.";
+  if (longRun != null) note += ` On autopilot so far: ${change(longRun)}.`;
   writeAll({
-    lift: lift == null ? "Too early to tell" : change(lift),
-    "lift-note": lift == null ? "" : `for each ad, ${span}`,
+    "comparison-title": would ? "Would have earned, against a timer" : "Revenue against a timer",
+    "lift-note": standing(lift, unspent, banked ? "saved" : "still to run"),
     "our-revenue": money(revenue),
     "our-ads": plural(ads_run, "ad"),
     "timer-revenue": money(timer_revenue),
     "timer-ads": plural(timer_ads_run, "ad"),
-    "comparison-note":
-      (lift == null ? early : "Decided ads, priced on the same counts as the timer’s.") +
-      (longRun == null ? "" : ` On autopilot so far: ${change(longRun)}.`),
+    "comparison-note": note,
+    "shadow-detail": `No ads run. So far midroll would have earned ${money(revenue)}, and a timer ${money(timer_revenue)}.`,
   });
-  $("lift").dataset.sign = lift == null ? "early" : Math.sign(Math.round(1000 * lift));
+  showLiftIn($("lift"), lift, "Too early to tell");
   const most = Math.max(revenue, timer_revenue) || 1;
   $("our-bar").style.width = `${(100 * revenue) / most}%`;
   $("timer-bar").style.width = `${(100 * timer_revenue) / most}%`;
 }
 
-/** The lift for each ad, or null while it is too early to tell. */
-export const liftOf = (comparison) => (comparison?.too_early ? null : (comparison?.lift_per_ad ?? null));
+/** The lift, or null while it is too early to tell. */
+export const liftOf = (comparison) => (comparison?.too_early ? null : (comparison?.lift ?? null));
+
+const signOf = (lift) => Math.sign(Math.round(1000 * lift));
+
+export function showLiftIn(figure, lift, whenUnknown) {
+  write(figure, lift == null ? whenUnknown : change(lift));
+  figure.dataset.sign = lift == null ? "early" : signOf(lift);
+}
+
+/** As in "Behind for now, with 9 ads saved". Ads that have yet to run have earned nothing. */
+export function standing(lift, unspent, state) {
+  const ads = unspent > 0 ? `${plural(unspent, "ad")} ${state}` : "";
+  if (lift == null) return ads;
+  const place = [ads ? "Behind for now" : "Behind", "Level", "Ahead"][signOf(lift) + 1];
+  return ads ? `${place}, with ${ads}` : place;
+}

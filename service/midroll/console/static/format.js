@@ -12,7 +12,26 @@ export const count = (number, decimals = 0) => upTo[decimals](number);
 export const tenths = formatter({ minimumFractionDigits: 1, maximumFractionDigits: 1 });
 const abbreviated = formatter({ notation: "compact", maximumSignificantDigits: 4 });
 export const compact = (number) => (number < 100_000 ? count : abbreviated)(number);
-export const money = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+
+let inCurrency = null;
+
+/** The service's currency is a label, which need not be one that the browser knows. */
+export function useCurrency(currency) {
+  const make = (options) => {
+    try {
+      return formatter({ style: "currency", currency, ...options });
+    } catch {
+      return (number) => (number == null ? NOTHING : `${formatter(options)(number)}\u00a0${currency}`);
+    }
+  };
+  inCurrency = {
+    exact: make({ minimumFractionDigits: 2, maximumFractionDigits: 2 }),
+    short: make({ notation: "compact", maximumSignificantDigits: 3 }),
+  };
+}
+export const money = (amount) => inCurrency.exact(amount);
+export const shortMoney = (amount) => inCurrency.short(amount);
+
 export const rough = formatter({ maximumSignificantDigits: 2 });
 export const percent = formatter({ style: "percent" });
 export const change = formatter({
@@ -46,10 +65,13 @@ export function timeOfDay(at, withSeconds) {
   return new Date(at * 1000).toLocaleTimeString(undefined, { timeStyle });
 }
 
+const isToday = (at) => new Date(at * 1000).toDateString() === new Date().toDateString();
+const date = (at) => new Date(at * 1000).toLocaleDateString(undefined, { day: "numeric", month: "short" });
+
 /** With the date, unless that is today's. */
-export function moment(at) {
-  const date = new Date(at * 1000);
-  if (date.toDateString() === new Date().toDateString()) return timeOfDay(at, true);
-  const day = date.toLocaleDateString(undefined, { day: "numeric", month: "short" });
-  return `${day}, ${timeOfDay(at, false)}`;
-}
+export const moment = (at) => (isToday(at) ? timeOfDay(at, true) : `${date(at)}, ${timeOfDay(at, false)}`);
+export const dateOrTime = (at) => (isToday(at) ? timeOfDay(at, false) : date(at));
+
+/** A day of the books, such as "2026-03-01". It is in the service's zone already, so none applies. */
+export const dayName = (day, options = { day: "numeric", month: "short" }) =>
+  new Date(day).toLocaleDateString(undefined, { ...options, timeZone: "UTC" });

@@ -1,66 +1,89 @@
 // Chooses what the page shows, and keeps it current.
 
-import { connectActions } from "./actions.js";
-import { ApiError, hasKey, useKey } from "./api.js";
+import { connectActions, showButtons } from "./actions.js";
+import { address, linkTo } from "./address.js";
+import { get, hasKey, useKey } from "./api.js";
+import { Books } from "./books.js";
+import { downloadBooks, showBusiness, showChoice } from "./business.js";
 import { showChannel } from "./channel.js";
+import { updateDialogs } from "./dialog.js";
 import { $, write, writeAll } from "./dom.js";
 import { Feed } from "./feed.js";
 import { moment } from "./format.js";
-import { ChannelList, linkTo } from "./list.js";
+import { loadGroups, showGroups } from "./groups.js";
+import { ChannelList } from "./list.js";
+import { periodOf } from "./periods.js";
+import { Poll } from "./poll.js";
+import { remark, showRemarks } from "./remarks.js";
+import { loadService, service } from "./service.js";
+import { NAME } from "./settings.js";
+import { showTrial } from "./trial.js";
 import { inPlainWords, relaySummary } from "./words.js";
 
-const CHANNEL_MS = 1000;
-const LIST_MS = 3000;
 const MORE_BREAKS = 40;
 const sideBySide = matchMedia("(min-width: 860px)"); // as in base.css
 
-const list = new ChannelList(() => listPoll.now());
-/** The latest failure of each poll, or null. */
-const failures = { list: null, channel: null };
-let feed = null;
-let locked = false;
+const list = new ChannelList(() => polls.list.now());
+/** "business", "list" or "channel". Only a phone shows the list alone. */
+let view = null;
+let [feed, books] = [null, null];
+/** The latest trial with its group, and the group last asked for. */
+let [trial, trialAskedFor] = [null, null];
+let [locked, known] = [false, false];
 let lastHeard = null;
 let wantsFocus = false;
+let listScrolled = 0;
 
-/** Runs `load` again and again, one at a time, while the page is in view and has its key. */
-function poll(name, pause, load) {
-  let timer, running, again;
-  async function now() {
-    if (running) return void (again = true);
-    clearTimeout(timer);
-    [running, again] = [true, false];
-    try {
-      if (!locked && !(document.hidden && lastHeard)) await load();
-      failures[name] = null;
-    } catch (error) {
-      if (!(error instanceof ApiError)) throw error;
-      if (error.status === 401) lock(hasKey() ? "That key was not accepted." : "");
-      else if (!again) failures[name] = error;
-    } finally {
-      running = false;
-      timer = setTimeout(now, again ? 0 : pause);
-    }
-    show();
+/** It runs while the page is in view, has its key, and `wanted()`. */
+function poll(pause, wanted, load) {
+  async function turn() {
+    if (locked || (document.hidden && lastHeard) || !wanted()) return;
+    await load();
+    lastHeard = Date.now() / 1000;
   }
-  return { now };
+  return new Poll(pause, turn, (error) => {
+    if (error?.status === 401) lock(hasKey() ? "That key was not accepted." : "");
+    show();
+  });
 }
 
-const heard = () => (lastHeard = Date.now() / 1000);
-const listPoll = poll("list", LIST_MS, () => list.load().then(heard));
-// A feed is first loaded after the list, so that a missing key is met only once.
-const channelPoll = poll("channel", CHANNEL_MS, () => list.channels && feed?.load().then(heard));
+// The others wait for the first, so that a missing key is met only once.
+const polls = {
+  service: poll(5000, () => true, meetService),
+  list: poll(3000, () => known, () => list.load()),
+  groups: poll(60_000, () => known, () => loadGroups().catch(() => null)), // only menus need them
+  channel: poll(1000, () => known && feed, () => feed.load()),
+  books: poll(5000, () => known && view === "business", () => books.load(list.counts.all)),
+  trial: poll(10_000, () => known && trialGroup() !== null, loadTrial),
+};
 
-function refresh() {
-  listPoll.now();
-  channelPoll.now();
+const refresh = () => Object.values(polls).forEach((it) => it.now());
+
+async function meetService() {
+  await loadService();
+  const first = !known;
+  known = true;
+  chooseBooks(); // midnight moves the period
+  if (first) refresh();
+}
+
+/** "" for all groups; null when no trial is on show. */
+function trialGroup() {
+  if (view === "business") return books?.group ?? null;
+  return feed?.channel?.autopilot ? (feed.settings[NAME.team] ?? "") : null;
+}
+
+async function loadTrial() {
+  const group = trialGroup();
+  trial = { group, reply: await get("trial", { group }) };
 }
 
 function lock(message) {
   if (locked) return;
   useKey("");
-  [locked, list.channels, failures.list, failures.channel] = [true, null, null, null];
+  [locked, known, list.channels, books, trial] = [true, false, null, null, null];
   feed &&= new Feed(feed.name);
-  document.querySelector("dialog[open]")?.close();
+  closeDialogs();
   write($("key-error"), message);
   $("key").ariaInvalid = message ? "true" : null;
   show();
@@ -68,50 +91,97 @@ function lock(message) {
   $("key").select();
 }
 
+function closeDialogs() {
+  for (const dialog of document.querySelectorAll("dialog[open]")) dialog.close();
+}
+
+function chooseBooks() {
+  if (!known || view !== "business") return;
+  const wanted = new Books(periodOf(address(), service.today), address().of ?? "");
+  if (JSON.stringify([wanted.period, wanted.group]) === JSON.stringify([books?.period, books?.group])) return;
+  [books, polls.books.failure] = [wanted, null];
+  polls.books.now();
+}
+
 function followAddress() {
-  const name = new URLSearchParams(location.hash.slice(1)).get("channel");
-  if (name !== (feed?.name ?? null)) {
-    if (feed) document.querySelector("dialog[open]")?.close();
-    feed = name ? new Feed(name) : null;
-    failures.channel = null;
-    write($("action-error"), "");
+  const { channel = null, list: listed } = address();
+  if (view === "list") listScrolled = scrollY;
+  view = channel ? "channel" : listed ? "list" : "business";
+  if (listed === "troubled") {
+    list.showTroubled();
+    listScrolled = 0;
+    history.replaceState(null, "", linkTo({ list: "all" })); // so that Back does not filter again
   }
-  channelPoll.now();
+  if (channel !== (feed?.name ?? null)) {
+    closeDialogs();
+    feed = channel ? new Feed(channel) : null;
+    polls.channel.failure = null;
+  }
+  write($("action-error"), "");
+  chooseBooks();
+  for (const it of [polls.channel, polls.books]) it.now();
 }
 
 function show() {
-  const listed = !locked && list.channels !== null;
-  if (listed && !feed && sideBySide.matches && list.channels.length) {
+  const listed = !locked && known && list.channels !== null;
+  if (listed && view === "list" && sideBySide.matches && list.isCurrent) {
     const first = list.channels.find(({ status }) => status === "live") ?? list.channels[0];
-    history.replaceState(null, "", linkTo(first.channel));
+    history.replaceState(null, "", first ? linkTo({ channel: first.channel }) : "#");
     followAddress();
   }
-  const missing = [404, 409, 422].includes(failures.channel?.status) ? failures.channel : null;
-  showLost(failures.list ?? (missing ? null : failures.channel));
-  $("forget-key").hidden = !hasKey() || !listed;
-  $("key-view").hidden = !locked && (listed || !$("key").value);
-  const empty = list.isEmpty && !feed?.loneRelay;
-  $("empty-view").hidden = !(listed && empty);
-  $("channels-view").hidden = !listed || empty;
-  $("channels-view").classList.toggle("chosen", feed !== null);
-  $("missing").hidden = !missing;
-  $("set-up").hidden = missing?.status !== 404;
-  $("channel").hidden = $("skip").hidden = !listed || !feed?.channel || missing !== null;
+  const failure = polls.channel.failure;
+  const missing = [404, 409, 422].includes(failure?.status) ? failure : null;
+  const lost = locked ? null : (Object.values(polls).find((it) => it.failure && it.failure !== missing)?.failure ?? null);
+  showLost(lost);
+  // The books outlive their channels.
+  const empty = list.isEmpty && !feed?.loneRelay && !(view === "business" && books?.days?.rows.length);
+  const shown = {
+    "forget-key": hasKey() && listed,
+    "key-view": locked || (!listed && $("key").value),
+    pages: listed,
+    "empty-view": listed && empty,
+    "channels-view": listed && !empty,
+    business: listed && view === "business",
+    missing,
+    "set-up": missing?.status === 404,
+    channel: listed && feed?.channel && !missing,
+  };
+  for (const [id, applies] of Object.entries({ ...shown, skip: shown.channel })) $(id).hidden = !applies;
+  $("channels-view").dataset.view = view;
+  $("to-business").ariaCurrent = view === "business" ? "page" : null;
+  $("to-channels").ariaCurrent = view === "business" ? null : "page";
   document.title = listed && feed ? `${feed.name} · midroll` : "midroll";
   if (!listed) return;
   $("key").value = "";
   write($("first-tick"), firstTick());
-  list.show(feed?.name, feed?.channel);
+  list.show(feed?.name, missing ? null : feed?.channel);
+  showGroups(list.channels);
   if (missing) {
     writeAll({
       "missing-detail": inPlainWords(missing.message),
       "missing-relay": feed.loneRelay ? relaySummary(feed.loneRelay) : "",
     });
   }
-  if ($("channel").hidden) return;
-  showChannel(feed);
-  if (wantsFocus) $("name").focus();
-  wantsFocus = false;
+  if (shown.business) {
+    showChoice(books);
+    showBusiness(books, list.counts);
+  }
+  if (shown.channel) showChannel(feed);
+  showTrials();
+  showRemarks(feed);
+  showButtons(feed, lost !== null);
+  updateDialogs();
+  if (wantsFocus && shown.channel) $("name").focus();
+  wantsFocus &&= !shown.channel;
+}
+
+function showTrials() {
+  const group = trialGroup();
+  if (group !== null && group !== trialAskedFor) polls.trial.now();
+  trialAskedFor = group;
+  const card = $(view === "business" ? "books-trial" : "channel-trial");
+  card.hidden = group === null || trial?.group !== group;
+  if (!card.hidden) showTrial(card, trial.reply, feed?.settings);
 }
 
 function firstTick() {
@@ -123,7 +193,6 @@ function firstTick() {
 function showLost(failure) {
   $("lost").hidden = !failure;
   document.body.classList.toggle("stale", failure !== null);
-  for (const button of document.querySelectorAll("[data-action]")) button.disabled = failure !== null;
   if (!failure) return;
   const shown = list.channels ? ` What you see is from ${moment(lastHeard)}.` : "";
   writeAll({
@@ -137,7 +206,8 @@ $("key-view").addEventListener("submit", (event) => {
   useKey($("key").value.trim());
   write($("key-error"), "");
   locked = false;
-  listPoll.now();
+  for (const it of Object.values(polls)) it.failure = null;
+  polls.service.now();
 });
 $("forget-key").addEventListener("click", () => {
   useKey("");
@@ -148,28 +218,35 @@ for (const fold of document.querySelectorAll("details")) {
   fold.addEventListener("toggle", () => fold.open && fold.scrollIntoView({ block: "nearest" }));
 }
 $("span").addEventListener("change", show);
+history.scrollRestoration = "manual";
 addEventListener("hashchange", () => {
-  wantsFocus = !sideBySide.matches; // on a phone, the link that had the focus is gone
+  const before = view;
   followAddress();
+  wantsFocus = view === "channel" && !sideBySide.matches; // on a phone, the link that had the focus is gone
   show();
+  if (view !== "business" || before !== view) scrollTo(0, view === "list" ? listScrolled : 0);
 });
+addEventListener("resize", show);
 document.addEventListener("visibilitychange", refresh);
 $("more-breaks").addEventListener("click", () => {
   feed.breaksListed += MORE_BREAKS;
   show();
 });
-connectActions(
-  () => feed,
-  (reply) => {
-    if (reply?.deleted) {
-      list.channels = list.channels.filter(({ channel }) => channel !== reply.channel);
-      location.hash = "";
-    } else if (feed && reply?.channel === feed.name) {
-      feed.answer = reply;
-    }
-    refresh();
-  },
-);
 
+async function afterAction(reply) {
+  remark(null);
+  if (reply?.deleted) {
+    list.channels = list.channels.filter(({ channel }) => channel !== reply.channel);
+    location.hash = linkTo({ list: "all" });
+  }
+  refresh();
+  if (!reply?.warnings?.length) return;
+  // A remark is judged against the state that the action left.
+  if (feed?.name === reply.channel) await feed.load().catch(() => null);
+  remark(reply);
+  show();
+}
+
+connectActions(() => feed, afterAction, { download: () => downloadBooks(books) });
 followAddress();
-listPoll.now().then(channelPoll.now);
+polls.service.now();
