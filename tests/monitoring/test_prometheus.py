@@ -70,7 +70,7 @@ def test_the_dashboard_matches_the_ledger_with_two_workers_and_after_a_restart(t
     with scraping(tmp_path, port) as prometheus:
         with running_service(tmp_path, *arguments) as service:
             started = time.time()
-            eventually(lambda: prometheus.shown("Live channels", "On autopilot"), [3])
+            eventually(lambda: prometheus.shown("Live channels", "On autopilot"), [4])
             (group,) = prometheus.http.get("/api/v1/rules").json()["data"]["groups"]
             assert len(group["rules"]) == len(alert_rules())
             assert_the_channel_menu_lists(prometheus, CHANNELS)

@@ -48,7 +48,7 @@ def count(channels: Sequence[str], states: States, now: int, keep: int) -> Censu
         "ads_planned": (live & ~banked) * states["terms"]["ads"],
         "ads_run": (live & ~banked) * states["rounds"]["round_ads_run"],
         "autopilot": live & banked,
-        "ads_banked": (banked & ~replay) * bank.ads_remaining(states),
+        "ads_banked": (banked & ~replay & ~states["terms"]["shadow"]) * bank.ads_remaining(states),
     } | {f"blocked/{cause.name.lower()}": blocked == cause for cause in blockers.WORDS}
     sums = {
         f"{budget}/{name}": float(values[~replay].sum())
