@@ -98,7 +98,7 @@ def _ads_saved(channel: Channel) -> float:
     """Those that wait for a trial's end, or for the other clock, are not lost."""
     state = channel.state
     banks = state["bank"], state["other_clock"]["bank"]
-    return float(sum(max(each["ads"], 0) for each in banks) + state["trial"]["ads_set_aside"])
+    return float(sum(max(each["ads"], 0) + each["set_aside"] for each in banks))
 
 
 def _goes_on(channel: Channel) -> bool:
