@@ -59,10 +59,34 @@ def test_policy_files_open_whole_with_their_versions(folder, sample):
         assert loaded.version == version
 
 
+def with_true_lift(reply, accrued):
+    """Format 2's release gave autopilot's timer only as many ads as autopilot had run."""
+    if isinstance(reply, list):
+        return [with_true_lift(each, accrued) for each in reply]
+    if not isinstance(reply, dict):
+        return reply
+    mended = {key: with_true_lift(value, accrued) for key, value in reply.items()}
+    for holder in (mended, mended.get("autopilot")):
+        if holder is mended and mended.get("decided_by") != "autopilot":
+            continue
+        if isinstance(holder, dict) and "shadow" not in (old := holder["comparison"]):
+            ads = accrued[mended["channel"]]
+            timer = old["timer_revenue"] / old["timer_ads_run"] * ads
+            old |= {"timer_ads_run": round(ads), "timer_revenue": timer, "too_early": ads < 9.5}
+            old["lift"] = old["revenue"] / timer - 1
+    return mended
+
+
 def test_channels_read_the_same_and_carry_on(api, sample):
+    channels = sample["exchanges"][0]["reply"]["channels"]
+    accrued = {
+        each["channel"]: each["autopilot"]["ads_accrued"] - 0.5
+        for each in channels
+        if each.get("autopilot")
+    }
     for exchange in sample["exchanges"]:
-        request = exchange["request"]
-        assert_holds(ok(api.request(**request)), exchange["reply"], request["path"])
+        request, reply = exchange["request"], with_true_lift(exchange["reply"], accrued)
+        assert_holds(ok(api.request(**request)), reply, request["path"])
 
 
 def test_policies_totals_and_events_are_kept(api, sample):

@@ -65,13 +65,13 @@ def run_timer(cohort: Cohort, viewers: Floats, chance: Mask, accrued: Floats) ->
     """`chance` says where an ad could air now, and `accrued` what the bank has just gained."""
     states, terms, books = cohort.states, cohort.states["terms"], cohort.states["books"]
     worth = np.fmax(viewers, 0) * prices.per_viewer(states)
-    _weigh_in(books["account"], states["feed"]["intervals"][:, 0] * chance, worth)
     if accrued.any():
         _weigh_in(states["autopilot_account"], accrued * chance, worth)
         pay_banked_timer(states, accrued, accrued * worth)
     timed = chance & ~on_autopilot(states)
     if not timed.any():
         return
+    _weigh_in(books["account"], states["feed"]["intervals"][:, 0] * timed, worth)
     share = (cohort.moment - round_start(states)) * 1.0 * terms["ads"] / terms["duration"]
     due = np.minimum(np.floor(share + 0.5), terms["ads"]) - books["round_timer_ads"]
     if not (airs := timed & (due > 0)).any():
@@ -107,6 +107,9 @@ def compare(states: States, revenue: Floats, compared: Mask) -> None:
     _add(states["books"]["account"], compared, revenue)
     if (banked := compared & on_autopilot(states)).any():
         _add(states["autopilot_account"], banked, revenue)
+        # Ad for ad, a broadcast is set against the average audience of all time, not its own.
+        average = _average_ad(states["autopilot_account"])
+        _weigh_in(states["books"]["account"], banked * 1.0, average)
 
 
 def amend(cohort: Cohort, before: Break, after: Break, *, of_this_broadcast: bool) -> None:

@@ -7,7 +7,16 @@ import numpy as np
 
 from midroll.model.arrays import Floats
 from midroll.schedule.budgets import floor
-from midroll.schedule.state import NEVER, BudgetKind, End, Phase, Source, States, new_states
+from midroll.schedule.state import (
+    NEVER,
+    BudgetKind,
+    End,
+    Phase,
+    Source,
+    States,
+    new_states,
+    on_autopilot,
+)
 from midroll.store.states.layouts import Layout, Rows, frozen, live
 
 _PATHS = {path for part in live() for path in part["fields"]} - {"format", "parts"}
@@ -58,6 +67,9 @@ def _price_format_2(states: States, old: Rows) -> None:
         account["timer_revenue"] = old[path + "account.posted"]
         account["weighted_revenue"] = _weighted_revenue(old, path + "account")
         account["breaks_before"] = holder["rounds"]["breaks_before_broadcast"]
+    account, banked = states["books"]["account"], on_autopilot(states)
+    np.copyto(account["weight"], account["timer_ads"], where=banked)
+    np.copyto(account["weighted_revenue"], account["timer_revenue"], where=banked)
     account, own = states["autopilot_account"], states["floor"]
     account["weighted_revenue"] = _weighted_revenue(old, "autopilot_account")
     account["timer_ads"] = states["bank"]["accrued"]
