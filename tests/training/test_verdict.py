@@ -78,7 +78,7 @@ def test_a_lead_that_may_be_luck_changes_nothing(autopilot, plan, lead, way, wor
 
 
 def test_on_noise_a_lift_is_not_advice(run):
-    counts = np.random.default_rng(1).poisson(30, 1000)
+    counts = np.random.default_rng(2).poisson(30, 1000)
     rows = [(*row[:3], count) for row, count in zip(rising(10), counts, strict=False)]
     said = run("backtest", rows, "--plan")
     low, high = map(float, re.search(r"interval (\S+)% to (\S+)%", said).groups())

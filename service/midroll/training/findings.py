@@ -34,6 +34,7 @@ from midroll.training.timelines import Played, Timeline, sparseness, timelines_o
 from midroll.training.trials import LEAST_LIFT, End, Progress
 from midroll.training.verdict import Evidence, Way, autopilot_shortfall, plan_shortfall
 
+_OTHER_TIMER = "With this timer, the lifts differ a little from the one beside autopilot's."
 _OWN_LENGTH = (
     "Each broadcast was planned with its own length. The plan below is for one of average length. "
     "Change duration_seconds for each broadcast, and ads to match, at {pace:g} an hour."
@@ -151,7 +152,7 @@ def of_plans(job: Job, end: End, progress: Progress, *, alone: bool) -> Finding:
         where, terms, job.rules, "" if terms.repeat else _OWN_LENGTH.format(pace=pace)
     )
     table = result.table(job.money if alone else None)
-    legend = f"{LEGEND} {job.money.basis}" if alone else LEGEND
+    legend = f"{LEGEND} {job.money.basis if alone else _OTHER_TIMER}"
 
     def html(advice: list[str]) -> list[str]:
         from midroll.training.plans.report import render

@@ -12,11 +12,10 @@ from midroll.training.timelines import Played, mean_lift, total_lift
 from midroll.training.trials import LEAST_LIFT
 from midroll.training.verdict import NAMES, Verdict, Way, decide
 
-_TERMS = (
-    "midroll chooses when a live stream runs its ads. A timer runs the same number at even "
-    "intervals, and lift is how much more revenue a scheduler earns than that timer. Autopilot "
-    "saves ads in a bank, from one broadcast to the next, for the largest audiences. A plan gives "
-    "each broadcast its own ads."
+_LIFT = "Lift is the revenue gained over a timer, which runs as many ads at even intervals."
+_WAYS = (
+    "midroll times a live stream's ads in two ways. Autopilot saves them in a bank, for the "
+    "largest audiences. A plan gives each broadcast its own."
 )
 _ALIKE = (
     "All three are measured on the same hours with the same ads. Where no plan was tried, plans "
@@ -94,16 +93,15 @@ class Summary:
     def page(self) -> str:
         """The way to use comes first, and the other is folded away."""
         first, *others = self.ordered
-        parts = [report.paragraph(self.verdict.text), *_marked(first.warnings)]
+        parts = [report.paragraph(f"{self.verdict.text} {_LIFT}"), *_marked(first.warnings)]
         if self.comparison:
             table, legend = self.comparison
-            parts += [report.table(*table), report.paragraph(legend)]
+            parts += [report.table(*table), report.paragraph(f"{_WAYS} {legend}")]
             parts.append(report.heading(f"With {NAMES[first.way]}"))
         advised = first.way == self.verdict.way
         parts += first.html(
             [
                 *map(report.paragraph, first.notes),
-                report.paragraph(_TERMS),
                 *first.instructions.html(advised=advised),
             ]
         )

@@ -15,13 +15,14 @@ METHOD = (
     "other broadcasts like these could give. The longest wait is time on air within one broadcast."
 )
 MEANING = (
-    "The same ads meet more viewers, so the average viewer sees more of them, most of all on big "
-    "nights. A history cannot show who would leave over that."
+    "Autopilot saves ads in a bank for the largest audiences. So the average viewer sees more "
+    "ads, most of all on big nights. A history cannot show who would leave over that."
 )
 TRADE_OFFS = (
     "The gap is the least time from one ad to the next. The cap is the most ads in any stretch of "
     "that length. The bank is how many hours' ads can be saved up for a large audience. A star "
-    "marks the settings in use."
+    "marks the settings in use. Aired is the share of the timer's ads that ran, and Each ad is "
+    "the lift of one of them."
 )
 Table = tuple[list[str], list[list[str]]]
 """A header and rows."""
