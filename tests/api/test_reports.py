@@ -160,6 +160,7 @@ def test_ten_thousand_reports_are_the_most(api):
     assert send(api) == []
     assert len(send(api, *[on_day(revenue=1)] * 10_000)) == 10_000
     refused(api.post("/v1/reports", {"reports": [{}] * 10_001}), 413, "reports")
+    assert "holds too much" in refused(api.post("/v1/reports", {"reports": [0] * 10**6}), 413)
     refused(api.post("/v1/reports?dry_run=true", {"reports": []}), 422, "dry_run")
 
 

@@ -265,6 +265,15 @@ def test_sums_do_not_drift_and_an_absurd_report_can_be_revised(api, news):
         assert figure(api, "revenue", "channel")["typo"] == 11 * revenue
 
 
+def test_a_slip_in_a_name_does_not_pass_for_a_period_that_earned_nothing(api, news):
+    configure(news, group="north")
+    assert ok(api.get("/v1/revenue?channel=news&group=north"))["warnings"] == []
+    assert ok(api.get("/v1/revenue?channel=News&group=nort"))["warnings"] == [
+        "No channel is called 'News'. Names are case-sensitive.",
+        "No group is called 'nort'. Names are case-sensitive.",
+    ]
+
+
 @pytest.mark.parametrize(
     ("query", "field"),
     [

@@ -14,6 +14,7 @@ from midroll.common.jsontext import parse_object
 MAX_ITEMS = 10_000
 _MAX_PART_BYTES = 16 * 2**10
 _FORGIVEN_BYTES = 2**20
+_MOST_COMMAS = 30 * MAX_ITEMS
 _CHANNELS_AT_ONCE = 4
 
 Shape = TypeVar("Shape", bound=msgspec.Struct)
@@ -29,6 +30,8 @@ def takes(schema: str) -> dict[str, Any]:
 
 def read_outline(body: bytes, shape: type[Shape], example: str) -> Shape:
     """`shape` leaves its parts as `Raw`, so a wrong body is refused with little work."""
+    if body.count(b",") > _MOST_COMMAS:
+        raise TooLargeError(f"The body holds too much; send at most {MAX_ITEMS:,} items at a time.")
     try:
         try:
             return msgspec.json.decode(body, type=shape)

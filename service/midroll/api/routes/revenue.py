@@ -32,6 +32,7 @@ from midroll.schedule.settings import ClockName
 from midroll.schedule.tally import Tally
 from midroll.store.books import reading
 from midroll.store.books.reading import Selection
+from midroll.store.groups import members
 
 router = APIRouter(prefix="/v1", tags=["revenue"])
 
@@ -81,6 +82,9 @@ async def read_revenue(
         rows = (await _rows(service, chosen, by))[0]
         return await _csv_response(by, _largest_first(rows) if sort else rows)
     page, total, resume = await _page(service, chosen, by, limit or MAX_PAGE, cursor, bool(sort))
+    warnings = _warnings(total, filled=filled)
+    if not any(total):
+        warnings += await _unknown_names(service, chosen)
     reply = {
         "currency": service.books.currency,
         "timezone": service.books.zone.key,
@@ -89,7 +93,7 @@ async def read_revenue(
         ],
         "total": total.shown(),
         "next_cursor": resume,
-        "warnings": _warnings(total, filled=filled),
+        "warnings": warnings,
     }
     return Response(encode(reply), media_type="application/json")
 
@@ -102,6 +106,22 @@ def _warnings(total: Tally, *, filled: bool) -> list[str]:
             "revenue and the airtime start at that upgrade, so compare them only over later days."
         )
     return said
+
+
+async def _unknown_names(service: Service, chosen: Selection) -> list[str]:
+    """A slip in a name must not pass for a period that earned nothing."""
+    database, unknown = service.database, []
+    if (channel := chosen.channel) is not None and not (
+        await reading.groups_of(database, channel, chosen.clock)
+        or await service.channels.view_many([channel])
+    ):
+        unknown.append(f"channel is called {channel!r}")
+    if (group := chosen.group) is not None and not (
+        await reading.by_day(database, Selection(chosen.clock, group=group))
+        or await members(database, group)
+    ):
+        unknown.append(f"group is called {group!r}")
+    return [f"No {which}. Names are case-sensitive." for which in unknown]
 
 
 def _selection(
