@@ -44,8 +44,6 @@ class RequestRules(InForce):
         elif not self.on_timer and self.set_aside is not None:
             self.bank = min(self.bank + self.set_aside, max(self.cap, self.bank))
             self.set_aside = None
-        if self.set_aside and self.settings["shadow"]:
-            self.set_aside = 0
 
     def _follow_settings(self, decided_by, terms):
         if self.settings["autopilot"]:
