@@ -32,5 +32,6 @@ def _cut_off(states: States, now: int) -> Mask:
     single = is_planned(states) & ~states["terms"]["repeat"]
     on_time = single & (heard + lifecycle.LAPSES_AFTER >= lifecycle.time_up(states))
     watched = states["broadcast"]["started"] & (states["feed"]["last_viewers"] > 0)
-    result: Mask = in_phase(states, Phase.LAPSED) & watched & ~on_time
-    return result & (now - heard <= SILENCE_SHOWN)
+    recent = now - heard <= SILENCE_SHOWN
+    result: Mask = in_phase(states, Phase.LAPSED) & watched & ~on_time & recent
+    return result

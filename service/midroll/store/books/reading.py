@@ -1,7 +1,7 @@
 """Reading the books, a few thousand days at a time, so that ticks get in between."""
 
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Iterable, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, groupby
 from operator import itemgetter
@@ -84,7 +84,7 @@ async def by_group(database: Database, chosen: Selection) -> dict[str, Tally]:
 
 async def by_channel(
     database: Database, chosen: Selection, after: str | None = None
-) -> AsyncIterator[tuple[str, Tally]]:
+) -> AsyncGenerator[tuple[str, Tally], None]:
     """In order of name."""
     if chosen.channel is not None:
         own = await _books_of_channel(database, chosen.channel, chosen)
