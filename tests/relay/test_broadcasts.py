@@ -195,7 +195,8 @@ def test_one_channels_refused_plan_is_logged_and_stalls_no_other(world, caplog):
     route = world.route(source, plan=NO_ADS, channels=[])
     world.relay(f"{route}broadcast_for.{bad}.ads = 99")
     world.wait(60)
-    assert [one.channel for one in world.client.channels(search=world.name)] == [world.name]
+    listed = world.client.channels(search=world.name)
+    assert [(one.status, one.trouble) for one in listed] == [("live", []), ("idle", ["relay"])]
     assert "would fit" in caplog.text
     assert caplog.text.count("cannot be a channel's name") == 1
 
