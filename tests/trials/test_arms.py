@@ -53,6 +53,7 @@ def test_an_arm_depends_on_group_and_name_alone(api):
     assert fleet.timers() == first
 
 
+@pytest.mark.slow
 def test_a_larger_share_only_moves_channels_to_the_timer(api):
     fleet, before = Fleet(api, 30), set()
     assert fleet.timers() == before
@@ -102,6 +103,7 @@ def test_saved_ads_wait_out_a_time_on_the_timer(api):
     assert fleet.status("channel-0")["ads_in_bank"] == pytest.approx(before["ads_in_bank"])
 
 
+@pytest.mark.slow
 def test_ads_set_aside_do_not_outlive_a_time_in_shadow(api):
     fleet = saver(api)
     fleet.edit(holdout=1)
@@ -110,6 +112,7 @@ def test_ads_set_aside_do_not_outlive_a_time_in_shadow(api):
     assert fleet.status("channel-0")["ads_in_bank"] == 0.5
 
 
+@pytest.mark.slow
 def test_ads_set_aside_stay_with_their_clock(api):
     fleet = saver(api)
     saved = fleet.status("channel-0")["ads_in_bank"]
@@ -242,6 +245,7 @@ def test_the_figures_stand_when_channels_leave(api, change):
     assert all(after[figure] == before[figure] != None for figure in FIGURES)  # noqa: E711
 
 
+@pytest.mark.slow
 def test_a_larger_share_in_a_better_week_is_not_taken_for_an_effect(api):
     fleet = with_a_past(api, 60)
     fleet.edit(shadow=False, holdout=0.2)
@@ -253,6 +257,7 @@ def test_a_larger_share_in_a_better_week_is_not_taken_for_an_effect(api):
     assert abs(change["estimate"]) < 0.1
 
 
+@pytest.mark.slow
 def test_groups_with_other_shares_pool_without_taking_their_growth_for_an_effect(api):
     fleet = with_a_past(api, 80)
     growing = fleet.names[:40]

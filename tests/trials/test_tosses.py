@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.api import offset, ok
+from tests.support.autopilot import nights, play
 from tests.trials.fleet import Fleet, holds, steady
 
 
@@ -86,6 +87,16 @@ def test_no_wait_outlasts_the_longest_gap(api):
     stops = fleet.play(360, flat, 5)
     assert max(max(np.diff(minutes)) for minutes in stops.values()) <= 65
     assert fleet.trial()["tosses"] >= 10
+
+
+@pytest.mark.slow
+def test_the_floor_holds_on_an_audience_that_shrinks():
+    shrinking = nights([1000, 700, 450, 300, 200, 130], spacing=300)
+    for hours, viewers, stops in play([shrinking] * 12, measure=1):
+        timer = np.cumsum(viewers * np.diff(hours, prepend=0))
+        earned = np.cumsum(viewers * np.isin(np.arange(len(hours)), stops))
+        allowance = np.maximum.accumulate(timer * np.maximum(4 / np.maximum(hours, 1 / 60), 0.1))
+        assert (timer - earned <= allowance + np.maximum.accumulate(viewers)).all()
 
 
 def test_a_short_gap_puts_no_second_ad_into_a_toss(api):
