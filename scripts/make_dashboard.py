@@ -11,23 +11,20 @@ from grafana_foundation_sdk.models import dashboard as model
 OUTPUT = Path(__file__).parents[1] / "monitoring" / "grafana" / "dashboards" / "revenue.json"
 
 
+def menu(label: str, metric: str) -> build.QueryVariable:
+    variable = build.QueryVariable(label).datasource(SOURCE)
+    variable.query(f"label_values({metric}, {label})")
+    return variable.refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
+
+
 def dashboard_json() -> str:
     channel = (
-        build.QueryVariable("channel")
+        menu("channel", "midroll_channel_live")
         .label("Channel")
         .description("Channels with metrics in the time range, up to --metrics-channels at once.")
-        .datasource(SOURCE)
-        .query("label_values(midroll_channel_live, channel)")
-        .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
         .sort(model.VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
     )
-    currency = (
-        build.QueryVariable("currency")
-        .datasource(SOURCE)
-        .query("label_values(midroll_currency_info, currency)")
-        .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
-        .hide(model.VariableHide.HIDE_VARIABLE)
-    )
+    currency = menu("currency", "midroll_currency_info").hide(model.VariableHide.HIDE_VARIABLE)
     source = (
         build.DatasourceVariable("datasource")
         .label("Data source")

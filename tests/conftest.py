@@ -6,6 +6,12 @@ import redis
 from midroll.server.valkey.embedded import embedded_redis
 from tests.support.api import api_on
 from tests.support.service import running_service
+from tests.support.tiers import sort_into_tiers
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m reads the marks
+def pytest_collection_modifyitems(config, items):
+    sort_into_tiers(config, items)
 
 
 @pytest.fixture(scope="session")

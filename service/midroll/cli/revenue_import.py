@@ -3,6 +3,7 @@
 import sys
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from midroll.cli.history_options import print_notes
 from midroll.cli.output import print_json
@@ -68,7 +69,5 @@ def _currency(client: Client) -> str:
 def _report(row: Row) -> BreakReport | DayReport:
     if isinstance(row.subject, date):
         return DayReport(row.channel, row.subject, row.impressions, row.revenue)
-    # The service names a status that it does not know.
-    return BreakReport(
-        row.channel, row.subject, row.status or "aired", row.impressions, row.revenue
-    )  # type: ignore[arg-type]
+    status: Any = row.status or "aired"  # the service names one that it does not know
+    return BreakReport(row.channel, row.subject, status, row.impressions, row.revenue)

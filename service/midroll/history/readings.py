@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from midroll.common.errors import InvalidError, NotFoundError
+from midroll.common.names import from_spreadsheet_text
 from midroll.history import names
 from midroll.history.columns import Columns
 from midroll.history.counts import parse_counts
@@ -22,8 +23,6 @@ from midroll.model.arrays import Floats, Ints, Mask
 MAX_COUNT = 1e10
 _OFFLINE = {"offline", "off", "false", "no", "0", "ended", "not live"}
 _EXPORT_HEADER = ["channel", "broadcast", "time", "viewers"]
-# The apostrophes that the service's export puts before a formula, and outside spaces at either end.
-_EXPORT_GUARDS = re.compile(r"^'(?=[=+\-@'\s])|(?<=\s)'(?='*$)")
 
 
 @dataclass(frozen=True)
@@ -162,7 +161,7 @@ def _labels(columns: Columns, index: int | None, job: str) -> Labels:
     column = columns.column(index)
     texts = column.texts
     if table.names == _EXPORT_HEADER and report.layout["format"] == "CSV":
-        texts = [_EXPORT_GUARDS.sub("", text) for text in texts]
+        texts = list(map(from_spreadsheet_text, texts))
     if job == "broadcast":
         texts = ["" if _is_blank(text) else text for text in texts]
     keys = list(map(_broadcast_key if job == "broadcast" else _channel_key, texts))

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 from redis.asyncio import Redis
 from redis.asyncio.connection import AbstractConnection
@@ -65,7 +65,7 @@ async def _exchange(connection: AbstractConnection, commands: Sequence[Command])
     if connection.is_connected and await _closed_while_idle(connection):
         await connection.disconnect(nowait=True)
     # This connects if need be.
-    await connection.send_packed_command(cast(list[bytes], buffers(commands)), check_health=False)
+    await connection.send_packed_command(buffers(commands), check_health=False)
     replies = []
     for command in commands:
         try:
