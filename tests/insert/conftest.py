@@ -6,6 +6,7 @@ import pytest
 from tests.insert.inserter import ServiceChannel
 from tests.insert.media import ENCODE, ffmpeg, make_clip, source
 from tests.insert.origins import ScriptedOrigin, web_server
+from tests.insert.station import station_in
 
 
 @pytest.fixture(scope="session")
@@ -39,3 +40,9 @@ def origin(live, samples):
 @pytest.fixture
 def channel(service):
     return ServiceChannel(service)
+
+
+@pytest.fixture
+def station(tmp_path):
+    with station_in(tmp_path) as made:
+        yield made

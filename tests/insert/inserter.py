@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import time
 import uuid
 from contextlib import contextmanager
 from urllib.parse import quote, urljoin
@@ -68,6 +69,13 @@ class Viewer(Referee):
 
     def reload(self):
         self.read(self.http.get(self.url).raise_for_status().text)
+        return self
+
+    def play_a_while(self):
+        """Long enough to count as a viewer."""
+        for _ in range(3):
+            self.reload()
+            time.sleep(self.playlist.target / 2)
         return self
 
     def ads(self):

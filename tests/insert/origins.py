@@ -64,8 +64,8 @@ def process(command, **options):
             running.kill()
 
 
-def encoder(*output, **options):
-    return process(ffmpeg("-re", *source("blue"), *ENCODE, *_KEY_FRAMES, *output), **options)
+def encoder(*output, colour="blue", **options):
+    return process(ffmpeg("-re", *source(colour), *ENCODE, *_KEY_FRAMES, *output), **options)
 
 
 def hls_output(*options, playlist="live.m3u8"):

@@ -49,6 +49,14 @@ class BrowserPlayer:
         colours = [colour for colour, _ in self.frames() if colour]
         return [(colour, len(list(run)) / SAMPLES_A_SECOND) for colour, run in groupby(colours)]
 
+    def is_moving(self):
+        self.page.wait_for_timeout(300)
+        return len(set(self.frames()[-8:])) > 3
+
+    def notice(self):
+        self.page.wait_for_timeout(100)
+        return self.page.get_by_role("status", include_hidden=True).text_content()
+
     def is_back(self):
         self.page.wait_for_timeout(300)
         scenes = self.scenes()

@@ -1,23 +1,34 @@
 """A made-up origin behind a real timeline, and a referee that reads the playlists with m3u8."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import m3u8
 import msgspec
 
-from midroll.insert.airings import Airing, fill
+from midroll.insert.airings import Airing
 from midroll.insert.packaging import Clip
+from midroll.insert.past import Past
 from midroll.insert.playlists import parse_media
 from midroll.insert.render import render
-from midroll.insert.splices import date_text
+from midroll.insert.sponsors.filling import Bid, fill
+from midroll.insert.sponsors.pacing import Want
+from midroll.insert.sponsors.terms import Terms
+from midroll.insert.tags import date_text
 from midroll.insert.timeline import Timeline
+from tests.insert import rules
 
 EPOCH = 1_772_396_100
 
 
 def clip(name, segments, segment_seconds=2.0):
-    return Clip(name, "key", [segment_seconds] * segments, {})
+    return Clip(name, "c0de", [segment_seconds] * segments, {})
+
+
+def loose(seconds, clips, played=()):
+    """A break's plays, from clips that have no sponsor."""
+    return fill(seconds, list(clips), {"": Bid(Terms(), Want(float("inf"), ()))}, list(played), 0)
 
 
 @dataclass
@@ -75,10 +86,15 @@ class Referee:
         self.shown = {}
         self.first = self.last = -1
         self.text = ""
+        self.playlist, self.listed, self.targets = None, {}, set()
 
     def read(self, text):
         if text == self.text:
             return
+        before, self.playlist = self.playlist, rules.read(text)
+        rules.check_change(before or self.playlist, self.playlist)
+        self.listed |= {each.sequence: each for each in self.playlist.segments}
+        self.targets.add(self.playlist.target)
         playlist = m3u8.loads(text)
         first, period = playlist.media_sequence or 0, playlist.discontinuity_sequence or 0
         segments = [each for each in playlist.segments if each.uri]  # not one still in parts
@@ -88,7 +104,8 @@ class Referee:
         for sequence, segment in enumerate(segments, first):
             period += segment.discontinuity
             date = segment.program_date_time and segment.program_date_time.timestamp()
-            shown = Shown(segment.uri, segment.duration, period, date)
+            uri = re.sub(r"~\d+|\?.*", "", segment.uri)  # less any token, which may change
+            shown = Shown(uri, segment.duration, period, date)
             assert self.shown.setdefault(sequence, shown) == shown, f"{sequence} changed"
             assert round(segment.duration) <= playlist.target_duration
         self.first, self.last, self.text = first, last, text
@@ -115,6 +132,7 @@ class Simulation:
         self.encoders = {encoder.name: encoder for encoder in encoders}
         self.referees = {name: Referee() for name in self.encoders}
         self.playlists = {}
+        self.pasts = {name: Past() for name in self.encoders}
         self.now = EPOCH
         self.breaks = 0
 
@@ -130,7 +148,9 @@ class Simulation:
                 self.playlists[name] = playlist
             for each in self.playlists:
                 if self.timeline.tracks[each].window:
-                    rendered = render(self.timeline, each, self.playlists, self.now)
+                    past = self.pasts[each]
+                    past.follow(self.timeline.tracks[each], self.playlists[each])
+                    rendered = render(self.timeline, each, self.playlists, self.now, past)
                     self.referees[each].read(rendered.body.decode())
 
     def run(self, *durations):
@@ -141,7 +161,7 @@ class Simulation:
     def cue(self, seconds, clips=()):
         if self.timeline.cued is None:
             self.breaks += 1
-            airing = Airing(f"{self.breaks:08x}" * 3, 0, fill(seconds, list(clips), []))
+            airing = Airing(f"{self.breaks:08x}" * 3, 0, loose(seconds, clips))
             self.timeline.cued = airing.splice(self.timeline.mode, seconds)
 
     def restart_proxy(self):

@@ -2,12 +2,15 @@
 
 import csv
 import os
+import resource
 import signal
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
-from urllib.parse import urljoin
+from urllib.parse import urljoin, urlsplit
 
 import pytest
 
@@ -16,6 +19,8 @@ from tests.insert.inserter import ServiceChannel, Viewer, inserting
 from tests.support.processes import await_end, family, kill_together
 from tests.support.service import running_service
 from tests.support.tools import free_port, run_midroll, wait_until
+
+pytestmark = pytest.mark.slow
 
 N = 40
 
@@ -44,7 +49,7 @@ def test_n_viewers_are_n_in_the_count_and_in_the_impressions(service, origin, ad
         assert aired["status"] == "aired"
         assert starts_at < started_at
         assert "hunter2" not in idler.text + inserter.log()
-        assert None not in origin.server.logins
+        assert "Basic b3duZXI6aHVudGVyMg==" in origin.server.logins
         for path in ("ads/x/0/main0-0.ts", f"ads/{break_id}/0/clip.json", "main7.m3u8"):
             assert inserter.http.get(urljoin(idler.url, path)).status_code == 404
         report = Path(inserter.says(r"The delivery report is (.*)")[1])
@@ -53,6 +58,52 @@ def test_n_viewers_are_n_in_the_count_and_in_the_impressions(service, origin, ad
         ("a.mp4", "1", str(N)),
         ("b.mkv", "1", "10"),
     ]
+
+
+def test_a_sponsor_is_billed_what_the_services_books_show(origin, ads, tmp_path):
+    (acme := ads / "Acme & Co").mkdir()
+    (ads / "a.mp4").rename(acme / "a.mp4")
+    (ads / "b.mkv").unlink()
+    (acme / "sponsor.toml").write_text("from = 2999-01-01")
+    flags = "--timezone", "Asia/Kolkata", "--currency", "INR"
+    with running_service(tmp_path / "service", *flags) as service:
+        channel = ServiceChannel(service)
+        with (
+            inserting(tmp_path, origin.url, "--ads", ads, *channel.flags) as inserter,
+            origin.running(),
+        ):
+            inserter.says("Acme & Co starts on 2999-01-01")
+            assert channel.outcome(channel.run_break(1))["status"] == "failed"
+            assert "starts on 2999" in channel.get("/relay")["last_error"]
+            (acme / "sponsor.toml").write_text("cpm = 1500")
+            wait_until(lambda: channel.get("/relay")["state"] == "live")
+            viewer = Viewer(inserter).play_a_while()
+            break_id = channel.run_break(5)
+            inserter.http.get(wait_until(viewer.ads)[0])
+            wait_until(lambda: channel.outcome(break_id)["revenue"] == 1.5, 60)
+            assert channel.outcome(break_id)["duration_seconds"] == 3
+        assert service.http.get("/v1/revenue").json()["total"]["revenue"] == 1.5
+    made = run_midroll("statement", acme.name, "--data-dir", inserter.data_dir, cwd=tmp_path)
+    assert "Amount due: 1.50 INR" in made.stdout
+    (page,) = tmp_path.glob("statement-Acme-Co-*.html")
+    assert "Days are in Asia/Kolkata" in page.read_text()
+
+
+def test_a_huge_header_is_refused_and_open_files_are_not_held_to_the_soft_limit(
+    channel, origin, tmp_path
+):
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (256, hard))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, (soft, hard))
+        arguments = origin.url, "--mode", "markers", *channel.flags
+        inserter = stack.enter_context(inserting(tmp_path, *arguments))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+        for _ in range(300):
+            stack.enter_context(
+                socket.create_connection(("127.0.0.1", urlsplit(inserter.page).port))
+            )
+        assert inserter.http.get(inserter.index, headers={"X-Big": "x" * 70_000}).status_code == 431
 
 
 def test_a_slow_then_killed_service_interrupts_nobody_and_hears_later(origin, ads, tmp_path):
@@ -64,7 +115,7 @@ def test_a_slow_then_killed_service_interrupts_nobody_and_hears_later(origin, ad
             origin.running(),
         ):
             inserter.says(r"(?s)is ready.*is ready")
-            viewer = Viewer(inserter)
+            viewer = Viewer(inserter).play_a_while()
             break_id = channel.run_break(6)
             inserter.http.get(wait_until(viewer.ads)[0]).raise_for_status()
             processes = family(service)
@@ -85,7 +136,7 @@ def test_a_killed_proxy_resumes_the_same_playlist_and_count(channel, origin, ads
     with inserting(tmp_path, *arguments) as inserter:
         with origin.running():
             inserter.says(r"(?s)is ready.*is ready")
-            viewer = Viewer(inserter)
+            viewer, laggard = Viewer(inserter).play_a_while(), Viewer(inserter)
             break_id = channel.run_break(12)
             inserter.http.get(wait_until(viewer.ads)[0])
         state = inserter.data_dir / "insert" / channel.name / "state.json"
@@ -93,13 +144,17 @@ def test_a_killed_proxy_resumes_the_same_playlist_and_count(channel, origin, ads
         inserter.process.kill()
     origin.advance(2)
     with inserting(tmp_path, *arguments) as inserter, origin.running():
-        viewer.http, joiner = inserter.http, Viewer(inserter)
-        for each in (viewer, joiner):
+        viewer.http = laggard.http = inserter.http
+        for each in (viewer, laggard):
             inserter.http.get(each.ads()[0]).raise_for_status()
+        laggard.play_a_while()
         wait_until(viewer.is_past_a_break)
         viewer.check_joins()
         assert sum(it.duration for it in viewer.played if it.is_ad) == pytest.approx(10.8)
         wait_until(lambda: channel.outcome(break_id)["impressions"] == 2)
+        wait_until(lambda: channel.outcome(break_id)["duration_seconds"] == 10.8)
+    rows = csv.DictReader(state.with_name("plays.csv").read_text().splitlines())
+    assert [row["clip"] for row in rows] == ["a.mp4", "b.mkv"] * 2
 
 
 def test_an_origin_that_is_down_gives_503_until_it_is_back(channel, origin, tmp_path):
@@ -200,12 +255,14 @@ def test_one_process_serves_channels_of_each_kind(service, origin, ads, tmp_path
 def test_the_obvious_way_earns(service, channel, origin, ads, tmp_path):
     hurry = {"ads_per_hour": 900, "max_gap_seconds": 6, "break_seconds": 3}
     hurry |= {"warmup_seconds": 0, "min_gap_seconds": 0}
-    service.http.put(f"{channel.path}/settings", json=hurry).raise_for_status()
     with (
         inserting(tmp_path, origin.url, "--ads", ads, *channel.flags) as inserter,
         origin.running(),
     ):
-        wait_until(Viewer(inserter).ads, 60)
+        viewer = Viewer(inserter)
+        wait_until(lambda: viewer.reload() and channel.get().get("viewers"))
+        service.http.put(f"{channel.path}/settings", json=hurry).raise_for_status()
+        wait_until(viewer.ads, 60)
     first = channel.get("/breaks")["breaks"][0]
     assert (first["status"], first["viewers"]) == ("aired", 1)
     assert first["reason"] != "manual"
@@ -235,6 +292,7 @@ def test_the_demo_needs_nothing_else_and_leaves_nothing_running(tmp_path):
     with inserting(tmp_path, "--demo") as inserter:
         assert "<video" in inserter.http.get(inserter.page).text
         assert inserter.http.get(wait_until(Viewer(inserter).ads, 90)[0]).content[0] == 0x47
+        inserter.says("starts, .*: orange-coffee/spot.mp4, violet-bikes/spot.mp4, promo/spot.mp4")
         children = family(inserter)[1:]
     await_end(children)
 

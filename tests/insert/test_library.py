@@ -10,11 +10,13 @@ import pytest
 from midroll.insert.encodings import Audio, Encoding, Ladder, Video, measure
 from midroll.insert.library import Library
 from midroll.insert.log import ChannelLog
-from midroll.insert.packaging import LOUDNESS_LUFS
+from midroll.insert.packaging import LOUDNESS_LUFS, within
 from tests.insert.media import ffmpeg, make_clip
 
-SMALL = Video("h264", 96, 54, "15", "Constrained Baseline", pid=481)
-MUXED = Encoding(SMALL, Audio("aac", 48000, 1, pid=482), 100_000, pmt_pid=480)
+pytestmark = pytest.mark.slow
+
+SMALL = Video("h264", 96, 54, "15", "Constrained Baseline", pid=481, level=11)
+MUXED = Encoding(SMALL, Audio("aac", 48000, 1, pid=482), 200_000, pmt_pid=480)
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def library(folder, tmp_path):
 
 
 def stocked(library, **encodings):
-    for path in library.folder.iterdir():
+    for path in library.folder.rglob("*"):
         os.utime(path, (0, 0))  # copied long ago
     ladder = Ladder(encodings or {"main0": MUXED}, 2)
     asyncio.run(library.refresh(ladder))
@@ -38,11 +40,13 @@ def stocked(library, **encodings):
 
 def test_each_segment_matches_its_rendition(library, folder):
     make_clip(folder / "a b:%d.mp4", "red", 5)
-    picture = Encoding(Video("h264", 64, 64, "30000/1001", "Main", pid=256), None, 50_000, 4096)
+    picture = Encoding(
+        Video("h264", 64, 64, "30000/1001", "Main", pid=17, level=20), None, 90_000, 4096
+    )
     encodings = {
         "main0": MUXED,
         "main1": picture,
-        "audio0": Encoding(None, Audio(pid=256), 1, 4096),
+        "audio0": Encoding(None, Audio(pid=256), 90_000, 4096),
     }
     (clip,) = stocked(library, **encodings).values()
     assert clip.durations == pytest.approx([5 / 3] * 3, abs=0.001)
@@ -92,3 +96,28 @@ def test_a_removed_clip_leaves_the_rotation_and_its_copy_outlasts_its_break(libr
     for in_use in ({key}, set()):
         asyncio.run(library.discard_unused(in_use))
         assert (library.cache / key).exists() == bool(in_use)
+
+
+@pytest.mark.parametrize("stated", [1000, 90_000])
+def test_a_busy_ad_keeps_within_a_low_renditions_bandwidth(library, folder, stated):
+    make_clip(folder / "busy.mp4", "red", 3, "-vf", "noise=alls=80:allf=t")
+    low = within(MUXED, stated, 2)
+    assert low.bits_per_second == stated or stated < low.bits_per_second < 90_000
+    clip = stocked(library, main0=low)["busy.mp4"]
+    for index, seconds in enumerate(clip.durations):
+        size = (library.cache / clip.key / f"main0-{index}.ts").stat().st_size
+        assert 8 * size / seconds <= low.bits_per_second
+    assert clip.variants["main0"].codecs == low.codecs == ("avc1.42c00b", "mp4a.40.2")
+
+
+def test_a_subfolder_is_a_sponsor_and_its_clips_play_on_while_a_new_rendition_is_packaged(
+    library, folder, caplog
+):
+    for name in ("acme", ".git"):
+        (folder / name).mkdir()
+        make_clip(folder / name / "spot.mp4", "red", 1)
+    (folder / "acme" / "sponsor.toml").touch()
+    (clip,) = stocked(library).values()
+    assert (clip.sponsor, clip.file, caplog.text.count("Skipping")) == ("acme", "spot.mp4", 0)
+    assert library.clips(Ladder({"main0": MUXED, "main1": MUXED}, 2)) == [clip]
+    assert clip.nearest("main1") == "main0"

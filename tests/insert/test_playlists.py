@@ -2,26 +2,9 @@ import pytest
 
 from midroll.common.errors import InvalidError
 from midroll.insert.modes import choose_mode
-from midroll.insert.playlists import parse_media, parse_multivariant
+from midroll.insert.playlists import parse_media
 
 URL = "http://o.test/live/index.m3u8"
-
-
-def test_every_rendition_is_led_through_the_proxy():
-    found = parse_multivariant(
-        "#EXTM3U\n"
-        '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="en, stereo",URI="en.m3u8?t=1"\n'
-        '#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="en",URI="/text.m3u8"\n'
-        '#EXT-X-STREAM-INF:BANDWIDTH=9,CODECS="avc1,mp4a",AUDIO="a"\nhttp://cdn.test/hi.m3u8\n'
-        '#EXT-X-I-FRAME-STREAM-INF:BANDWIDTH=1,URI="frames.m3u8"\n',
-        URL,
-    )
-    assert {each.name: each.url for each in found.renditions} == {
-        "main0": "http://cdn.test/hi.m3u8",
-        "audio0": "http://o.test/live/en.m3u8?t=1",
-        "subtitles0": "http://o.test/text.m3u8",
-    }
-    assert found.text.count(".m3u8") == found.text.count("{viewer}/") == 3
 
 
 @pytest.mark.parametrize(
@@ -30,14 +13,40 @@ def test_every_rendition_is_led_through_the_proxy():
         ("<html>", "not an HLS playlist"),
         ("", "not an HLS playlist"),
         ("#EXTM3U\n#EXT-X-TARGETDURATION:2", "no segment"),
-        ("#EXTM3U\n#EXTINF:nan,\na.ts", "malformed"),
-        ("#EXTM3U\n#EXT-X-PROGRAM-DATE-TIME:soon\n#EXTINF:2,\na.ts", "malformed"),
-        ("#EXTM3U\n#EXTINF:2,\nhttp://[a.ts", "malformed"),
+        ("#EXTM3U\n#EXTINF:2,\n{$stem}-1.ts", "variable stem"),
     ],
 )
 def test_a_bad_playlist_is_refused_with_its_cause(text, cause):
     with pytest.raises(InvalidError, match=cause):
         parse_media(text, URL)
+
+
+def test_a_segment_with_no_usable_address_is_a_gap():
+    text = "#EXTM3U\n#EXTINF:2,\nhttp://[a.ts\n#EXTINF:2,\nfile:///a.ts\n#EXTINF:2,\na b.ts"
+    segments = parse_media(text, URL).segments
+    assert [segment.is_gap for segment in segments] == [True, True, False]
+    assert segments[2].uri == "http://o.test/live/a%20b.ts"
+
+
+def test_variables_come_from_the_playlist_its_parent_and_its_address():
+    text = (
+        '#EXTM3U\n#EXT-X-DEFINE:NAME="stem",VALUE="hi"\n#EXT-X-DEFINE:IMPORT="cdn"\n'
+        '#EXT-X-DEFINE:QUERYPARAM="t"\n#EXT-X-KEY:METHOD=AES-128,URI="{$cdn}/k?t={$t}"\n'
+        "#EXTINF:2,\n{$cdn}/{$stem}-1.ts?t={$t}"
+    )
+    (segment,) = parse_media(text, f"{URL}?t=9", {"cdn": "http://cdn.test"}).segments
+    assert segment.uri == "http://cdn.test/hi-1.ts?t=9"
+    assert segment.keys == ['#EXT-X-KEY:METHOD=AES-128,URI="http://cdn.test/k?t=9"']
+
+
+def test_the_end_of_a_long_playlist_reads_as_it_does_in_the_whole():
+    lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:2", "#EXT-X-MEDIA-SEQUENCE:5"]
+    lines += ['#EXT-X-DEFINE:NAME="v",VALUE="x"', '#EXT-X-MAP:URI="i.mp4"']
+    for number in range(30):
+        lines += [f'#EXT-X-KEY:METHOD=AES-128,URI="{number}.key"'] * (number % 12 == 0)
+        lines += ["#EXTINF:2,", f"{{$v}}{number}.mp4"]
+    whole, end = (parse_media("\n".join(lines), URL, newest=newest) for newest in (None, 4))
+    assert (end.segments, end.first_number) == (whole.segments[-4:], 5)
 
 
 @pytest.mark.parametrize(

@@ -80,6 +80,7 @@ def content(shown, name):
     return shown.uri.replace(name, "*"), shown.duration, shown.period
 
 
+@pytest.mark.slow
 @seeded
 @given(
     modes,
@@ -101,6 +102,7 @@ def test_playlists_only_grow_and_all_renditions_count_alike(mode, dated, window,
         assert len(dates) == (len(referee.played) if dated or mode != "stitch" else 0)
 
 
+@pytest.mark.slow
 @seeded
 @given(modes, st.booleans(), st.integers(3, 8), steps("one is down", "proxy restart"))
 def test_a_rendition_that_was_down_comes_back_in_step(mode, dated, window, script):
@@ -111,6 +113,7 @@ def test_a_rendition_that_was_down_comes_back_in_step(mode, dated, window, scrip
     assert len(ends) == 1
 
 
+@pytest.mark.slow
 @seeded
 @given(st.booleans(), steps("proxy restart"))
 def test_no_number_of_breaks_moves_viewers_from_the_live_edge(dated, script):
@@ -121,6 +124,7 @@ def test_no_number_of_breaks_moves_viewers_from_the_live_edge(dated, script):
         assert length == pytest.approx(simulation.now - EPOCH, abs=4.4 / 2 + 0.01)
 
 
+@pytest.mark.slow
 @seeded
 @given(st.booleans(), st.sampled_from([1.0, 2.005, 3.3]), st.integers(0, 200), steps())
 @example(False, 3.3, 0, BREAKS_WITHIN_ONE_SOUND_SEGMENT)

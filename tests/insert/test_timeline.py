@@ -1,3 +1,5 @@
+import re
+
 import m3u8
 import pytest
 import threefive
@@ -180,7 +182,7 @@ def test_low_latency_parts_stay_on_the_origin():
     for name in ("init", "8a", "8b", "9a", "9b"):
         assert text.count(f'URI="http://o.test/live/{name}.mp4"') == 1
     assert (
-        "#EXT-X-PROGRAM-DATE-TIME:2026-03-01T20:15:00.000Z\n#EXTINF:2,\nhttp://o.test/live/7"
+        "#EXT-X-PROGRAM-DATE-TIME:2026-03-01T20:15:00.000Z\n#EXTINF:2.000,\nhttp://o.test/live/7"
         in text
     )
     assert "CAN-SKIP-UNTIL" not in text
@@ -196,7 +198,7 @@ def test_a_segment_whose_parts_are_out_keeps_its_number_through_a_restart():
         timeline.take("main0", playlist, EPOCH + seconds)
     referee = Referee()
     referee.read(render(timeline, "main0", {"main0": playlist}, EPOCH + 9).body.decode())
-    assert referee.first == 10
+    assert referee.shown[9].uri == "gap"
     assert referee.shown[10] == Shown("http://o.test/7.mp4", 2, 1, EPOCH + 10)
 
 
@@ -204,13 +206,155 @@ def test_other_tags_byte_ranges_and_queries_pass():
     text = passed_on(
         "\ufeff#EXTM3U\r\n#EXT-X-TARGETDURATION:2\r\n#EXT-X-OWN:1\r\n"
         '#EXT-X-DATERANGE:ID="theirs",START-DATE="2026-03-01T20:15:00Z"\r\n'
+        "#EXT-X-PROGRAM-DATE-TIME:2026-03-01T20:15:00Z\r\n"
         "#EXTINF:2,a title\r\n#EXT-X-BYTERANGE:100@50\r\n../all.ts?sig=x\r\n"
         "#EXTINF:2,\r\n#EXT-X-BYTERANGE:70\r\n//cdn.test/all.ts\r\n",
         "stitch",
     ).body.decode()
     assert (
-        "#EXT-X-OWN:1\n#EXTINF:2,a title\n#EXT-X-BYTERANGE:100@50\nhttp://o.test/all.ts?sig=x\n"
+        "#EXT-X-OWN:1\n#EXTINF:2.000,a title\n#EXT-X-BYTERANGE:100@50\nhttp://o.test/all.ts?sig=x\n"
         in text
     )
     assert "#EXT-X-BYTERANGE:70@150\nhttp://cdn.test/all.ts\n" in text
     assert 'ID="theirs"' in text
+
+
+def edited(simulation, change):
+    """From now on, the origin's text goes through `change`."""
+    for encoder in simulation.encoders.values():
+        encoder.text = lambda plain=encoder.text: change(plain())
+
+
+def test_a_part_keeps_its_segment_when_addresses_change():
+    timeline = Timeline("interstitial")
+    for token in "12":
+        playlist = parse_media(LOW_LATENCY.replace(".mp4", f"-{token}.mp4"), "http://o.test/")
+        timeline.take("main0", playlist, EPOCH)
+    text = render(timeline, "main0", {"main0": playlist}, EPOCH).body.decode()
+    assert re.findall(r"test/(\w+)-2", text) == ["init", "7", "8a", "8b", "8", "9a", "9b"]
+    assert "-1.mp4" not in text
+
+
+def test_a_token_in_the_names_that_changes_only_now_and_then_is_no_restart():
+    simulation = started()
+    edited(simulation, lambda text: text.replace(".ts", "~7.ts"))
+    simulation.run(2, 2)
+    assert story(simulation) == "0 1 2 3 4"
+
+
+def test_an_origin_that_never_counts_its_sequence_up_is_followed_by_its_names():
+    simulation = started(window=3)
+    edited(simulation, lambda text: re.sub(r"MEDIA-SEQUENCE:\d+", "MEDIA-SEQUENCE:0", text))
+    simulation.run(*[2] * 4)
+    assert story(simulation) == "0 1 2 3 4 5 6"
+    assert simulation.referees["main0"].played[-1].period == 0
+
+
+@pytest.mark.parametrize("odd", ["nan", "-2", "1e999", "80000", ""])
+def test_a_length_that_cannot_be_right_moves_nothing(odd):
+    simulation = started(dated=True)
+    edited(simulation, lambda text: re.sub(r"2\.000(,\n.*\n.*-4\.ts)", rf"{odd}\1", text))
+    simulation.run(*[2] * 4)
+    referee = simulation.referees["main0"]
+    assert [shown.date for shown in referee.played] == [EPOCH + 2 * n for n in range(7)]
+    assert referee.targets == {2}
+
+
+@pytest.mark.parametrize("odd", ["soon", "9999-12-31T23:59:59Z", "2026-03-02T01:00:00Z"])
+@pytest.mark.parametrize("dated", [True, False])
+def test_one_wrong_date_spoils_no_other_and_no_saved_state(odd, dated):
+    simulation = started("interstitial", dated=dated)
+    wrong = f"#EXT-X-PROGRAM-DATE-TIME:{odd}\nmain0-run0-4.ts"
+    edited(simulation, lambda text: text.replace("main0-run0-4.ts", wrong))
+    simulation.run(2, 2)
+    simulation.restart_proxy()
+    simulation.run(*[2] * 8)
+    dates = [shown.date for shown in simulation.referees["main0"].played]
+    assert dates == [EPOCH + 2 * n for n in range(13)]
+
+
+def test_a_target_that_one_long_segment_raised_comes_down_long_after():
+    simulation = started()
+    simulation.run(25, *[2] * 20)
+    assert simulation.timeline.target == 25
+    for _ in range(300):
+        simulation.produce(2)
+        playlist = parse_media(simulation.encoders["main0"].text(), "http://origin.test/")
+        simulation.timeline.take("main0", playlist, simulation.now)
+    assert simulation.timeline.target == 2
+
+
+@pytest.mark.parametrize("names", [("main0", "main1"), ("main0", "main1", "audio0")])
+def test_a_break_starts_at_once_when_the_first_variant_has_stopped(names):
+    simulation = started(names=names)
+    simulation.cue(4, [clip("a", 2)])
+    for _ in range(4):
+        simulation.produce(2)
+        simulation.poll(*names[1:])
+    assert {story(simulation, name) for name in names[1:]} == {"0 1 2 ad ad 5 6"}
+    simulation.poll("main0")
+    assert story(simulation) == "0 1 2 ad ad 5 6"
+
+
+def test_a_variant_that_is_late_holds_no_other_back_and_gets_the_same_ads():
+    simulation = started(names=("main0", "main1"))
+    late, edges = simulation.encoders["main0"], []
+    simulation.cue(4, [clip("a", 2)])
+    for step in range(7):
+        simulation.encoders["main1"].add(2, simulation.now)
+        if step >= 3:
+            late.add(2, simulation.now - 6)
+        simulation.now += 2
+        simulation.poll()
+        edges.append(simulation.referees["main1"].last)
+    assert edges == list(range(3, 10))
+    assert story(simulation) == "0 1 2 ad ad 5 6"
+
+
+def test_a_rendition_whose_own_encoder_restarts_goes_on():
+    simulation = started(names=("main0", "main1"), number=100)
+    simulation.encoders["main1"].restart()
+    simulation.run(*[2] * 6)
+    simulation.cue(2, [clip("a", 1)])
+    simulation.run(2, 2)
+    assert story(simulation, "main1").endswith("4 5 ad 7")
+
+
+def test_after_a_long_outage_the_rest_of_a_break_is_dropped():
+    simulation = started()
+    simulation.cue(20, [clip("a", 10)])
+    simulation.run(2)
+    simulation.encoders["main0"].restart()
+    simulation.now += 45
+    simulation.run(2, 2)
+    assert story(simulation) == "0 1 2 ad 0 1"
+
+
+@pytest.mark.parametrize(("asked", "lengths"), [(5.2, [2] * 6), (6, [2, 1.2, 2.4, 2, 2, 2])])
+def test_a_marker_lasts_as_long_as_the_segments_that_it_covers(asked, lengths):
+    simulation = started("markers", window=12)
+    simulation.cue(asked)
+    simulation.run(*lengths)
+    segments = m3u8.loads(simulation.referees["main0"].text).segments
+    end = next(n for n, segment in enumerate(segments) if segment.cue_in)
+    covered = sum(segment.duration for segment in segments[3:end])
+    assert segments[end].dateranges[0].duration == pytest.approx(covered)
+    assert float(segments[3].scte35_duration) == 6
+
+
+@pytest.mark.parametrize("mode", ["stitch", "markers"])
+def test_the_origins_own_cue_is_closed_before_our_break(mode):
+    simulation = started(mode, window=12)
+    cues = {3: "OUT:8", 4: "OUT-CONT:2/8", 5: "OUT-CONT:4/8", 6: "OUT-CONT:6/8", 7: "IN"}
+
+    def with_cues(text):
+        for number, cue in cues.items():
+            text = text.replace(f"main0-run0-{number}", f"#EXT-X-CUE-{cue}\nmain0-run0-{number}")
+        return text
+
+    edited(simulation, with_cues)
+    simulation.run(2)
+    simulation.cue(2, [clip("a", 1)])
+    simulation.run(*[2] * 4)
+    shown = re.findall(r"#EXT-X-CUE-([A-Z-]+)", simulation.referees["main0"].text)
+    assert shown == ["OUT", "IN"] * (1 if mode == "stitch" else 2)

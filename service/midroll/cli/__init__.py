@@ -21,6 +21,7 @@ COMMANDS = (
     "train",
     "backtest",
     "insert",
+    "statement",
     "relay",
     "login",
     "fit",

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -30,7 +31,7 @@ def command(
     ] = None,
     channel: Annotated[str | None, typer.Option(help="The channel's name.")] = None,
     ads: Annotated[
-        Path | None, typer.Option(help="A folder of video files, which is watched.")
+        Path | None, typer.Option(help="A watched folder of clips, and of sponsors' folders.")
     ] = None,
     mode: Annotated[
         Literal["auto", "stitch", "interstitial", "markers"] | None,
@@ -39,6 +40,14 @@ def command(
     no_ticks: Annotated[
         bool, typer.Option("--no-ticks", help="Send no counts, since another source does.")
     ] = False,
+    pass_through: Annotated[
+        bool | None,
+        typer.Option(
+            "--pass-through/--no-pass-through",
+            help="Serve the programme's segments too. Default: if viewers could not fetch them.",
+            show_default=False,
+        ),
+    ] = None,
     host: Annotated[
         str | None, typer.Option(help="Address to listen on. Default: 127.0.0.1.")
     ] = None,
@@ -57,7 +66,8 @@ def command(
         ),
     ] = None,
     demo: Annotated[
-        bool, typer.Option("--demo", help="Make up a stream and ads. Needs nothing else running.")
+        bool,
+        typer.Option("--demo", help="Make up a stream and sponsors. Needs nothing else running."),
     ] = False,
 ) -> None:
     """Put ads into a live HLS stream, and count who gets them."""
@@ -81,21 +91,29 @@ def command(
                 stack.enter_context(tempfile.TemporaryDirectory(prefix="midroll-demo-"))
             )
             made = stack.enter_context(demo_channel(data_dir, "demo"))
-            chosen = {"name": channel or made.name, "mode": mode or "auto"}
+            name = channel or made.name
+            chosen = {"name": name, "mode": mode or "auto", "pass_through": pass_through}
             config = from_flags(**made.model_dump() | chosen)
             url = url or stack.enter_context(_own_service(data_dir / "service"))
-            stack.enter_context(frequent_breaks(url, chosen["name"]))
+            stack.enter_context(frequent_breaks(url, name))
+            bill = f"midroll statement orange-coffee --data-dir {shlex.quote(str(data_dir))}"
+            logger.info("The sponsors are in %s. After a break, try `%s`.", made.ads, bill)
         elif origin is None:
             raise InvalidError("Give the URL of a live HLS playlist, or try --demo.")
         elif "://" not in origin and (origin.endswith(".toml") or not channel):
-            if channel or ads or mode or no_ticks:
-                raise InvalidError(f"Set each channel's name, ads, mode and ticks in {origin}.")
+            if channel or ads or mode or no_ticks or pass_through is not None:
+                raise InvalidError(f"Set each channel's name, ads and other options in {origin}.")
             config = from_file(Path(origin))
         elif channel is None:
             raise InvalidError("Name the channel with --channel.")
         else:
             config = from_flags(
-                name=channel, origin=origin, ads=ads, mode=mode or "auto", ticks=not no_ticks
+                name=channel,
+                origin=origin,
+                ads=ads,
+                mode=mode or "auto",
+                ticks=not no_ticks,
+                pass_through=pass_through,
             )
         flags = {"host": host, "port": port, "service_url": url}
         config = config.model_copy(update={k: v for k, v in flags.items() if v is not None})

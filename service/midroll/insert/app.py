@@ -15,11 +15,13 @@ import uvicorn
 
 from midroll.client import Client, MidrollError
 from midroll.common.errors import InvalidError
-from midroll.common.listening import local_url
+from midroll.common.http_protocol import LimitedProtocol
+from midroll.common.listening import local_url, raise_open_file_limit
 from midroll.insert.channel import Channel
 from midroll.insert.config import Config
 from midroll.insert.link import Link
 from midroll.insert.log import logger
+from midroll.insert.state import StateFolder
 from midroll.insert.web import Web
 
 _FIRST_LOOK_SECONDS = 3
@@ -40,9 +42,11 @@ class _Server(uvicorn.Server):
 
 def run(config: Config, listener: socket.socket, data_dir: Path) -> None:
     """Serve until SIGTERM or Ctrl-C."""
+    raise_open_file_limit(logger)
     channels: dict[str, Channel] = {}
     options = uvicorn.Config(
         Web(channels),
+        http=LimitedProtocol,
         log_config=None,
         access_log=False,
         proxy_headers=False,
@@ -77,8 +81,10 @@ async def _start(
     threads = ThreadPoolExecutor(16)
     stack.callback(threads.shutdown, wait=False, cancel_futures=True)
     packaging = asyncio.Lock()
+    partners: dict[Path | None, list[StateFolder]] = {}
     for each in config.channels:
-        channels[each.name] = channel = Channel(each, data_dir, packaging)
+        sharing = partners.setdefault(each.ads and each.ads.resolve(), [])
+        channels[each.name] = channel = Channel(each, data_dir, packaging, sharing)
         stack.push_async_callback(channel.close)
     pause = min(0.5 + len(channels) / 100, 3)
     links = [Link(channel, service, threads, pause) for channel in channels.values()]
@@ -114,7 +120,8 @@ async def _stop(
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)
     for channel in channels.values():
-        channel.playout.withdraw("This process stopped before it could start.", time.time())
+        channel.playout.stop(time.time())
+        await channel.folder.save()
     with suppress(TimeoutError, MidrollError):  # the next start sends what is left
         async with asyncio.timeout(_LAST_WORD_SECONDS):
             for link in links:
@@ -126,11 +133,13 @@ def _announce(channel: Channel, listener: socket.socket) -> None:
     channel.log.info(f"Watch at {page} or give players {page}index.m3u8")
     if channel.stock:
         channel.log.info(f"The delivery report is {channel.folder.report}")
+        channel.log.info(f"Each play is recorded in {channel.folder.plays}")
     origin_host = urlsplit(channel.config.origin).hostname or ""
-    if _is_loopback(origin_host) and not _is_loopback(listener.getsockname()[0]):
+    is_hidden = _is_loopback(origin_host) and not _is_loopback(listener.getsockname()[0])
+    if is_hidden and not channel.stream.gateway.is_open:
         channel.log.warn(
             f"Viewers fetch the programme from the origin, and cannot reach {origin_host} from "
-            "other machines. Give the origin's public URL."
+            "other machines. Give the origin's public URL, or use --pass-through."
         )
 
 

@@ -8,8 +8,9 @@ from midroll.insert.airings import Airing, Play
 def asset_list(airing: Airing, folder_url: str) -> dict[str, object]:
     """Always whole: a player that joins in mid-break seeks by itself."""
     assets = [
-        {"URI": f"{folder_url}{slot}/index.m3u8", "DURATION": round(play.seconds, 3)}
+        {"URI": f"{folder_url}{airing.folder(slot)}/index.m3u8", "DURATION": round(play.seconds, 3)}
         for slot, play in enumerate(airing.plays)
+        if play.out_at is not None or not airing.closed
     ]
     return {"ASSETS": assets}
 
@@ -18,7 +19,8 @@ def multivariant(play: Play) -> str:
     lines = ["#EXTM3U", "#EXT-X-INDEPENDENT-SEGMENTS"]
     for name, variant in play.clip.variants.items():
         size = f",RESOLUTION={variant.resolution}" if variant.resolution else ""
-        lines += [f"#EXT-X-STREAM-INF:BANDWIDTH={variant.bandwidth}{size}", f"{name}.m3u8"]
+        codecs = f',CODECS="{",".join(variant.codecs)}"' if variant.codecs else ""
+        lines += [f"#EXT-X-STREAM-INF:BANDWIDTH={variant.bandwidth}{codecs}{size}", f"{name}.m3u8"]
     return "\n".join([*lines, ""])
 
 

@@ -23,6 +23,7 @@ class ChannelConfig(BaseModel):
     ads: Path | None = None
     mode: ModeChoice = "auto"
     ticks: bool = True
+    pass_through: bool | None = None
 
     @field_validator("name")
     @classmethod

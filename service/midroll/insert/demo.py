@@ -1,9 +1,10 @@
-"""`midroll insert --demo`: a made-up live stream, two clips, and a break every half minute."""
+"""`midroll insert --demo`: a made-up stream, two sponsors, a promo, and frequent breaks."""
 
 import subprocess
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -13,7 +14,8 @@ from midroll.client import Client, MidrollError
 from midroll.common.errors import UnavailableError
 from midroll.insert.config import ChannelConfig
 
-_FIRST_BREAK_SECONDS, _BETWEEN_SECONDS, _BREAK_SECONDS = 10, 30, 10
+_FIRST_BREAK_SECONDS, _BETWEEN_SECONDS, _BREAK_SECONDS = 10, 30, 12
+_CLIP_SECONDS = 4
 _FFMPEG = "ffmpeg", "-nostdin", "-v", "error"
 _PICTURE = "size=640x360:rate=25"
 _ENCODE = "-c:v", "libx264", "-preset", "ultrafast", "-pix_fmt", "yuv420p", "-c:a", "aac"
@@ -51,8 +53,7 @@ def demo_channel(folder: Path, name: str) -> Iterator[ChannelConfig]:
     ):
         threading.Thread(target=origin.serve_forever, daemon=True).start()
         try:
-            _make_clip(ads / "orange.mp4", "0xE8590C", 440)
-            _make_clip(ads / "violet.mp4", "0x6741D9", 550)
+            _make_sponsors(ads)
             while not (live / "live.m3u8").exists():
                 with suppress(subprocess.TimeoutExpired):
                     encoder.wait(0.1)
@@ -86,12 +87,25 @@ def frequent_breaks(service_url: str, channel: str) -> Iterator[None]:
         stopped.set()
 
 
+def _make_sponsors(ads: Path) -> None:
+    today = datetime.now(UTC).date()
+    week = f"from = {today - timedelta(1)}\nuntil = {today + timedelta(5)}\nimpressions = 700\n"
+    for name, terms, colour, hertz in (
+        ("orange-coffee", f'{week}cpm = 18.0\ncategory = "coffee"\n', "0xE8590C", 440),
+        ("violet-bikes", 'cpm = 12.0\ncategory = "bicycles"\n', "0x6741D9", 550),
+        ("promo", "house = true\n", "0x0B7285", 660),
+    ):
+        (ads / name).mkdir()
+        (ads / name / "sponsor.toml").write_text(terms)
+        _make_clip(ads / name / "spot.mp4", colour, hertz)
+
+
 def _make_clip(path: Path, colour: str, hertz: int) -> None:
     boxes = [
         f"drawbox={180 + 40 * x}:{80 + 40 * y}:{40 * width}:{40 * height}:white:fill"
         for x, y, width, height in _STROKES
     ]
     command = [*_FFMPEG, "-f", "lavfi", "-i", ",".join([f"color={colour}:{_PICTURE}", *boxes])]
-    command += ["-f", "lavfi", "-i", f"sine={hertz}", "-t", str(_BREAK_SECONDS / 2), *_ENCODE]
+    command += ["-f", "lavfi", "-i", f"sine={hertz}", "-t", str(_CLIP_SECONDS), *_ENCODE]
     if subprocess.run([*command, str(path)]).returncode:
         raise UnavailableError("ffmpeg could not make the demo's clips. It needs libx264.")

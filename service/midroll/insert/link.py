@@ -13,7 +13,7 @@ from itertools import islice
 from typing import ParamSpec, TypeVar
 
 from midroll.client import ApiError, Break, Client, Decision, MidrollError
-from midroll.insert.airings import Airing
+from midroll.insert.airings import Airing, Play, Report
 from midroll.insert.channel import Channel
 from midroll.insert.upkeep import Upkeep
 
@@ -38,13 +38,13 @@ class Link:
         self._waiting: dict[str, Break] = {}
         self._last_break_id: str | None = None
         self._warnings: list[str] = []
-        self._upkeep = Upkeep(channel.name, service, channel.log)
+        self._upkeep = Upkeep(channel.name, service, channel.state, channel.log)
         self._counted_at = -math.inf
 
     async def run(self) -> None:
         await self._channel.stream.tried.wait()
         if self._channel.is_resumed:  # let the viewers show up again, or the count would collapse
-            self._counted_at = time.monotonic() + self._channel.stream.target
+            self._counted_at = time.monotonic() + 3 * self._channel.stream.target
         while True:
             review, ask = (
                 partial(self._call, self._upkeep.review),
@@ -70,10 +70,10 @@ class Link:
         await self._tell_health("stopped")
 
     async def _report_due(self, *, at_once: bool = False) -> None:
-        """Tell the service how breaks went, and again when their impressions have grown."""
+        """Tell the service how breaks went, and again when their figures have changed."""
         for airing in list(self._channel.state.airings.values()):
             is_due = airing.started_at is not None and (at_once or time.time() >= airing.report_at)
-            if not airing.is_reported and (is_due or airing.failure):
+            if airing.told != airing.report and (is_due or airing.closed):
                 await self._report(airing)
 
     async def _call(self, call: Callable[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
@@ -97,6 +97,11 @@ class Link:
         if not self._channel.config.ticks:
             return
         obstacle, may_pass = self._obstacle()
+        if not obstacle and (stock := self._channel.stock) and not stock.is_preparing():
+            if obstacle := self._channel.seller.obstacle(stock.clips(), time.time()):
+                self._log.trouble("unsold", obstacle)
+            else:
+                self._log.mended("unsold")
         is_live = self._channel.stream.is_live(time.time())
         usual = "failing" if obstacle and not may_pass else "live" if is_live else "offline"
         await self._call(self._upkeep.tell_health, state or usual)
@@ -149,13 +154,20 @@ class Link:
                     raise
                 self._log.warn(f"Not running break {ad.id}: it is cancelled, or claimed already.")
             else:
-                if obstacle := obstacle or self._obstacle()[0]:
-                    channel.playout.fail(ad.id, obstacle, time.time())
-                else:
-                    clips = stock.clips() if stock else []
-                    channel.playout.cue(ad.id, ad.duration_seconds, clips, time.time())
+                self._cue(ad, obstacle or self._obstacle()[0])
                 await channel.folder.save()
             del self._waiting[ad.id]
+
+    def _cue(self, ad: Break, obstacle: str | None) -> None:
+        channel, now, seconds = self._channel, time.time(), ad.duration_seconds
+        sold: list[Play] | str = obstacle or []
+        if channel.stock and not obstacle:
+            audience, latest = len(channel.viewers), channel.playout.latest_start(now)
+            sold = channel.seller.sell(seconds, channel.stock.clips(), audience, now, latest)
+        if isinstance(sold, str):
+            channel.playout.fail(ad.id, sold, now)
+        else:
+            channel.playout.cue(ad.id, seconds, sold, now)
 
     def _obstacle(self) -> tuple[str | None, bool]:
         """What keeps a break from starting now, and whether waiting may help."""
@@ -169,28 +181,40 @@ class Link:
         return None, False
 
     async def _report(self, airing: Airing) -> None:
-        impressions, update = airing.impressions, self._service.update_break
+        report = airing.report
+        if airing.closed:  # the service must not hear a figure that a crash could still change
+            await self._channel.folder.save()
         try:
             if airing.started_at is None:
-                await self._call(update, self._name, airing.id, "failed")
+                await self._call(self._service.update_break, self._name, airing.id, "failed")
             else:
-                start = None if airing.reported else airing.started_at + self._upkeep.offset
-                await self._call(
-                    update,
-                    self._name,
-                    airing.id,
-                    "aired",
-                    started_at=start,
-                    impressions=impressions,
-                )
+                start = None if airing.told else airing.started_at + self._upkeep.offset
+                await self._call(self._tell_aired, airing.id, start, report)
         except ApiError as error:
             if error.status not in (404, 409, 422):
                 raise
             self._log.warn(f"The service refused the report on break {airing.id}. {error}")
         else:
-            if impressions is not None and not airing.reported:
-                self._say_aired(airing.id, impressions)
-        airing.reported, airing.reported_impressions = True, impressions
+            if report.impressions is not None and not airing.told:
+                self._say_aired(airing.id, report.impressions)
+        airing.told = report
+
+    def _tell_aired(self, break_id: str, started_at: float | None, report: Report) -> None:
+        tell = partial(
+            self._service.update_break,
+            self._name,
+            break_id,
+            "aired",
+            started_at=started_at,
+            impressions=report.impressions,
+            revenue=report.revenue,
+        )
+        try:
+            tell(duration_seconds=report.seconds)
+        except ApiError as error:
+            if error.field != "duration_seconds":
+                raise
+            tell()  # an older service takes no length
 
     def _say_aired(self, break_id: str, impressions: int) -> None:
         said = f"Break {break_id} aired. Impressions: {impressions:,}."

@@ -1,5 +1,6 @@
 """Making a video file into HLS segments that match each rendition."""
 
+import asyncio
 import math
 import re
 from fractions import Fraction
@@ -7,10 +8,13 @@ from itertools import pairwise
 from pathlib import Path
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from midroll.common.errors import InvalidError
 from midroll.insert.encodings import Audio, Encoding, Ladder, Video, first_stream
 from midroll.insert.ffmpeg import ffmpeg, ffprobe, reading
+from midroll.insert.renditions import kind_of
+from midroll.insert.transport import FFMPEG_FIRST_PID, FFMPEG_PMT_PID, with_pids
 
 LOUDNESS_LUFS = -18
 _SECONDS = (0.5, 600)
@@ -26,17 +30,26 @@ _AUDIO_ENCODERS = {
 _H264_PROFILES = {"Constrained Baseline": "baseline", "Baseline": "baseline", "Main": "main"}
 # ffmpeg, as a player, mends only those jumps in the timestamps that are large or go backwards.
 _FIRST_TIMESTAMP = 30_000
+_H264_PARAMETERS = re.compile(rb"\x00\x00\x01\x67(...)", re.DOTALL)
+_TRIES = 4
+_LEAST_SOUND_RATE, _SOUND_RATE_A_CHANNEL = 16_000, 64_000
+_SOUND_STEPS = (48_000, 64_000, 96_000, 128_000, 192_000, 384_000)
+_LEAST_BITS_A_PIXEL, _GOOD_BITS_A_PIXEL = 0.01, 0.04
+# What MPEG-TS adds: to each frame, to each segment, and as a share.
+_FRAME_BITS, _SEGMENT_BITS, _PACKET_SHARE = 1400, 14_000, 1.04
 
 
 class Variant(Struct):
     bandwidth: int
     resolution: str | None
+    codecs: tuple[str, ...] = ()
 
 
 class Clip(Struct):
     """A packaged ad. Its files are `KEY/RENDITION-INDEX.ts`."""
 
     name: str
+    """`SPONSOR/FILE`, or for a loose clip `FILE`."""
     key: str
     durations: list[float]
     variants: dict[str, Variant]
@@ -44,6 +57,43 @@ class Clip(Struct):
     @property
     def seconds(self) -> float:
         return sum(self.durations)
+
+    @property
+    def sponsor(self) -> str:
+        return self.name.rpartition("/")[0]
+
+    @property
+    def file(self) -> str:
+        return self.name.rpartition("/")[2]
+
+    def nearest(self, rendition: str) -> str | None:
+        """A rendition that came after the packaging gets the smallest of its kind."""
+        alike = [name for name in self.variants if kind_of(name) == kind_of(rendition)]
+        smallest = min(alike, key=lambda name: self.variants[name].bandwidth, default=None)
+        return rendition if rendition in self.variants else smallest
+
+
+def within(encoding: Encoding, stated: int, segment_seconds: int) -> Encoding:
+    """With the bit rate that its ads must keep within: the BANDWIDTH `stated`, if it will do."""
+
+    def needed(bits_a_pixel: float, sound_rate: int) -> int:
+        picture = bits_a_pixel * _pixel_rate(encoding.video) + 8000 if encoding.video else 0
+        sound = sound_rate if encoding.audio else 0
+        return round((1.3 * picture + sound) * _PACKET_SHARE + _framing(encoding, segment_seconds))
+
+    least = needed(_LEAST_BITS_A_PIXEL, _LEAST_SOUND_RATE)
+    # The sample may have been of a still picture, which takes next to no bits.
+    unstated = max(encoding.likely_peak, needed(_GOOD_BITS_A_PIXEL, _SOUND_RATE_A_CHANNEL))
+    return replace(encoding, bits_per_second=max(stated, least) if stated else unstated)
+
+
+def _pixel_rate(video: Video) -> float:
+    return video.width * video.height * float(Fraction(video.frame_rate))
+
+
+def _framing(encoding: Encoding, segment_seconds: float) -> float:
+    frames = float(Fraction(encoding.video.frame_rate)) if encoding.video else 0
+    return (frames + 6 * bool(encoding.audio)) * _FRAME_BITS + _SEGMENT_BITS / segment_seconds
 
 
 def check_encodable(ladder: Ladder) -> None:
@@ -55,7 +105,7 @@ def check_encodable(ladder: Ladder) -> None:
                 )
 
 
-async def package(source: Path, ladder: Ladder, folder: Path, key: str) -> Clip:
+async def package(source: Path, ladder: Ladder, folder: Path, key: str, name: str) -> Clip:
     """Every rendition gets segments of the same lengths."""
     found = await ffprobe(source, "-show_streams", "-show_format")
     picture, sound = first_stream(found, "video"), first_stream(found, "audio")
@@ -76,25 +126,42 @@ async def package(source: Path, ladder: Ladder, folder: Path, key: str) -> Clip:
     # The last cut lies past the end, since the muxer would otherwise choose cuts of its own.
     cuts = ",".join(f"{end - 0.001:.3f}" for end in [*ends[:-1], seconds + 60])
 
-    variants = {}
-    for name, encoding in ladder.encodings.items():
+    async def encode(rendition: str, encoding: Encoding, share: float) -> None:
         arguments = [*reading(source), "-f", "lavfi", "-i", "anullsrc"]
+        sound_rate, picture_rate = _rates(encoding, min(durations), share)
         if encoding.video:
             arguments += ["-map", f"0:{main['index']}", "-force_key_frames", cuts]
-            arguments += _video_options(encoding.video, encoding.bits_per_second)
+            arguments += _video_options(encoding.video, picture_rate, min(durations))
         if encoding.audio:
             arguments += ["-map", f"0:{sound['index']}" if sound else "1:0"]
-            arguments += _audio_options(encoding.audio, gain)
-        arguments += [
-            "-t",
-            f"{ends[-1] - 0.001:.3f}",
-            "-map_metadata",
-            "-1",
-            *_muxer_options(encoding, cuts),
-        ]
-        await ffmpeg(*arguments, f"{name}-%d.ts", folder=folder)
-        variants[name] = _variant(folder, name, encoding, durations)
-    return Clip(source.name, key, durations, variants)
+            arguments += _audio_options(encoding.audio, gain, sound_rate)
+        arguments += ["-t", f"{ends[-1] - 0.001:.3f}", "-map_metadata", "-1", *_muxer_options(cuts)]
+        await ffmpeg(*arguments, f"{rendition}-%d.ts", folder=folder)
+
+    variants = {}
+    for rendition, encoding in ladder.encodings.items():
+        files = [folder / f"{rendition}-{index}.ts" for index in range(len(durations))]
+        share = 1.0
+        for _ in range(_TRIES):  # an encoder takes its limit as a guide
+            await encode(rendition, encoding, share)
+            if (peak := _peak(files, durations)) <= encoding.bits_per_second:
+                break
+            share *= 0.85 * encoding.bits_per_second / peak
+        await asyncio.to_thread(_give_pids, files, encoding)
+        variants[rendition] = Variant(peak, encoding.resolution, _codecs(files[0], encoding))
+    return Clip(name, key, durations, variants)
+
+
+def _rates(encoding: Encoding, seconds: float, share: float) -> tuple[int, int]:
+    """For the sound and the picture. A segment may also use up the encoder's buffer."""
+    room = share * (encoding.bits_per_second - _framing(encoding, seconds)) / _PACKET_SHARE
+    sound = 0.0
+    if encoding.audio:
+        wanted = _SOUND_RATE_A_CHANNEL * encoding.audio.channels
+        sound = max(
+            min(wanted, room * (0.35 if encoding.video else 0.9)), share * _LEAST_SOUND_RATE
+        )
+    return round(sound), max(round((room - sound) / 1.3), 2000)
 
 
 def _segment_ends(seconds: float, ladder: Ladder) -> list[float]:
@@ -107,12 +174,26 @@ def _segment_ends(seconds: float, ladder: Ladder) -> list[float]:
     return [float(frames * n // count / rate) for n in range(1, count + 1)]
 
 
-def _variant(folder: Path, name: str, encoding: Encoding, durations: list[float]) -> Variant:
-    sizes = [path.stat().st_size for path in folder.glob(f"{name}-*.ts")]
-    if len(sizes) != len(durations) or not all(sizes):
+def _peak(files: list[Path], durations: list[float]) -> int:
+    sizes = [path.stat().st_size if path.exists() else 0 for path in files]
+    if not all(sizes):
         raise InvalidError("parts of it cannot be decoded")
-    resolution = f"{encoding.video.width}x{encoding.video.height}" if encoding.video else None
-    return Variant(round(8 * max(sizes) / min(durations)), resolution)
+    return math.ceil(max(8 * size / length for size, length in zip(sizes, durations, strict=True)))
+
+
+def _codecs(segment: Path, encoding: Encoding) -> tuple[str, ...]:
+    """For an interstitial, whose H.264 level is the encoder's choice."""
+    found = _H264_PARAMETERS.search(segment.read_bytes())
+    picture = [f"avc1.{found[1].hex()}"] if found and encoding.video else []
+    return (*picture, *replace(encoding, video=None).codecs)
+
+
+def _give_pids(files: list[Path], encoding: Encoding) -> None:
+    pids = [stream.pid for stream in (encoding.video, encoding.audio) if stream]
+    new_pids = {FFMPEG_PMT_PID: encoding.pmt_pid} | dict(enumerate(pids, FFMPEG_FIRST_PID))
+    if all(new_pids.values()):  # an interstitial has none to match
+        for path in files:
+            path.write_bytes(with_pids(path.read_bytes(), new_pids))
 
 
 async def _real_length(source: Path, stream: int) -> float:
@@ -136,7 +217,7 @@ async def _gain(source: Path, stream: int) -> float:
     return 0 if is_silent else LOUDNESS_LUFS - float(readings[-1])
 
 
-def _video_options(video: Video, bits_per_second: int) -> list[str]:
+def _video_options(video: Video, rate: int, seconds: float) -> list[str]:
     width, height = video.width, video.height
     filters = (
         f"fps={video.frame_rate}:start_time=0",
@@ -145,9 +226,6 @@ def _video_options(video: Video, bits_per_second: int) -> list[str]:
         f"pad={width}:{height}:-1:-1,setsar=1,format={video.pixel_format}",
         "tpad=stop_mode=clone:stop_duration=1",
     )
-    # The sample may have been of a still picture, which takes next to no bits.
-    floor = round(0.04 * width * height * Fraction(video.frame_rate))
-    rate = str(max(bits_per_second, floor))
     options = [
         "-vf",
         ",".join(filters),
@@ -156,28 +234,27 @@ def _video_options(video: Video, bits_per_second: int) -> list[str]:
         "-preset",
         "veryfast",
     ]
-    options += ["-crf", "21", "-maxrate", rate, "-bufsize", rate, "-forced-idr", "1", "-bf", "0"]
+    buffer = max(round(rate * min(0.35 * seconds, 1)), 2000)
+    options += ["-crf", "21", "-maxrate", str(rate), "-bufsize", str(buffer)]
+    options += ["-forced-idr", "1", "-bf", "0"]
+    if video.codec == "h264" and video.level >= 10:  # so that the stream's CODECS holds for it
+        options += ["-level:v", f"{video.level / 10:.1f}"]
     if video.codec == "h264" and video.profile in _H264_PROFILES:
         options += ["-profile:v", _H264_PROFILES[video.profile]]
     return options
 
 
-def _audio_options(audio: Audio, gain: float) -> list[str]:
+def _audio_options(audio: Audio, gain: float, rate: int) -> list[str]:
     filters = f"aresample=async=1:first_pts=0,volume={gain:.1f}dB,alimiter=limit=0.89:level=0,apad"
     options = ["-af", filters, "-c:a", _AUDIO_ENCODERS[audio.codec], "-ar", str(audio.sample_rate)]
-    return [*options, "-ac", str(audio.channels), "-b:a", str(64_000 * audio.channels)]
+    if audio.codec not in ("aac", "opus"):  # the others have fixed steps
+        rate = max((step for step in _SOUND_STEPS if step <= rate), default=_SOUND_STEPS[0])
+    return [*options, "-ac", str(audio.channels), "-b:a", str(rate)]
 
 
-def _muxer_options(encoding: Encoding, cuts: str) -> list[str]:
-    """With the programme's PIDs, or some players take an ad for new streams and ignore it."""
+def _muxer_options(cuts: str) -> list[str]:
     transport = f"mpegts_flags=+initial_discontinuity:output_ts_offset={_FIRST_TIMESTAMP}"
-    if encoding.pmt_pid >= 32:
-        transport += f":mpegts_pmt_start_pid={encoding.pmt_pid}"
+    transport += ":pat_period=10:sdt_period=10"  # each segment starts with them anyway
     options = ["-f", "segment", "-segment_format", "mpegts", "-segment_format_options", transport]
     options += ["-segment_times", cuts, "-segment_time_delta", "0.02"]
-    options += ["-individual_header_trailer", "0", "-avoid_negative_ts", "disabled"]
-    pids = [stream.pid for stream in (encoding.video, encoding.audio) if stream]
-    for index, pid in enumerate(pids):
-        if pid >= 32:
-            options += ["-streamid", f"{index}:{pid}"]
-    return options
+    return [*options, "-individual_header_trailer", "0", "-avoid_negative_ts", "disabled"]

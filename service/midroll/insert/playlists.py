@@ -1,231 +1,254 @@
-"""Reading an origin's playlists, line by line, since HLS libraries drop the tags they lack."""
+"""Reading an origin's media playlist, so that each segment carries all that is needed to play it.
+
+HLS libraries drop the tags that they lack, and refuse a playlist for one bad tag. Here a bad tag is
+left out, and the rest plays.
+"""
 
 import math
 import re
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
-from itertools import pairwise
-from urllib.parse import urljoin
+from statistics import median
 
 from msgspec import Struct
 
 from midroll.common.errors import InvalidError
+from midroll.insert.tags import (
+    absolute,
+    attributes,
+    date_in,
+    number_in,
+    raw_attributes,
+    read_lines,
+    resolve,
+    tag_of,
+    write_tag,
+)
 
-LEAD = "main0"
-"""The first variant. Breaks are placed on it, and the other renditions follow."""
-
-_ATTRIBUTE = re.compile(r'([A-Z0-9-]+)=("[^"]*"|[^,]*)')
-_URI = re.compile(r'(?<=[:,])((?:X-ASSET-)?URI|X-ASSET-LIST)="([^"]*)"')
 _PLAIN_NAME = re.compile(r"\w[\w.-]*")
-_HEADER_TAGS = {"VERSION", "INDEPENDENT-SEGMENTS", "START", "ALLOW-CACHE", "PLAYLIST-TYPE"}
-# These would lead a player to playlists that have no ads.
-_BYPASS_TAGS = {"I-FRAME-STREAM-INF", "IMAGE-STREAM-INF", "CONTENT-STEERING"}
+_BYTE_RANGE = re.compile(r"([0-9]{1,15})(?:@([0-9]{1,15}))?")
+_LONGEST_SECONDS = 600
+# These would mislead a player in our playlist, which has other segments and other neighbours.
+_DROPPED = {
+    *("#EXTM3U", "PLAYLIST-TYPE", "ALLOW-CACHE", "BITRATE", "RENDITION-REPORT", "I-FRAMES-ONLY"),
+    *("MEDIA", "I-FRAME-STREAM-INF", "SESSION-DATA", "SESSION-KEY", "CONTENT-STEERING"),
+}
+_LASTING_TAGS = re.compile(
+    r"\n#EXT-X-(?:KEY|MAP|DEFINE|DATERANGE|MEDIA-SEQUENCE|TARGETDURATION|VERSION|SERVER-CONTROL"
+    r"|PART-INF|ENDLIST)[^\n]*"
+)
 
 
 class Segment(Struct, omit_defaults=True):
     number: int
+    """The origin's media sequence number, or -1 for a segment of ours."""
     uri: str
     duration: float
+    title: str = ""
     date: float | None = None
-    date_is_stated: bool = False
     discontinuity: bool = False
+    is_gap: bool = False
+    byte_range: str | None = None
+    """Always with its offset, since the segment before it may give way to an ad."""
+    keys: list[str] = []
+    """The KEY tags in force."""
+    iv: int | None = None
+    """The number that its keys imply as their IV, where they state none."""
+    map: str | None = None
+    map_keys: list[str] = []
+    """The KEY tags that were in force at the MAP tag."""
     tags: list[str] = []
-    context: list[str] = []
-    """The KEY and MAP tags in force."""
+    """Cues, and tags that are unknown here."""
     parts: list[str] = []
 
 
 @dataclass
 class MediaPlaylist:
     target: int = 0
+    version: int = 3
+    first_number: int = 0
     discontinuity_sequence: int = 0
-    header: list[str] = field(default_factory=list)
+    header: dict[str, str] = field(default_factory=dict)
     segments: list[Segment] = field(default_factory=list)
     date_ranges: list[str] = field(default_factory=list)
     ended: bool = False
     server_control: dict[str, str] = field(default_factory=dict)
-    part_info: str | None = None
-    tail: list[str] = field(default_factory=list)
-    """The parts of the segment that is being made, and the hint at the next part."""
+    part_target: float | None = None
+    tail: Segment = field(default_factory=lambda: Segment(0, "", 0))
+    """The segment that is being made: its parts, and the hint at the next part."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self.first_number == self.segments[0].number
 
     @property
     def tail_parts(self) -> int:
-        return sum(line.startswith("#EXT-X-PART:") for line in self.tail)
+        return sum(tag_of(line) == "PART" for line in self.tail.parts)
 
     @property
     def tail_seconds(self) -> float:
-        lengths = (re.search(r"PART:.*\bDURATION=(\d+(\.\d+)?)", line) for line in self.tail)
-        return sum(float(length[1]) for length in lengths if length)
+        return sum(number_in(attributes(line).get("DURATION")) or 0 for line in self.tail.parts)
 
     @property
     def blocks(self) -> bool:
         return self.server_control.get("CAN-BLOCK-RELOAD") == "YES"
 
-    def has(self, tag: str) -> bool:
-        return any(tag_of(line) == tag for line in self.segments[-1].context)
+    @property
+    def newest(self) -> Segment:
+        """The last segment that has media."""
+        return next((s for s in reversed(self.segments) if not s.is_gap), self.segments[-1])
 
 
-@dataclass
-class Rendition:
-    name: str
-    url: str
-    attributes: dict[str, str]
-
-
-@dataclass
-class Multivariant:
-    text: str
-    """With `{viewer}/NAME.m3u8` for each rendition's address."""
-    renditions: list[Rendition]
-
-
-def is_subtitles(name: str) -> bool:
-    return name.startswith("subtitles")
-
-
-def tag_of(line: str) -> str:
-    return line.partition(":")[0].removeprefix("#EXT-X-")
-
-
-def attributes(line: str) -> dict[str, str]:
-    return {name: value.strip('"') for name, value in _ATTRIBUTE.findall(line.partition(":")[2])}
-
-
-def is_multivariant(text: str) -> bool:
-    return "#EXT-X-STREAM-INF:" in text
-
-
-def parse_multivariant(text: str, url: str) -> Multivariant:
-    renditions: dict[str, Rendition] = {}
-    kinds: Counter[str] = Counter()
-
-    def adopt(kind: str, uri: str, described: dict[str, str]) -> str:
-        address = _resolve(url, uri)
-        if address not in renditions:
-            renditions[address] = Rendition(f"{kind}{kinds[kind]}", address, described)
-            kinds[kind] += 1
-        return f"{{viewer}}/{renditions[address].name}.m3u8"
-
-    lines = _lines(text)
-    variant = None
-    # Variants first, because one may also be listed as an alternative.
-    for index, line in enumerate(lines):
-        if tag_of(line) == "STREAM-INF":
-            variant = attributes(line)
-        elif not line.startswith("#") and variant is not None:
-            lines[index] = adopt("main", line, variant)
-    if not renditions:
-        raise InvalidError("it lists no variant")
-    for index, line in enumerate(lines):
-        described = attributes(line)
-        if tag_of(line) == "MEDIA" and "URI" in described:
-            kind = {"AUDIO": "audio", "SUBTITLES": "subtitles"}.get(described.get("TYPE", ""))
-            ours = adopt(kind or "video", described["URI"], described)
-            lines[index] = _URI.sub(f'URI="{ours}"', line)
-        else:
-            lines[index] = _absolute(line, url)
-    kept = [line for line in lines if tag_of(line) not in _BYPASS_TAGS]
-    return Multivariant("\n".join(kept) + "\n", list(renditions.values()))
-
-
-def parse_media(text: str, url: str) -> MediaPlaylist:
-    """Every address in the result is absolute, so that players fetch it from the origin."""
-    try:
-        playlist = _parse_media(_lines(text), url)
-    except (ValueError, OverflowError) as error:
-        raise InvalidError(f"a tag in it is malformed: {error}") from None
+def parse_media(
+    text: str, url: str, variables: Mapping[str, str] | None = None, newest: int | None = None
+) -> MediaPlaylist:
+    """Every address in the result is absolute. With `newest`, older segments may be left out."""
+    text, skipped = _shortened(text, newest) if newest else (text, 0)
+    reader = _Reader(url)
+    for line in read_lines(text, url, variables or {})[0]:
+        reader.read(line)
+    playlist = reader.playlist
     if not playlist.segments:
         raise InvalidError("it lists no segment yet")
-    playlist.target = playlist.target or math.ceil(max(s.duration for s in playlist.segments)) or 1
-    _spread_dates(playlist.segments)
+    playlist.tail = reader.unfinished()
+    for number, segment in enumerate(
+        [*playlist.segments, playlist.tail], playlist.first_number + skipped
+    ):
+        segment.number = number
+        segment.iv = number if any(map(implies_iv, segment.keys)) else None
+    _mend_lengths(playlist)
     return playlist
 
 
-def _parse_media(lines: list[str], url: str) -> MediaPlaylist:
-    playlist = MediaPlaylist()
-    folder = urljoin(url, ".")
-    coming = Segment(0, "", 0)
-    context: dict[str, str] = {}
-    next_byte = 0
-    for line in lines[1:]:
-        tag, value = tag_of(line), line.partition(":")[2]
+def implies_iv(key: str) -> bool:
+    return ",IV=" not in key and attributes(key).get("KEYFORMAT", "identity") == "identity"
+
+
+def _shortened(text: str, newest: int) -> tuple[str, int]:
+    """Of a long playlist's older part, only the tags that still hold. Also, how many it had."""
+    cut = len(text)
+    for _ in range(newest + 1):
+        if (cut := text.rfind("\n#EXTINF", 0, cut)) < 0:
+            return text, 0
+    address = re.compile(r"\n[^#\s][^\n]*").search(text, cut)
+    if not address or re.compile(r"-BYTERANGE:\d+\s").search(text, cut):  # it counts from the top
+        return text, 0
+    lasting = "".join(_LASTING_TAGS.findall(text, 0, address.end()))
+    return f"#EXTM3U{lasting}{text[address.end() :]}", text.count("\n#EXTINF", 0, address.end())
+
+
+def _mend_lengths(playlist: MediaPlaylist) -> None:
+    """A length that cannot be right is replaced, as it would move every later time."""
+    limit = min(5 * playlist.target + 30, _LONGEST_SECONDS) if playlist.target else _LONGEST_SECONDS
+    good = [each.duration for each in playlist.segments if 0 < each.duration <= limit]
+    usual = median(good) if good else min(playlist.target, 10) or 2
+    for segment in playlist.segments:
+        if not 0 <= segment.duration <= limit:
+            segment.duration = usual
+    longest = max(good, default=usual)
+    stated = min(playlist.target or math.ceil(longest), max(3 * math.ceil(longest), 10))
+    playlist.target = max(stated, least_target(longest))
+
+
+def least_target(seconds: float) -> int:
+    return max(math.floor(seconds + 0.5), 1)
+
+
+class _Reader:
+    """Holds what earlier tags mean for the segments that follow."""
+
+    def __init__(self, url: str) -> None:
+        self.playlist = MediaPlaylist()
+        self._url, self._folder = url, resolve(url, ".")
+        self._coming = Segment(0, "", 0)
+        self._has_length = False
+        self._keys: dict[str, str] = {}
+        self._map: str | None = None
+        self._map_keys: list[str] = []
+        self._next_byte = 0
+
+    def read(self, line: str) -> None:
+        coming, tag, value = self._coming, tag_of(line), line.partition(":")[2]
         if not line.startswith("#"):
-            coming.uri = folder + line if _PLAIN_NAME.fullmatch(line) else _resolve(url, line)
-            coming.context = list(context.values())
-            playlist.segments.append(coming)
-            coming = Segment(coming.number + 1, "", 0)
+            if self._has_length:
+                self._finish(line)
         elif tag == "#EXTINF":
-            coming.duration = _seconds(value.partition(",")[0])
-            coming.tags.insert(0, line)
+            length, _, coming.title = value.partition(",")
+            seconds = number_in(length)
+            coming.duration, self._has_length = -1 if seconds is None else seconds, True
         elif tag == "PROGRAM-DATE-TIME":
-            date = datetime.fromisoformat(value)
-            coming.date = date.replace(tzinfo=date.tzinfo or UTC).timestamp()
-            coming.date_is_stated = True
+            coming.date = date_in(value)
         elif tag == "DISCONTINUITY":
             coming.discontinuity = True
+        elif tag == "GAP":
+            coming.is_gap = True
         elif tag == "BYTERANGE":
-            # Spelt out, since the segment that it would count from may give way to an ad.
-            length, _, offset = value.partition("@")
-            first = int(offset or next_byte)
-            next_byte = first + int(length)
-            coming.tags.append(f"#EXT-X-BYTERANGE:{length}@{first}")
-        elif tag in ("KEY", "MAP"):
-            context[tag + attributes(line).get("KEYFORMAT", "")] = _absolute(line, url)
+            if found := _BYTE_RANGE.fullmatch(value.strip()):
+                first = int(found[2] or self._next_byte)
+                coming.byte_range, self._next_byte = f"{found[1]}@{first}", first + int(found[1])
+        elif tag == "KEY":
+            self._read_key(line)
+        elif tag == "MAP":
+            if "URI" in attributes(line):
+                self._map, self._map_keys = absolute(line, self._url), list(self._keys.values())
         elif tag in ("PART", "PRELOAD-HINT"):
-            coming.parts.append(_absolute(line, url))
-        elif tag == "DATERANGE":
-            playlist.date_ranges.append(_absolute(line, url))
+            if "URI" in attributes(line):
+                coming.parts.append(absolute(line, self._url))
+        elif not self._read_header(tag, line) and line.startswith("#EXT") and tag not in _DROPPED:
+            coming.tags.append(absolute(line, self._url))
+
+    def unfinished(self) -> Segment:
+        tail = self._in_force(self._coming)
+        # Parts that follow a discontinuity wait for their segment, which carries the tag.
+        tail.parts = [] if tail.discontinuity else tail.parts
+        return tail
+
+    def _finish(self, uri: str) -> None:
+        segment = self._in_force(self._coming)
+        segment.uri = self._folder + uri if _PLAIN_NAME.fullmatch(uri) else resolve(self._url, uri)
+        segment.is_gap |= not segment.uri.startswith(("http://", "https://"))
+        self.playlist.segments.append(segment)
+        self._coming, self._has_length = Segment(0, "", 0), False
+
+    def _in_force(self, segment: Segment) -> Segment:
+        segment.keys = list(self._keys.values())
+        segment.map, segment.map_keys = self._map, self._map_keys
+        return segment
+
+    def _read_key(self, line: str) -> None:
+        given = raw_attributes(absolute(line, self._url))
+        if given.get("METHOD") == "NONE":
+            self._keys = {}
+        elif "METHOD" in given and "URI" in given:
+            key = write_tag("KEY", {"METHOD": given["METHOD"]} | given)
+            self._keys[given.get("KEYFORMAT", "identity").strip('"')] = key
+
+    def _read_header(self, tag: str, line: str) -> bool:
+        """False if the tag is not about the whole playlist."""
+        playlist, value = self.playlist, line.partition(":")[2].strip()
+        count = int(value) if re.fullmatch(r"[0-9]{1,18}", value) else 0
+        if tag == "DATERANGE":
+            playlist.date_ranges.append(absolute(line, self._url))
         elif tag == "MEDIA-SEQUENCE":
-            coming.number = int(value)
+            playlist.first_number = count
+        elif tag == "SKIP":
+            raise InvalidError("it leaves segments out, which was not asked for")
+        elif tag == "STREAM-INF":
+            raise InvalidError("it lists variants, where it should list segments")
         elif tag == "DISCONTINUITY-SEQUENCE":
-            playlist.discontinuity_sequence = int(value)
+            playlist.discontinuity_sequence = count
         elif tag == "TARGETDURATION":
-            playlist.target = math.ceil(_seconds(value))
+            playlist.target = math.ceil(number_in(value) or 0)
+        elif tag == "VERSION":
+            playlist.version = min(max(count, 3), 10)
         elif tag == "SERVER-CONTROL":
             playlist.server_control = attributes(line)
         elif tag == "PART-INF":
-            playlist.part_info = line
+            playlist.part_target = number_in(attributes(line).get("PART-TARGET")) or None
         elif tag == "ENDLIST":
             playlist.ended = True
-        elif tag in _HEADER_TAGS:
-            playlist.header.append(line)
-        elif tag != "RENDITION-REPORT" and line.startswith("#EXT"):
-            coming.tags.append(line)
-    # Parts that follow a discontinuity wait for their segment, which carries the tag.
-    playlist.tail = [] if coming.discontinuity else coming.parts
-    return playlist
-
-
-def _seconds(text: str) -> float:
-    if not 0 <= (seconds := float(text)) < 86400:
-        raise ValueError(f"{text} is no segment's length")
-    return seconds
-
-
-def _spread_dates(segments: list[Segment]) -> None:
-    """An origin may date only some segments. The rest follow from the durations."""
-    for before, after in pairwise(segments):
-        if after.date is None and before.date is not None:
-            after.date = before.date + before.duration
-    for after, before in pairwise(reversed(segments)):
-        if before.date is None and after.date is not None:
-            before.date = after.date - before.duration
-
-
-def _lines(text: str) -> list[str]:
-    lines = [line for raw in text.removeprefix("\ufeff").split("\n") if (line := raw.strip())]
-    if not lines or not lines[0].startswith("#EXTM3U"):
-        raise InvalidError("it is not an HLS playlist, which starts with #EXTM3U")
-    return lines
-
-
-def _resolve(url: str, uri: str) -> str:
-    try:
-        return urljoin(url, uri)
-    except ValueError:
-        raise InvalidError("an address in it is malformed") from None
-
-
-def _absolute(line: str, url: str) -> str:
-    return _URI.sub(lambda match: f'{match[1]}="{_resolve(url, match[2])}"', line)
+        elif tag in ("INDEPENDENT-SEGMENTS", "START"):
+            playlist.header[tag] = line
+        else:
+            return False
+        return True

@@ -1,10 +1,13 @@
 """A break as it stands in the playlists, and the tags that signal it."""
 
+from itertools import accumulate
 from typing import Literal
 
 from msgspec import Struct
 
-from midroll.common.cues import hls_date, splice_in_hex, splice_out_hex
+from midroll.common.cues import splice_in_hex, splice_out_hex
+from midroll.insert.signals import CUE_IN
+from midroll.insert.tags import date_text
 
 Mode = Literal["stitch", "interstitial", "markers"]
 
@@ -30,10 +33,29 @@ class Splice(Struct):
     due: float = 0
     """When the programme would ideally resume."""
     resume: float | None = None
+    aired: float = 0
+    """How many of its seconds are out."""
+    is_over: bool = False
+    """No more of it will go out."""
 
     @property
     def end(self) -> float:
         return max(self.start + self.notice + self.duration, self.resume or 0)
+
+    def reach(self, seconds: float) -> None:
+        if not self.is_over:
+            self.aired = max(self.aired, seconds)
+            self.is_over = self.mode != "markers" and self.aired > self.duration - 0.001
+
+    def cut(self) -> None:
+        """End it at what is out, because the stream has stopped."""
+        if self.mode == "stitch" and not self.is_over:
+            ends = accumulate(ad.duration for ad in self.ads)
+            del self.ads[sum(end < self.aired + 0.001 for end in ends) :]
+            self.duration, self.due = self.aired, self.start + self.aired
+        elif self.mode == "markers" and not self.is_over:
+            self.due = self.start + self.aired
+        self.is_over = True
 
     def opening_range(self) -> str | None:
         if self.mode == "interstitial":
@@ -41,7 +63,7 @@ class Splice(Struct):
             # The limit cuts nothing. It keeps hls.js from appending the ads to the programme's
             # buffer, which it may decide on too late to place them, and then shows none.
             return (
-                f'{self._range()},CLASS="com.apple.hls.interstitial",'
+                f'{self._range()},DURATION={self.duration:.3f},CLASS="com.apple.hls.interstitial",'
                 f'X-ASSET-LIST="ads/{self.id}/list.json",X-RESTRICT="SKIP,JUMP",'
                 f"X-PLAYOUT-LIMIT={self.duration + 1:.3f}"
             )
@@ -57,14 +79,8 @@ class Splice(Struct):
         return [f"#EXT-X-CUE-OUT-CONT:ElapsedTime={at - self.start:.3f},Duration={self.duration:g}"]
 
     def cue_in(self) -> list[str]:
-        return [f"{self._range()},SCTE35-IN={splice_in_hex(self.id)}", "#EXT-X-CUE-IN"]
+        back = splice_in_hex(self.id)
+        return [f"{self._range()},DURATION={self.aired:.3f},SCTE35-IN={back}", CUE_IN]
 
     def _range(self) -> str:
-        return (
-            f'#EXT-X-DATERANGE:ID="{self.id}",START-DATE="{date_text(self.date + self.notice)}",'
-            f"DURATION={self.duration:.3f}"
-        )
-
-
-def date_text(seconds: float) -> str:
-    return hls_date(round(seconds, 3))
+        return f'#EXT-X-DATERANGE:ID="{self.id}",START-DATE="{date_text(self.date + self.notice)}"'

@@ -1,24 +1,32 @@
 """Origin playlists and breaks in, each rendition's entries out. No I/O.
 
-An entry is never changed once it is out. Breaks start and end on the lead rendition's segment
-boundaries, so the others wait for the lead before they show a segment.
+Once an entry is out, only its addresses change. Breaks start and end on the segment boundaries of
+the lead: the variant that is furthest ahead. A rendition with other boundaries waits for the lead
+before it shows a segment.
 """
 
 from copy import copy
 from itertools import dropwhile
+from statistics import fmean
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from midroll.insert.playlists import LEAD, MediaPlaylist, Segment, is_subtitles
+from midroll.insert.playlists import MediaPlaylist, Segment, least_target
+from midroll.insert.renditions import FIRST, is_subtitles, is_variant
+from midroll.insert.signals import CUE_IN
 from midroll.insert.splices import Mode, Splice
 from midroll.insert.tracks import SLACK, Note, Passage, Position, Track
 
+BRIEF_OUTAGE_SECONDS = 30
+"""After a shorter outage, a break carries on from where it was."""
+
 # A player fetches an interstitial's list and first segment in this time, before it is due.
 _NOTICE_SECONDS = 3
-# After a shorter outage, a stitched break carries on from where it was.
-_BRIEF_OUTAGE_SECONDS = 30
 _SPLICE_KEPT_SECONDS = 120
+_LONGEST_WAIT_SEGMENTS = 2
+# After so long, no player is left that could mind a change of target duration or of clock.
+_FRESH_START_SECONDS = 600
 
 
 class Timeline(Struct):
@@ -27,6 +35,14 @@ class Timeline(Struct):
     splices: list[Splice] = []
     cued: Splice | None = None
     """Starts with the lead's next segment."""
+    lead: str = FIRST
+    target: int = 0
+    """The target duration that our playlists state."""
+    target_needed_at: float = 0
+
+    @property
+    def advanced_at(self) -> float:
+        return max((track.advanced_at for track in self.tracks.values()), default=0)
 
     def take(self, name: str, playlist: MediaPlaylist, now: float) -> bool:
         """Add what is new in a rendition's playlist. False if that copy is out of date."""
@@ -34,26 +50,36 @@ class Timeline(Struct):
         if (news := track.feed.news(playlist, now)) is None:
             return False
         segments, join = news
+        if not is_subtitles(name):
+            self._hold_target(playlist, segments, now)
         track.target = playlist.target
+        track.part_target = max(playlist.part_target or 0, 0 if join else track.part_target)
         if join == "first":
             track.position = Position(segments[0].number, playlist.discontinuity_sequence)
+            track.header, track.version = list(playlist.header.values()), playlist.version
         if join == "restart":  # MediaMTX pads a new stream with gaps, dated before its start
-            segments = list(dropwhile(lambda each: "#EXT-X-GAP" in each.tags, segments)) or segments
+            segments = list(dropwhile(lambda each: each.is_gap, segments)) or segments
+            segments[0] = replace(segments[0], tags=[CUE_IN, *segments[0].tags])
+        if not join and self._is_left_behind(track, segments, now):
+            segments, join = track.waiting + segments, "gap"
         if join:
             track.abandon_unfinished()
             track.waiting, track.join = [], "first" if track.join == "first" else join
             track.restarts += join == "restart"
+            track.joined_at = now
         track.waiting += segments
         first_new = track.position.sequence
-        followers = [other for other in self.tracks if other != LEAD]
-        if join and name == LEAD:  # they may have been waiting for segments that it missed
+        if join and name == self.lead:  # others may have been waiting for segments that it missed
             track.advanced_at = 0
-            for other in followers:
+            for other in [other for other in self.tracks if other != name]:
                 self._advance(other, now)
-        for other in (LEAD, *followers) if LEAD in self.tracks else followers:
+        for other in sorted(
+            self.tracks, key=lambda each: (each != self.lead, not is_variant(each))
+        ):
             self._advance(other, now)
-        track.mirror(playlist, first_new)
-        shows_parts = self.mode == "interstitial" and playlist.part_info and not track.join
+        track.mirror(playlist, self.target)
+        track.note_ranges(playlist, first_new, {splice.id for splice in self.splices})
+        shows_parts = self.mode == "interstitial" and playlist.part_target and not track.join
         track.unfinished = playlist.tail_seconds if shows_parts else None
         if track.window:
             horizon = track.window[0].start - _SPLICE_KEPT_SECONDS
@@ -63,8 +89,28 @@ class Timeline(Struct):
     def find(self, break_id: str) -> Splice | None:
         return next((splice for splice in self.splices if splice.id == break_id), None)
 
+    def _hold_target(self, playlist: MediaPlaylist, segments: list[Segment], now: float) -> None:
+        """HLS fixes the target duration, so it rises only for a segment that would not fit."""
+        is_opening = all(track.joined_at in (0, now) for track in self.tracks.values())
+        if 2 * playlist.target > self.target:
+            self.target_needed_at = now
+        if not self.target or (is_opening and not self.advanced_at < now):
+            self.target = max(self.target, playlist.target)
+        elif now - self.target_needed_at > _FRESH_START_SECONDS:
+            listed = [entry.segment for track in self.tracks.values() for entry in track.window]
+            self.target, self.target_needed_at, segments = playlist.target, now, listed + segments
+        self.target = max([self.target, *(least_target(each.duration) for each in segments)])
+
+    def _is_left_behind(self, track: Track, segments: list[Segment], now: float) -> bool:
+        """A rendition that stood still may go on with its next number, but at the present time."""
+        lead = self.tracks.get(self.lead)
+        if not (segments and lead and lead.passages and lead.is_flowing(now)) or track.join:
+            return False
+        reach = track.edge + sum(each.duration for each in track.waiting + segments)
+        return not track.is_flowing(now) and reach < lead.passages[0].start
+
     def _advance(self, name: str, now: float) -> None:
-        track, lead = self.tracks[name], self.tracks.get(LEAD)
+        track, lead = self.tracks[name], self.tracks.get(self.lead)
         leader = lead if lead and lead is not track and lead.is_flowing(now) else None
         # After an outage, or for an interstitial's notice, only the newest segment is the edge.
         edge_only = track.join or self.mode == "interstitial"
@@ -72,30 +118,37 @@ class Timeline(Struct):
         if track.join:
             if guide := self._guide(track, now):
                 discontinuity = self._line_up(track, guide)
-            elif not leader:
+            elif not leader or now - track.joined_at > 3 * track.target + 2:
                 discontinuity = self._strike_out(track, now)
             if track.join:
                 return
             track.waiting[0] = replace(track.waiting[0], discontinuity=discontinuity)
+            track.run_start = track.position.sequence
         while track.waiting:
             segment, start = track.waiting[0], track.edge
             known = leader.start_of(segment) if leader else None
             if known is not None and abs(known - start) < track.target:
                 start = known
-            # An interstitial cuts no segment, and low latency cannot afford the wait.
-            waits = leader and self.mode != "interstitial"
-            if leader and waits and start + segment.duration > leader.edge + SLACK:
-                return
+            if not leader or start + segment.duration > leader.edge + SLACK:
+                is_level = not leader or start > leader.edge - SLACK
+                if is_variant(name) and (is_level or len(track.waiting) > _LONGEST_WAIT_SEGMENTS):
+                    self.lead, leader = name, None
+                # An interstitial cuts no segment, and low latency cannot afford the wait.
+                elif leader and self.mode != "interstitial":
+                    return
             del track.waiting[0]
-            if track is lead and not (edge_only and track.waiting):
-                self._start_cued(track, segment, start)
+            if name == self.lead and not (edge_only and track.waiting):
+                self._start_cued(track, segment, start, now)
             self._pass(name, segment, start)
             track.advanced_at = now
 
     def _guide(self, track: Track, now: float) -> Track | None:
         """A rendition that has gone on while this one was away."""
-        for _, other in sorted(self.tracks.items(), key=lambda item: item[0] != LEAD):
-            ahead = other.edge > track.edge + SLACK and other.restarts >= track.restarts
+        # If the others do not restart as well, it has an encoder of its own.
+        is_alone = now - track.joined_at > 1.5 * track.target + 1
+        for _, other in sorted(self.tracks.items(), key=lambda item: item[0] != self.lead):
+            ahead = other.edge > track.edge + SLACK
+            ahead &= is_alone or other.restarts >= track.restarts
             if ahead and other.passages and not other.join and other.is_flowing(now):
                 return other
         return None
@@ -143,8 +196,14 @@ class Timeline(Struct):
         edge = max(other.edge for other in self.tracks.values())
         start = now - sum(segment.duration for segment in track.waiting)
         in_ad = self.mode == "stitch" and track.position.spliced
-        if start < edge + (_BRIEF_OUTAGE_SECONDS if in_ad else 0):
+        if start < edge + (BRIEF_OUTAGE_SECONDS if in_ad else 0):
             start = edge
+        elif start > edge + BRIEF_OUTAGE_SECONDS:
+            for splice in self.splices:
+                splice.cut()
+        if start > edge + _FRESH_START_SECONDS:
+            track.window.clear()
+            track.next_date, track.position.skew = None, 0
         # An encoder may have died between writing one rendition and the next.
         for other in self.tracks.values():
             if not is_new and 0 < other.edge - track.edge < 1.5 * track.target:
@@ -155,16 +214,23 @@ class Timeline(Struct):
         track.edge, track.join, track.passages = start, None, []
         return not is_new or track.waiting[0].discontinuity
 
-    def _start_cued(self, lead: Track, segment: Segment, start: float) -> None:
+    def _start_cued(self, lead: Track, segment: Segment, start: float, now: float) -> None:
         splice, last = self.cued, self.splices[-1] if self.splices else None
         if splice is None or self._splice_for(lead) or (last and start < last.end - SLACK):
             return
+        if splice.mode != self.mode:
+            return
         if splice.mode == "interstitial":
             splice.notice = segment.duration + _NOTICE_SECONDS
-        elif any(track.edge > start + SLACK for track in self.tracks.values()):
+        elif any(
+            each.edge > start + SLACK and each.is_flowing(now) for each in self.tracks.values()
+        ):
             return
         elif last and start < last.end + 2 * lead.target and self._one_is_still_in(last):
             return  # it needs some programme between the two, or its periods fall behind
+        if splice.mode == "markers":  # it can only cover whole segments
+            usual = fmean([*(each.duration for each in lead.passages[-9:]), segment.duration]) or 1
+            splice.duration = round(max(round(splice.duration / usual), 1) * usual, 3)
         splice.serial, splice.start = lead.position.splice, start
         splice.date = self._date(lead, segment, start) or 0
         # Making up for the last break's rounding keeps viewers as far behind live as they began.
@@ -180,31 +246,36 @@ class Timeline(Struct):
 
     def _date(self, track: Track, segment: Segment, start: float) -> float | None:
         if segment.date is not None:
-            return segment.date + track.position.shift
-        return None if self.mode == "stitch" else start
+            return track.our_date(segment.date)
+        if self.mode == "stitch":
+            return track.next_date
+        return start
 
     def _pass(self, name: str, segment: Segment, start: float) -> None:
         """Show one of the origin's segments, or the ads that take its place."""
         track = self.tracks[name]
         position, before = track.position, copy(track.position)
-        last = track.passages[-1] if track.passages else None
-        if segment.date is None and last and last.date is not None:
-            segment = replace(segment, date=last.date + last.duration)
         track.edge = start + segment.duration
         cues: list[str] = []
-        discontinuity, replaced = segment.discontinuity, False
+        discontinuity, replaced, inside = segment.discontinuity, False, False
         for splice in self.splices:
             line = splice.opening_range()
             if line and splice.start - SLACK <= start < splice.end - SLACK:
                 track.notes.setdefault(line, Note(position.sequence, splice.end))
+            if splice.mode == "interstitial" and start < splice.end:
+                splice.reach(min(track.edge - splice.start - splice.notice, splice.duration))
         while (current := self._splice_for(track)) and start >= current.start - SLACK:
             inside = current.mode != "interstitial" and _covers(current, start, track.edge)
             if current.mode == "stitch":
                 _release_ads(name, track, current, track.edge if inside else None)
                 replaced, discontinuity = inside, True
             elif current.mode == "markers":
+                if inside:
+                    current.reach(track.edge - current.start)
+                else:
+                    current.is_over = True
                 if not position.spliced:
-                    cues += current.cue_out()
+                    cues += track.cues.close() + current.cue_out()
                 elif inside:
                     cues += current.cue_continued(start)
                 cues += [] if inside else current.cue_in()
@@ -214,13 +285,13 @@ class Timeline(Struct):
             position.splice, position.spliced = current.serial + 1, 0
             if current.mode == "stitch":
                 shift = current.due - (current.resume or 0)
-                position.shift = shift if abs(shift) < _BRIEF_OUTAGE_SECONDS / 2 else 0
+                position.shift = shift if abs(shift) < BRIEF_OUTAGE_SECONDS / 2 else 0
         if not replaced:
             shown = replace(
                 segment,
                 date=self._date(track, segment, start),
                 discontinuity=discontinuity or self._lags_a_period(track, start),
-                tags=segment.tags + cues,
+                tags=cues + track.cues.carry(segment.tags, in_our_break=inside),
                 parts=[],
             )
             track.append(shown, start)
@@ -257,8 +328,8 @@ def _release_ads(name: str, track: Track, splice: Splice, until: float | None) -
             return
         uri = "ads/blank.vtt" if is_subtitles(name) else f"{ad.folder}/{name}-{ad.index}.ts"
         date = splice.date + offset if splice.date else None
-        tags = [f"#EXTINF:{ad.duration:.3f},"]
-        segment = Segment(-1, uri, ad.duration, date, discontinuity=ad.index == 0, tags=tags)
-        track.append(segment, splice.start + offset)
+        segment = Segment(-1, uri, ad.duration, date=date, discontinuity=ad.index == 0)
+        track.append(replace(segment, tags=track.cues.close()), splice.start + offset)
         track.position.spliced += 1
         offset += ad.duration
+        splice.reach(offset)

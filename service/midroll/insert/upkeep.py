@@ -2,17 +2,19 @@
 
 import math
 import time
+from datetime import UTC, datetime
 
 from midroll.client import ApiError, Client
 from midroll.insert.log import ChannelLog
+from midroll.insert.state import State
 
 _REVIEW_SECONDS = 60
 _HEALTH_SECONDS = 30
 
 
 class Upkeep:
-    def __init__(self, channel: str, service: Client, log: ChannelLog) -> None:
-        self._name, self._service, self._log = channel, service, log
+    def __init__(self, channel: str, service: Client, state: State, log: ChannelLog) -> None:
+        self._name, self._service, self._state, self._log = channel, service, state, log
         self.offset = 0.0
         """What to add to this machine's time to get the service's."""
         self._reviewed_at = self._told_at = -math.inf
@@ -26,6 +28,7 @@ class Upkeep:
             theirs = self._service.now().timestamp()
             # It read its clock at some point during the call. Assume no more than that proves.
             self.offset = min(max(0, theirs - time.time()), theirs - asked_at)
+            self._learn_zone_and_currency()
             self._default_to_autopilot()
         except ApiError as error:
             if error.status != 404:
@@ -53,6 +56,28 @@ class Upkeep:
             if error.status != 404:
                 raise
         self._told, self._told_at = (state, warning), time.monotonic()
+
+    def _learn_zone_and_currency(self) -> None:
+        """They are saved, so that a statement can be made while the service is down."""
+        state, today = self._state, datetime.now(UTC).date()
+        try:
+            books = self._service.revenue(start=today, end=today, channel=self._name)
+        except ApiError as error:
+            if state.deals:
+                self._log.trouble(
+                    "books",
+                    f"The service does not give its time zone and currency. {error} Sponsors' days "
+                    f"are in {state.timezone}, and their prices in {state.currency}.",
+                )
+            return
+        self._log.mended("books")
+        state.timezone, state.currency = books.timezone, books.currency
+        if state.zone is UTC and state.timezone != "UTC":
+            self._log.trouble(
+                "zone",
+                f"This machine does not know the time zone {state.timezone}, so sponsors' days are "
+                "in UTC. Install the package tzdata.",
+            )
 
     def _default_to_autopilot(self) -> None:
         """Unless the owner has decided on that, or has made a plan."""
