@@ -40,7 +40,8 @@ class Life:
         self.clock_was_wrong = False
         self.counts = []
         """(time, count). None is for whatever stood in for a count that may have been a spike."""
-        self.blanks = []
+        self.doubtful = []
+        """The times of the latest ticks that had no audience, or came from a second sender."""
         self.before_switch = set()
         """The breaks from before the channel last went into shadow, or out of it."""
         self.reportable = []
@@ -192,19 +193,15 @@ class Life:
         assert decision["ads_remaining"] == rules.ads_remaining
 
     def _is_passed_over(self, decision, at, viewers):
-        """A tick with no audience may be, but only after several between another's counts."""
+        """A tick with no audience may be, but only soon after others that were in doubt."""
         if viewers not in (None, 0):
             return False
-        self.blanks.append(at)
-        if (
-            decision["reason"] != "unknown_count"
-            or len(self.blanks) < 3
-            or at <= self.rules.last_at
-        ):
+        earlier, self.doubtful = self.doubtful, [*self.doubtful[-1:], at]
+        if decision["reason"] != "unknown_count" or len(earlier) < 2 or at <= self.rules.last_at:
             return False
         if abs(offset(self.read()["last_tick_at"]) - at) < 1e-3:
             return False
-        assert at - self.blanks[-3] <= 2 * SILENCE
+        assert at - earlier[-2] <= 2 * SILENCE
         assert self.rules.show.phase != "live" or decision["warnings"]
         return True
 
@@ -320,7 +317,7 @@ class Life:
     def _adopt_ads_run(self):
         """Which real ads count in a broadcast that has been in shadow is the service's choice."""
         rules, rounds = self.rules, self.state()["rounds"]
-        if rules.show:
+        if rules.is_open or (rules.show and rules.plan_waits):
             assert rounds["ads_run"] <= len(rules.breaks) + len(rules.imagined)
             rules.show.ads_run = _resized(rules.show.ads_run, int(rounds["ads_run"]))
             rules.show.round_ads_run = _resized(

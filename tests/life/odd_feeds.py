@@ -19,6 +19,7 @@ def two_senders(life, rival, counts):
         life.wait(4 * MINUTE)
         last_at = life.rules.last_at
         life.tick(rival)
+        life.doubtful.append(life.rules.now)
         passed_over = life.rules.last_at == last_at
         life.wait(2)
         decision = life.tick(viewers, opportunity=True)
@@ -48,6 +49,8 @@ def replay(life, counts):
     rules = life.rules
     rules.last_at = rules.known_at = times[-1]
     rules.known, rules.unchanged, rules.show.heard = counts[-1], 0, rules.now
+    rules.show.ads_run, rules.show.round_ads_run = set(), set()
+    life.counts += zip(times, counts, strict=True)
     life.reportable = []
 
 
