@@ -19,7 +19,7 @@ def train(folder, rows, *flags, out="mine.json", env=None):
 
 
 def test_autopilot_is_advised_for_big_nights_and_earns_the_quoted_lift(service, tmp_path):
-    name = "Zoë's $(show) #1?"
+    name = "Zoë's $(show) #1&"
     rows = audiences.nights(300, 20, channel=name)
     flags = "--url", service.url, "--ads-per-hour", 1.5, "--min-gap-seconds", 600
     advice = train(tmp_path, rows, *flags, out="my policies/it's mine.json")

@@ -41,3 +41,8 @@ def test_channels_weigh_the_same_whatever_their_sizes():
 def test_readings_are_sparse_or_not_for_a_pace(minutes, pace, words):
     warnings = sparseness([timeline(range(0, 3000, minutes), [5] * (3000 // minutes))], pace)
     assert [words in each for each in warnings] == ([True] if words else [])
+
+
+def test_a_count_between_two_dropouts_is_not_wild():
+    counts = [900, 900, 0, 0, 910, 0, 900, 99_999, 905, 900]
+    assert timeline(range(10), counts).believed.tolist() == [*counts[:7], 900, 905, 900]

@@ -78,5 +78,6 @@ def as_sent(states: States) -> Floats:
 
 def believed(viewers: Floats) -> Floats:
     """A whole recording's counts, with the one before in place of each that nothing bears out."""
-    neighbours = np.maximum(np.append(np.nan, viewers[:-1]), np.append(viewers[1:], 0))
-    return np.where(is_spike(viewers, neighbours), np.roll(viewers, 1), viewers)
+    before = np.append(viewers[:2][-1], viewers[:-1])  # the first has only the second
+    nearby = np.max([before, np.append(0, before[:-1]), np.append(viewers[1:], 0)], axis=0)
+    return np.where(is_spike(viewers, np.maximum(nearby, np.median(viewers))), before, viewers)

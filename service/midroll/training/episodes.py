@@ -77,8 +77,7 @@ def cut(recordings: Sequence[Recording]) -> tuple[list[Episode], list[str]]:
     episodes, unusable, minutes_over = [], 0, 0
     for recording in recordings:
         minutes, firsts = np.unique((recording.times // 60).astype(np.int64), return_index=True)
-        # The first count has nothing before it, so it is set against the second.
-        sound = believed(np.append(recording.viewers[:2][-1], recording.viewers))[1:]
+        sound = believed(recording.viewers)
         span = int(minutes[-1] - minutes[0]) + 1
         size = min(span, DAY_MINUTES)
         # A last day is whole if only the wait for its next reading is missing.

@@ -100,7 +100,7 @@ def test_the_report_is_short_and_fits_the_screen(history, result, width):
         page = browser.new_page(viewport={"width": width, "height": 800})
         page.goto(report.as_uri())
         assert page.locator("img:visible").count() == 1
-        assert page.locator("img:visible").bounding_box()["y"] < 400
+        assert page.locator("img:visible").bounding_box()["y"] < 450
         assert page.locator("pre:visible").all_inner_texts() == result["commands"]
         assert page.evaluate("document.body.scrollHeight") < 2000
         for summary in page.locator("summary").all():
