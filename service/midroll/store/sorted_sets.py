@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Sequence
 
 from midroll.store.redis.database import Database
 
-_AT_ONCE = 100
+_AT_ONCE = 50
 """From each set."""
 
 

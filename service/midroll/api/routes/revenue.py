@@ -40,7 +40,7 @@ By = Literal["day", "month", "channel", "group"]
 Row = tuple[str, Tally]
 Rows = AsyncGenerator[Row, None]
 
-_ROWS_AT_ONCE = 250
+_ROWS_AT_ONCE = 100
 _FILLING = "The books are still being filled from the ledgers after an upgrade"
 _COLUMNS = ",".join(Tally().shown())
 _CSV_EXAMPLE = f"day,{_COLUMNS}\n2026-03-01,1,1,1200,11.8,0,11.8,12.34,9.5,1,950\n"

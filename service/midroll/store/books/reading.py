@@ -1,4 +1,4 @@
-"""Reading the books, a few thousand days at a time, so that ticks get in between."""
+"""Reading the books, a thousand days at a time, so that ticks get in between."""
 
 from collections import defaultdict
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Iterable, Sequence
@@ -23,7 +23,7 @@ from midroll.store.keys import SHARD_KEYS, keys_of
 from midroll.store.redis.database import Command, Database
 from midroll.store.sorted_sets import in_order
 
-_DAYS_AT_ONCE = 2500
+_DAYS_AT_ONCE = 1000
 _BOOKS_AT_ONCE = 100
 _MOST_DAYS_NAMED = 100
 """For a longer period, it is quicker to read a book whole."""
