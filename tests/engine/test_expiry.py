@@ -26,6 +26,7 @@ def stored(api, news):
     return lasting_keys(api)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("swept_before", [False, True])
 @pytest.mark.parametrize("minutes", [0, 50])
 def test_a_jump_of_a_year_deletes_nothing(api, news, stored, minutes, swept_before):

@@ -47,6 +47,7 @@ def test_opportunities_that_outlast_the_counts_are_told_until_they_end(api, news
     assert news.read()["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_warm_up_of_a_day_is_told(news, caplog):
     configure(news, autopilot=True, warmup_seconds=DAY)
     said_everywhere(news, news.tick(0), "long_warmup", caplog)

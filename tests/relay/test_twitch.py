@@ -162,6 +162,7 @@ def test_a_dry_run_starts_no_commercial_and_holds_only_its_stand_in(live):
     assert live.name not in [one.channel for one in live.client.channels(search=live.name)]
 
 
+@pytest.mark.slow
 def test_250_channels_take_three_calls_and_a_failed_batch_spares_the_rest(world):
     logins = [f"{world.name}_{number:03}" for number in range(250)]
     for number, login in enumerate(logins):

@@ -84,6 +84,7 @@ def test_a_spent_quota_is_a_visible_error_and_slower_polling_not_zeros(live, cap
     assert live.decision().viewers == 500
 
 
+@pytest.mark.slow
 def test_120_channels_are_polled_in_fifties_and_within_the_quota(world):
     names = [f"{world.name}-{number}" for number in range(120)]
     world.sign_in("youtube", *names)

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -88,6 +89,7 @@ def test_a_batch_equals_single_ticks_with_a_trip_through_storage_between_them(ch
     assert single.tobytes() == batched.tobytes()
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=40)
 @given(
     policy=st.sampled_from(POLICIES),
