@@ -30,7 +30,7 @@ FIRST_TICK = 1_735_689_600
 CONNECTIONS = 64
 BATCH, BATCH_CONNECTIONS = 1000, 8
 CHANNELS = 10_000
-WARM_UP_MINUTES = 30
+STAGGER_MINUTES, WARM_UP_MINUTES = 15, 30
 KINDS = 500
 """Of channel in a fleet. Each kind is set up over HTTP, and then copied in Redis."""
 
@@ -167,10 +167,7 @@ def fleet(kind: str, channels: int = CHANNELS, tree: Path = THIS_TREE) -> Iterat
     """
     with service(CHANNELS, tree) as target:
         fill(target, kind)
-        # The first ticks load policies and build margin tables, which can outlast a short run.
-        first = [{"channel": f"channel-{n}", "viewers": 50, "at": FIRST_TICK} for n in range(KINDS)]
-        target.call("POST", "/v1/ticks", first)
-        target.sent = CHANNELS
+        _stagger(target)
         while target.sent < WARM_UP_MINUTES * CHANNELS:
             target.load(1, "batch")
         if channels > CHANNELS:
@@ -180,6 +177,21 @@ def fleet(kind: str, channels: int = CHANNELS, tree: Path = THIS_TREE) -> Iterat
         ticks = target.decisions(r"\w+")
         if (late := target.decisions("late")) > 0.001 * ticks:
             sys.exit(f"{late:.0f} of {ticks:.0f} ticks were late, and so cost too little.")
+
+
+def _stagger(target: Target) -> None:
+    """Start the channels in different minutes, as in life.
+
+    Otherwise all would write their history and their books in the same few seconds of a run.
+    These ticks also load policies and build margin tables, which can outlast a short run.
+    """
+    for minute in range(STAGGER_MINUTES):
+        started = (number for number in range(KINDS) if number % STAGGER_MINUTES <= minute)
+        at = FIRST_TICK + 60 * minute
+        ticks = [{"channel": f"channel-{n}", "viewers": 50 + n + minute, "at": at} for n in started]
+        target.call("POST", "/v1/ticks", ticks)
+    _multiply(target, "channel", KINDS, CHANNELS)
+    target.sent = STAGGER_MINUTES * CHANNELS
 
 
 def fill(target: Target, kind: str, prefix: str = "channel") -> None:

@@ -34,7 +34,6 @@ ROWS = {
     "batch": Row("Batches, autopilot", "autopilot", "batch"),
     "batch-plans": Row("Batches, plans", "plans", "batch"),
     "policies": Row("Batches, plans on 500 policies", "policies", "batch"),
-    # Long enough for every channel to write its history, which it does at every eighth tick.
     "large": Row("Batches, autopilot, 100,000 channels", "autopilot", "batch", 100_000, 2),
 }
 
