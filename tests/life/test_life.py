@@ -8,6 +8,7 @@ import os
 import sys
 from random import Random
 
+import pytest
 from hypothesis import HealthCheck, Phase, note, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -296,6 +297,7 @@ class ChannelLife(RuleBasedStateMachine):
             self.life.close()
 
 
+@pytest.mark.slow
 def test_a_channel_keeps_the_rules_all_its_life(redis_url):
     run_state_machine_as_test(
         seed(SEED)(lambda: ChannelLife(redis_url)),

@@ -62,11 +62,11 @@ def compare_senders(states: States, at: Ints, viewers: Floats, heard: Mask) -> M
     A copy of an earlier tick tells nothing, so senders that agree are as good as one.
     """
     own, last_at = states["doubts"], states["feed"]["last_at"]
-    count, before = np.fmax(viewers, _NO_COUNT).astype(np.float32), own["heard"]
+    count, before = np.fmax(viewers, _NO_COUNT).astype(np.float32).astype(float), own["heard"]
     heard = heard & (viewers != LAST_COUNT) & (at >= last_at - STALE_AFTER)
     far = heard & (np.abs(count - before) > FLIP_SHARE * np.maximum(count, before))
     new, milliseconds = heard & (at > last_at), (at // 1000).astype(np.uint32)
-    told = new.copy()
+    told: Mask = new.copy()
     if (weighed := far | (new & (own["points"] > 0))).any():
         rows = np.flatnonzero(weighed)
         told[rows] = _weigh(states, rows, at[rows], count[rows], far[rows])
@@ -161,4 +161,5 @@ def _weigh(states: States, rows: Ints, at: Ints, count: Floats, far: Mask) -> Ma
     marked = flips | contradicts
     own["other"][rows[marked]] = np.where(flips, before, count)[marked]
     own["flipped_seconds"][rows[marked]] = at[marked] // SECOND
-    return told | ((lateness < 0) & (own["points"][rows] == 0))
+    told |= (lateness < 0) & (own["points"][rows] == 0)
+    return told
