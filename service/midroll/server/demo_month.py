@@ -109,7 +109,7 @@ def play_month(options: Options, until: float | None = None, seed: int | None = 
     async def play() -> None:
         await _Month(keyless, time.time() if until is None else until, seed).play()
 
-    logging.disable()  # none of it happened
+    logging.disable(logging.WARNING)  # none of it happened
     try:
         asyncio.run(play())
     finally:

@@ -124,9 +124,9 @@ function followAddress() {
 
 function show() {
   const listed = !locked && known && list.channels !== null;
-  if (listed && view === "list" && sideBySide.matches && list.isCurrent) {
+  if (listed && view === "list" && sideBySide.matches && list.isCurrent && list.channels.length) {
     const first = list.channels.find(({ status }) => status === "live") ?? list.channels[0];
-    history.replaceState(null, "", first ? linkTo({ channel: first.channel }) : "#");
+    history.replaceState(null, "", linkTo({ channel: first.channel }));
     followAddress();
   }
   const failure = polls.channel.failure;
