@@ -103,6 +103,33 @@ def test_behind_for_now_reads_plainly_with_the_ads_saved(page, studio):
     expect(page.locator("#lift")).to_have_text(f"\N{MINUS SIGN}{-lift:.1%}")
 
 
+def test_a_shadow_channels_real_ads_do_not_flatter_the_lift(page, studio):
+    air(studio, "news", studio.now, 900)
+    studio.name = "watched"
+    studio.put("/settings", autopilot=True, shadow=True)
+    studio.tick(5000)
+    ok(studio.request("POST", "/breaks", started_at=studio.now))
+    page.goto(studio.home)
+    expect(page.locator("#total-revenue")).to_have_text("US$59.00")
+    expect(page.locator("#total-lift")).to_have_text("+50.0%")
+    expect(page.locator("#total-lift-note")).to_contain_text("US$50.00 from breaks in shadow")
+
+
+def test_days_up_to_an_upgrade_are_left_out_of_the_lift(page, tokyo):
+    """The service's reply, changed as if the books had begun on 20 March."""
+
+    def upgraded(route):
+        reply = route.fetch().json()
+        reply["rows"][0] |= {"timer_revenue": 0, "hours_on_air": 0}
+        route.fulfill(json=reply | {"warnings": ["Some of this is from before the upgrade."]})
+
+    page.route("**/v1/revenue?*by=day*", upgraded)
+    page.goto(tokyo.home)
+    expect(page.locator("#total-lift")).to_have_text("+16.7%")  # 1 April alone
+    expect(page.locator("#books-warnings")).to_contain_text("before the upgrade")
+    page.unroute_all(behavior="ignoreErrors")
+
+
 def test_a_revised_break_shows_what_it_was(page, studio):
     entry = air(studio, "news", studio.now, 1000)
     for revenue in (8, 6.5):

@@ -161,7 +161,7 @@ class Settings:
         False,
         "bool",
         "Only at natural pauses",
-        "Start an ad only on a tick that is marked as an opportunity.",
+        "Start ads only at the pauses that ticks mark as opportunities. With none, no ad runs.",
         bit=11,
         stored=("only_at_opportunities", "?"),
         advanced=True,

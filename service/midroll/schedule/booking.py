@@ -118,6 +118,7 @@ def _figures(entry: Break) -> Tally:
         reported=millionths(entry.revenue or 0),
         estimated=expected if entry.revenue is None else 0,
         expected=expected,
+        uncompared=_uncompared(entry),
     )
 
 

@@ -1,6 +1,7 @@
 """What the books keep for a day. Every figure is a whole number, so that sums cannot drift."""
 
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 MILLIONTHS = 1_000_000
@@ -24,11 +25,13 @@ class Tally(NamedTuple):
     impressions_replaced: int = 0
     breaks_before_books: int = 0
     """Filled in from a ledger, which cannot tell the timer's revenue or the airtime."""
+    uncompared: int = 0
+    """The part of `expected` that no timer is set against, such as a shadow channel's real ads."""
 
     @classmethod
     def sum(cls, rows: Iterable[Sequence[float]]) -> "Tally":
         # Redis returns a float for a sum past 2**63.
-        return cls(*map(int, map(sum, zip(*rows, strict=True))))
+        return cls(*map(int, map(sum, zip_longest(*rows, fillvalue=0))))
 
     @property
     def revenue(self) -> int:

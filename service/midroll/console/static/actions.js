@@ -8,7 +8,7 @@ import { duration, moment, plural, seconds } from "./format.js";
 import { isOver, obstacleTo } from "./obstacles.js";
 import { editPlan, goAdFree, plan } from "./planning.js";
 import { NAME, named } from "./settings.js";
-import { decider, hasPlan, inPlainWords } from "./words.js";
+import { decider, hasPlan, inPlainWords, isAdFree } from "./words.js";
 
 const buttons = [...document.querySelectorAll("[data-action]")];
 /** The button whose action is under way. A slow service must not let a second one begin. */
@@ -68,7 +68,7 @@ function hold(feed) {
   const describe = () => {
     const { hold_until } = feed.channel;
     const replaced = hold_until ? ` This replaces the hold until ${moment(seconds(hold_until))}, set meanwhile.` : "";
-    write($("hold-detail"), `Ads resume at ${moment(feed.now + Number(length.value))}.${replaced}`);
+    write($("hold-detail"), `${isAdFree(feed.channel) ? "The hold ends" : "Ads resume"} at ${moment(feed.now + Number(length.value))}.${replaced}`);
   };
   length.onchange = describe;
   return askAbout(feed, "hold", $("hold-dialog"), {

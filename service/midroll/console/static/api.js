@@ -3,7 +3,6 @@
 const KEY_ITEM = "midroll.key";
 const READ_MS = 10_000;
 const WRITE_MS = 30_000; // giving up on a write does not undo it
-const LONGEST_PAGE = 1000;
 const DOWNLOAD_MS = 120_000;
 
 /** `status` is 0 when there was no answer from midroll itself. */
@@ -37,17 +36,6 @@ export const withQuery = (path, query) =>
   `${path}?${new URLSearchParams(Object.entries(query).filter(([, value]) => (value ?? "") !== ""))}`;
 
 export const get = (path, query = {}) => request(withQuery(path, query), {}, "json", READ_MS);
-
-/** The first reply of a paged `list`, with the entries of up to `pages` pages and the last cursor. */
-export async function getPages(path, query, list, pages) {
-  const all = await get(path, { ...query, limit: LONGEST_PAGE });
-  for (let read = 1; all.next_cursor && read < pages; read++) {
-    const page = await get(path, { ...query, limit: LONGEST_PAGE, cursor: all.next_cursor });
-    all[list].push(...page[list]);
-    all.next_cursor = page.next_cursor;
-  }
-  return all;
-}
 
 export async function send(method, path, body, headers = {}) {
   try {

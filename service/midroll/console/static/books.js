@@ -1,11 +1,11 @@
 // The books for one period and group, as the revenue page needs them.
 
-import { get, getPages } from "./api.js";
+import { get } from "./api.js";
 import { lengthOf } from "./periods.js";
 
 const TOP = 8;
 const MOST_DAYS = 400;
-const MOST_PAGES = 3;
+const MOST_ROWS = 1000;
 const SLOW_READ_MS = 60_000;
 /** Under this many channels, ranking them is cheap enough for every poll. */
 const FEW_CHANNELS = 200;
@@ -15,6 +15,8 @@ export class Books {
   days = null;
   channels = null;
   groups = null;
+  /** By day, the estimates that no timer is set against. */
+  uncompared = null;
   /** The ads that all channels have saved. */
   saved = null;
   #rankedAt = -Infinity;
@@ -27,13 +29,14 @@ export class Books {
   async load(channelCount) {
     const top = (by) => get("revenue", { ...this.query, by, sort: "revenue", limit: TOP });
     const due = channelCount < FEW_CHANNELS || Date.now() - this.#rankedAt > SLOW_READ_MS;
-    const [days, groups, channels, saved] = await Promise.all([
-      getPages("revenue", { ...this.query, by: this.by }, "rows", MOST_PAGES),
+    const [days, uncompared, groups, channels, saved] = await Promise.all([
+      get("revenue", { ...this.query, by: this.by, limit: MOST_ROWS }),
+      get("console/uncompared", { first: this.period.from, last: this.period.to, group: this.group }),
       top("group"),
       due ? top("channel") : this.channels,
       due && !this.group ? get("console/bank").then((it) => it.ads) : this.saved,
     ]);
-    Object.assign(this, { days, groups, channels, saved });
+    Object.assign(this, { days, uncompared, groups, channels, saved });
     if (due) this.#rankedAt = Date.now();
   }
 }

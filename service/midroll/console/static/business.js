@@ -37,7 +37,7 @@ export function showBusiness(books, counts) {
     "total-revenue": money(total.revenue),
     "total-note": total.estimated_revenue > 0 ? `${money(total.estimated_revenue)} of it is an estimate` : total.revenue ? "All of it is reported" : "",
     "total-breaks": count(total.breaks),
-    "total-breaks-note": `${count(total.aired)} confirmed as aired, in ${count(total.hours_on_air, total.hours_on_air < 10 ? 1 : 0)} h on air`,
+    "total-breaks-note": `${count(total.aired)} confirmed as aired, in ${count(total.hours_on_air, total.hours_on_air < 10 ? 1 : 0)}\u00a0h on air`,
     "troubled-note": `of ${plural(counts.all, "channel")}`,
     "days-title": `Revenue by ${books.by}`,
   });
@@ -45,8 +45,9 @@ export function showBusiness(books, counts) {
   showLift(books);
   showDays(books);
   showReports(total);
-  showTop("channel", books.channels, (name) => ({ channel: name }));
-  showTop("group", books.groups, (name) => ({ ...address(), of: name }));
+  const flattered = Object.keys(books.uncompared).length > 0;
+  showTop("channel", books.channels, flattered, (name) => ({ channel: name }));
+  showTop("group", books.groups, flattered, (name) => ({ ...address(), of: name }));
   $("top-groups-card").hidden = Boolean(books.group) || !books.groups.rows.some((row) => row.group);
 }
 
@@ -60,15 +61,18 @@ function comparable(days) {
   return upgrade < 0 ? [] : days.rows.slice(upgrade + 1);
 }
 
-function showLift({ days, saved, period }) {
+function showLift({ days, by, uncompared, saved, period }) {
   const compared = comparable(days);
   const sum = (figure) => compared.reduce((total, row) => total + row[figure], 0);
-  const [ours, timers] = [sum("expected_revenue"), sum("timer_revenue")];
+  const inCompared = ([day]) => compared.some((row) => day.startsWith(row[by]));
+  const extra = Object.entries(uncompared).filter(inCompared).reduce((total, [, amount]) => total + amount, 0);
+  const [ours, timers] = [sum("expected_revenue") - extra, sum("timer_revenue")];
   const lift = liftOver({ expected_revenue: ours, timer_revenue: timers });
   const place = standing(lift, period.to >= service.today ? saved : 0, "saved");
   const parts = [
     lift != null && `By the estimate, ${money(ours)} against ${money(timers)}.`,
     lift != null && sum("breaks") < ENOUGH_BREAKS && "With so few breaks, that is mostly luck.",
+    extra > 0 && `${money(extra)} from breaks in shadow or beyond a budget is left out.`,
     compared.length < days.rows.length && "Days up to the upgrade are left out.",
   ];
   showLiftIn($("total-lift"), lift, NOTHING);
@@ -94,7 +98,7 @@ function showReports({ reported_revenue, estimated_revenue, expected_revenue, re
   $("reported-bar").style.width = `${(100 * reported_revenue) / (revenue || 1)}%`;
 }
 
-function showTop(by, reply, parametersFor) {
+function showTop(by, reply, flattered, parametersFor) {
   const rows = reply.rows.filter((row) => row.revenue || row.timer_revenue);
   const most = rows[0]?.revenue || 1;
   const made = rows.map((row) => {
@@ -113,7 +117,11 @@ function showTop(by, reply, parametersFor) {
     );
   });
   fill($(`top-${by}s`), made);
-  write($(`top-${by}s-note`), rows.length ? (reply.next_cursor ? "The CSV has them all." : "") : "Nothing was earned in this period.");
+  const notes = [
+    flattered && "These lifts count breaks in shadow or beyond a budget, so some are too high.",
+    reply.next_cursor && "The CSV has every row.",
+  ];
+  write($(`top-${by}s-note`), rows.length ? notes.filter(Boolean).join(" ") : "Nothing was earned in this period.");
 }
 
 export function downloadBooks({ period, group, query }) {

@@ -28,7 +28,7 @@ export function showChannel(feed) {
   showAudience(feed);
   showLedger(feed);
   showTerms(feed);
-  showEarlier(feed.earlier);
+  showEarlier(feed);
   showBelief(feed);
   showMargin(feed);
 }
@@ -70,9 +70,8 @@ function showHeading(feed) {
 }
 
 /** Not the decision's, which are as old as its tick. */
-function showWarnings({ channel, settings }) {
-  const standing = words.warningsOf(channel, channel.broadcast, settings);
-  fill($("warnings"), standing.map((text) => element("li", "", text)));
+function showWarnings(feed) {
+  fill($("warnings"), words.standingWarnings(feed).shown.map((text) => element("li", "", text)));
 }
 
 function showRelay(relay) {
@@ -179,7 +178,8 @@ function unreal(comparison) {
   return mark ? [" ", element("span", "note", mark)] : [];
 }
 
-function showEarlier(earlier) {
+function showEarlier({ earlier, channel }) {
+  $("earlier-note").hidden = !channel.autopilot;
   const broadcasts = earlier.filter((it) => it.ads_run || it.timer_ads_run);
   $("earlier").hidden = !broadcasts.length;
   const rows = broadcasts.map(({ starts_at, revenue, timer_revenue, ...rest }) =>

@@ -8,6 +8,10 @@ const MOST_LINES = 4;
 const LABEL_PIXELS = 70;
 const NAMES = { day: undefined, month: { month: "short", year: "numeric" } };
 const NO_ROW = { reported_revenue: 0, estimated_revenue: 0, revenue: 0, expected_revenue: 0, timer_revenue: 0 };
+const HINT = $("day-readout").textContent;
+
+/** The key of the column that was last pointed at. */
+let pointed = null;
 
 /** A round step that reaches `most` in a few lines. */
 function stepFor(most) {
@@ -46,11 +50,13 @@ export function showDays({ days, period, by }) {
     if (row.timer_revenue > 0) column.append(styled(element("i", "timer"), { bottom: share(row.timer_revenue) }));
     if (place % every === Math.floor((every - 1) / 2) && place + every / 2 <= keys.length) column.append(element("span", "", name));
     column.ariaLabel = `${name}: ${inWords(row)}`;
+    column.dataset.key = key;
     return column;
   });
   $("day-columns").classList.toggle("dense", keys.length > 62);
   fill($("day-grid"), grid);
   fill($("day-columns"), columns);
+  showReadout();
 }
 
 function inWords({ revenue, reported_revenue, expected_revenue, timer_revenue }) {
@@ -59,7 +65,14 @@ function inWords({ revenue, reported_revenue, expected_revenue, timer_revenue })
   return `${money(revenue)}${reported}. By the estimate, ${money(expected_revenue)} against a timer’s ${money(timer_revenue)}.`;
 }
 
-const HINT = $("day-readout").textContent;
+function showReadout() {
+  const column = [...$("day-columns").children].find(({ dataset }) => dataset.key === pointed);
+  write($("day-readout"), column?.ariaLabel ?? HINT);
+}
+
 for (const event of ["pointerover", "click"]) {
-  $("day-columns").addEventListener(event, ({ target }) => write($("day-readout"), target.closest("li")?.ariaLabel ?? HINT));
+  $("day-columns").addEventListener(event, ({ target }) => {
+    pointed = target.closest("li")?.dataset.key;
+    showReadout();
+  });
 }

@@ -86,7 +86,7 @@ const REASONS = {
   ],
   ended(it) {
     if (it.broadcast?.resumes) {
-      return ["off", "The plan is paused", "Viewer counts stopped. The plan goes on with the next one."];
+      return ["off", "The plan is paused", `Viewer counts stopped. The ${isAdFree(it) ? "ad-free " : ""}plan goes on with the next one.`];
     }
     if (!fellSilent(it)) return ["off", "The broadcast has ended", "No ads run until the next one starts."];
     const last = it.last_tick_at ? `The last tick came at ${moment(seconds(it.last_tick_at))}, and nobody ended the broadcast. ` : "";
@@ -109,14 +109,12 @@ const REASONS = {
     const round = it.broadcast.repeat ? "round" : "broadcast";
     return ["wait", "No ads left", `Every ad of this ${round} is spent.${nextAd(it)}`];
   },
-  hold: ({ hold_until, until, silent }) => [
-    "hold",
-    "Ads are on hold",
-    hold_until
-      ? `None will start by itself for another ${until(hold_until)}. Ads resume at ${moment(seconds(hold_until))}.` +
-        (silent ? " Viewer counts have stopped, too." : "")
-      : "The hold is ending.",
-  ],
+  hold(it) {
+    if (!it.hold_until) return ["hold", "Ads are on hold", "The hold is ending."];
+    const after = isAdFree(it) ? "The broadcast is ad-free, too." : `Ads resume at ${moment(seconds(it.hold_until))}.`;
+    const silence = it.silent ? " Viewer counts have stopped." : "";
+    return ["hold", "Ads are on hold", `None will start by itself for another ${it.until(it.hold_until)}. ${after}${silence}`];
+  },
   warmup: (it) => [
     "wait",
     "Warming up",

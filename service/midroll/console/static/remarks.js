@@ -1,7 +1,7 @@
 // What the service said of the last action, shown only for as long as it can be trusted.
 
 import { $, element, fill } from "./dom.js";
-import { warningsOf } from "./words.js";
+import { standingWarnings, warningsOf } from "./words.js";
 
 const SHOWN_MS = 30_000;
 
@@ -19,7 +19,7 @@ const grounds = ({ channel, settings, breaks: [latest] }) =>
 export function showRemarks(feed) {
   if (last && last.name === feed?.name && feed.channel) {
     // Those that the polls repeat are shown as warnings, and must go when the polls drop them.
-    const standing = warningsOf(feed.channel, feed.channel.broadcast, feed.settings);
+    const standing = standingWarnings(feed).all;
     last.texts = last.texts.filter((text) => !standing.includes(text));
     last.grounds ??= grounds(feed);
     if (last.grounds !== grounds(feed)) last = null;

@@ -101,6 +101,13 @@ export function origin(broadcast) {
 export const warningsOf = (...replies) =>
   [...new Set(replies.flatMap((reply) => reply?.warnings ?? []))].map(inPlainWords);
 
+/** A channel's warnings, less those about an ad-free plan's end, which "Why no ad?" explains. */
+export function standingWarnings({ channel, settings }) {
+  const explained = (text) => isAdFree(channel) && /^(This plan has no end|Ads resume )/.test(text);
+  const all = warningsOf(channel, channel.broadcast, settings);
+  return { all, shown: all.filter((text) => !explained(text)) };
+}
+
 /** The service speaks of fields, seconds and UTC. Here they are labels, lengths and local times. */
 export function inPlainWords(text) {
   const label = (name) => (PLAN_FIELDS.find((it) => it.name === name) ?? service.settings[name])?.label ?? name;
