@@ -32,6 +32,8 @@ export function explain(feed) {
   if (isAdFree(channel)) return ["hold", "This broadcast is ad-free", whenAdsResume(facts)];
   // The gap or an empty bank would pass by itself; missing counts will not.
   if (channel.silent && decision.reason !== "stale") return REASONS.unknown_count();
+  // Only the tick itself is told of an imagined ad. Afterwards, its gap is what shows.
+  if (decision.reason === "gap" && facts.chosen.dryRun) return REASONS[NAME.dryRun](facts);
   // Between the counts of a sender that is slow but steady, nothing is wrong.
   if (decision.reason === "stale" && !channel.silent && !channel.warnings.length) {
     return ["wait", "Waiting for the next viewer count", "An ad can start only when one arrives."];
@@ -151,7 +153,7 @@ const REASONS = {
     "The cap on ads is reached",
     `You allow ${plural(it.chosen.cap, "break")} in any ${duration(it.chosen.capWindow)}.${nextAd(it)}`,
   ],
-  [NAME.dryRun]: () => ["hold", "An ad would have run now", "This channel is in shadow, so none did."],
+  [NAME.dryRun]: (it) => ["wait", "An ad would have run lately", `This channel is in shadow, so none did.${nextAd(it)}`],
   measuring: () => [
     "wait",
     "Waiting, to measure what an ad costs",
