@@ -149,20 +149,18 @@ def test_a_plan_on_the_other_clock_takes_none_of_the_timers_revenue_along(
     assert timer == {first: 1, second: 0}
 
 
-def test_a_large_service_posts_airtime_each_quarter_hour_and_when_ticks_stop(
-    api, news, monkeypatch
-):
+def test_a_large_service_posts_airtime_each_half_hour_and_when_ticks_stop(api, news, monkeypatch):
     monkeypatch.setattr(books, "SMALL_SERVICE", 0)
     news.plan(ads=0, end="open")
     seen = []
-    for minute in range(41):
+    for minute in range(71):
         news.tick(60 * minute)
         seen.append(round(60 * ok(api.get("/v1/revenue"))["total"]["hours_on_air"]))
     assert len(set(seen)) == 3
-    assert all(0 <= minute - booked <= 15 for minute, booked in enumerate(seen))
+    assert all(0 <= minute - booked <= 30 for minute, booked in enumerate(seen))
     api.now += 400
     api.sweep()
-    assert figure(api, "hours_on_air") == pytest.approx({"2026-03-01": 40 / 60})
+    assert figure(api, "hours_on_air") == pytest.approx({"2026-03-01": 70 / 60})
 
 
 def test_the_timer_is_paid_on_the_days_that_it_earned(api, news):

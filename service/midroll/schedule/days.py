@@ -1,7 +1,7 @@
 """A channel's way into the books, which hold figures by day.
 
 Airtime waits in the state, so that most ticks write nothing more. It waits in a *period*: at most
-15 minutes, of one day and on one clock. It is posted with each change in the timer's revenue.
+30 minutes, of one day and on one clock. It is posted with each change in the timer's revenue.
 """
 
 from zoneinfo import ZoneInfo
@@ -16,7 +16,7 @@ from midroll.schedule.settings import ClockName
 from midroll.schedule.state import SECOND, State, States
 from midroll.schedule.tally import MILLIONTHS, Tally
 
-PERIOD_SECONDS = 900
+PERIOD_SECONDS = 1800
 _CLOCKS: tuple[ClockName, ClockName] = ("live", "replay")
 
 
