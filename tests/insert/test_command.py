@@ -249,6 +249,7 @@ def test_one_process_serves_channels_of_each_kind(service, origin, ads, tmp_path
             blocked = pool.submit(inserter.http.get, viewer.url, params={"_HLS_msn": wanted})
             assert f"-{wanted}.ts" in blocked.result().text
         assert inserter.http.get(viewer.url, params={"_HLS_msn": 10**9}).status_code == 400
+        inserter.says(f"Break {break_id} starts")
     assert optional.outcome(break_id)["impressions"] == 0, "fetching the list is no impression"
 
 

@@ -16,7 +16,7 @@ from midroll.insert.tags import attributes
 _PLAYLIST_BYTES = 64 * 2**20
 _SEGMENT_BYTES = 64 * 2**20
 _TIMEOUT_SECONDS = 5
-_PROBE_SECONDS = 2
+_PROBE_SECONDS = 4
 _STRANGER = "Mozilla/5.0 (compatible; midroll, checking what a viewer gets)"
 
 
@@ -106,7 +106,9 @@ class Origin:
             async with asyncio.timeout(_PROBE_SECONDS):
                 if (is_public := await is_served(self._stranger, None)) is not False:
                     return is_public
-                return False if await is_served(self._http, self._login_for(url)) else None
+                if not await is_served(self._http, self._login_for(url)):
+                    return None
+                return await is_served(self._stranger, None)  # it may only just have arrived
         except (TimeoutError, httpx.HTTPError, httpx.InvalidURL, UnicodeError, OverflowError):
             return None
 

@@ -241,6 +241,8 @@ class Stream:
             if is_news and await self._has_moved(name, url, playlist, was_failing):
                 last, pause = None, 0.1
                 continue
+            if not self.playlists:
+                await self._examine({name: playlist})
             await self._take({name: playlist})
             waited_for_news = playlist.blocks and is_news and not playlist.ended
             last, pause = copy, 0.02 if waited_for_news else min(playlist.target / 4, 1)

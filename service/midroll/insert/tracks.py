@@ -204,9 +204,8 @@ class Track(Struct):
             found = ranges.read(line)
             if found is None or found.id in ours or first.segment.date is None:
                 continue
-            is_past = (
-                found.end < first.segment.date and self.feed.first_number < first.segment.number
-            )
+            # It went with older entries, when they were shed.
+            is_past = len(self.window) >= WINDOW_ENTRIES and found.end < first.segment.date
             if ranges.is_news(found) and not is_past:
                 ranges.add(found, found.line())
                 sequence = self._sequence_at(found.start or 0) if is_fresh else first_new
