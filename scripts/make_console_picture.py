@@ -10,7 +10,7 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 OUTPUT = Path(__file__).parents[1] / "docs" / "images" / "console.png"
-WIDTH, HEIGHT = 1280, 800
+WIDTH, HEIGHT = 1280, 866
 PATIENCE_MS = 60_000
 
 
@@ -18,7 +18,7 @@ def screenshot(url: str) -> bytes:
     """The revenue page, once it has its figures."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, locale="en-GB")
+        page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT}, locale="en-US")
         page.goto(url)
         expect(page.locator("#total-lift")).to_contain_text("%", timeout=PATIENCE_MS)
         return page.screenshot(animations="disabled")

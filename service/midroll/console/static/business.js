@@ -41,6 +41,7 @@ export function showBusiness(books, counts) {
     "troubled-note": `of ${plural(counts.all, "channel")}`,
     "days-title": `Revenue by ${books.by}`,
   });
+  $("total-revenue").style.setProperty("--letters", money(total.revenue).length);
   fill($("books-warnings"), warnings.map((text) => element("li", "", inPlainWords(text))));
   showLift(books);
   showDays(books);

@@ -18,7 +18,8 @@ const dialog = $("plan-dialog");
 async function showForm(feed, values, editing) {
   const shared = Object.values(service.settings).filter((it) => it.in_plans);
   const folded = shared.map((it) => ({ ...it, advanced: it.name !== NAME.leastGap, default: feed.settings[it.name] }));
-  const form = new Form(dialog, [...PLAN_FIELDS, ...(await withPolicies(folded))], values);
+  const boxesLast = (a, b) => (a.kind === "bool") - (b.kind === "bool");
+  const form = new Form(dialog, [...PLAN_FIELDS, ...(await withPolicies(folded))].sort(boxesLast), values);
   form.field("afresh").box.hidden = !editing;
   write($("plan-dialog-title"), editing ? "Edit plan" : "Plan a broadcast");
   const sumUp = () => {
