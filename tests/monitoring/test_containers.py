@@ -116,7 +116,7 @@ def test_paths_ports_and_names_agree():
     (source,) = read_yaml(sources)["datasources"]
     assert source["url"] == f"http://prometheus:{ports['prometheus']}"
     assert source["jsonData"]["timeInterval"] == config["global"]["scrape_interval"]
-    menu, _ = json.loads(DASHBOARD.read_text())["templating"]["list"]
+    menu, *_ = json.loads(DASHBOARD.read_text())["templating"]["list"]
     assert (menu["query"], source["isDefault"]) == (source["type"], True)
 
     (providers,) = mounted("grafana", "/etc/grafana/provisioning/dashboards").iterdir()
