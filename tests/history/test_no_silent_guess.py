@@ -169,6 +169,7 @@ NESTED = {day: dict(zip(HOURS, counts, strict=True)) for day, counts in DAYS.ite
         "date,18:00,19:00,20:00" + BY_DAY,
         "Viewers by hour\n\n,18:00,19:00,20:00" + BY_DAY + "\nTotal,81,118,171",
         "day,18,19,20" + BY_DAY,
+        "date,18:00-19:00,19:00-20:00,20:00-21:00" + BY_DAY,
         "Datum,18h,19h,20h" + BY_DAY,
         "date,6 PM,7 PM,8 PM" + BY_DAY,
         "date,18:00,19:00,20:00,Average viewers\n2025-03-14,42,57,81,60\n2025-03-15,39,61,90,63",
@@ -184,13 +185,18 @@ NESTED = {day: dict(zip(HOURS, counts, strict=True)) for day, counts in DAYS.ite
         json.dumps(NESTED),
         json.dumps([{"date": day} | hours for day, hours in NESTED.items()]),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_time_may_be_spread_over_headings_and_columns(read, content):
     recordings = read(content).recordings
     assert np.concatenate([each.viewers for each in recordings]).tolist() == [n for *_, n in CELLS]
     hours = (np.concatenate([each.times for each in recordings]) - START.timestamp()) / 3600
     assert hours == pytest.approx(np.array([18, 19, 20, 42, 43, 44]) - 20 - 5 / 60)
+
+
+def test_numbered_columns_beside_whole_times_are_not_hours(read):
+    with pytest.raises(InvalidError, match="several columns could be the viewer counts"):
+        read(lines("{iso},{n},40,50", "time,1,2,3"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp950", "gbk"])

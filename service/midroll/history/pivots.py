@@ -11,8 +11,10 @@ from midroll.history.counts import kind_of
 from midroll.history.options import ReadOptions
 from midroll.history.report import Report, listed
 from midroll.history.table import Table, check_size
+from midroll.history.times import shape_of
 
 _SEARCHED_ROWS = 20
+_RANGE = re.compile(r"^(\d\d?(?::\d\d)?) ?[-\u2013~] ?\d\d?(?::\d\d)?$")
 _HOUR = re.compile(r"(?:h|hour)?[ _]?([012]?\d) ?(?:([ap]m)|h|uhr|[時时点點시])?", re.IGNORECASE)
 
 
@@ -58,12 +60,13 @@ def join_date(table: Table) -> Table:
 
 def _headings(row: list[str], below: list[list[str]]) -> dict[int, str]:
     """By column, the times in a row that stands above numbers."""
+    row = [_RANGE.sub(r"\1", cell) for cell in row]
     times = {column: cell for column, cell in enumerate(row) if kind_of(cell) == "time"}
     if not times:
         hours = {i: found for i, cell in enumerate(row) if (found := _HOUR.fullmatch(cell))}
         steps = {(int(b[1]) - int(a[1])) % 12 for a, b in pairwise(hours.values())}
         # Bare numbers are hours only if they count on evenly, beside a column of days.
-        if len(hours) > 2 and steps in ({1}, {2}, {3}) and "time" in map(kind_of, below[0]):
+        if len(hours) > 2 and steps in ({1}, {2}, {3}) and "date" in map(shape_of, below[0]):
             times = {i: f"{hour[1]}:00 {hour[2] or ''}".strip() for i, hour in hours.items()}
     if len(times) < 2:
         return {}

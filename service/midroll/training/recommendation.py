@@ -74,7 +74,13 @@ class Recommendation:
                 f"broadcast's real length, and ads to {self.rules.pace:g} for each hour."
             )
         if (best := self.best) is None:
-            is_open = self._is_too_short or any(each.is_ahead for each in self._judged.values())
+            if self._is_too_short:
+                so_far = (
+                    f" So far, {_NAMES[way]} earns {each.lift} against a timer."
+                    for way, each in self._judged.items()
+                )
+                return self._verdict.text + "".join(so_far)
+            is_open = any(each.is_ahead for each in self._judged.values())
             return self._verdict.text if is_open else _NO_LIFT
         lift = self.evidence[best].lift
         text = f"Use {_NAMES[best]}. On this history it earns {lift} against a timer."

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -87,3 +89,18 @@ def test_a_short_history_keeps_the_shipped_section_and_says_why():
     result = train_autopilot(channels(1, 4), shipped(), Rules())
     assert result.section == shipped().autopilot
     assert "needs 100 hours on air, and this history has 15 hours" in result.summary()
+
+
+@pytest.mark.parametrize(("spread", "fitted"), [(0.01, True), (0.04, False)])
+def test_a_fit_is_kept_only_if_its_lead_cannot_be_luck(eager, monkeypatch, spread, fitted):
+    def played(runs, progress):
+        leads = iter(0.02 + spread * np.resize([1, -1], len(runs)))
+        return [
+            SimpleNamespace(timeline=line, lift=0 if policy is eager else next(leads))
+            for line, _, policy in runs
+        ]
+
+    monkeypatch.setattr(train, "fit_autopilot", lambda counts, prior: shipped().autopilot)
+    monkeypatch.setattr(train, "play", played)
+    result = train_autopilot(channels(8, 8), eager, Rules())
+    assert (result.lead.value, result.fitted) == (pytest.approx(0.02), fitted)

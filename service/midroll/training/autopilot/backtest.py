@@ -120,8 +120,8 @@ class Outcome:
         if self.ads_aired < _MOST_AIRED or self.lift_per_ad >= 0:
             warning += (
                 f" It aired {self.ads_aired:.0%} of the timer's ads, and ended with "
-                f"{self.ads_in_bank:,} in the bank, which count for nothing. That weighs less in a "
-                "longer history."
+                f"{self.ads_in_bank:,} in the bank. Ads left there earn nothing, which weighs less "
+                "in a longer history."
             )
         return [warning]
 
