@@ -15,7 +15,7 @@ from midroll.model import intervals, trial
 from midroll.schedule.trials import arms, sums
 
 router = APIRouter(prefix="/v1/trial", tags=["trials"])
-_EXAMPLE = {
+_EXAMPLE: dict[str, object] = {
     "group": "partners",
     "clock": "live",
     "channels": {"autopilot": 212, "timer": 198},
