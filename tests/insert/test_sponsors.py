@@ -84,6 +84,12 @@ def test_the_last_good_terms_stay_in_force_even_after_a_restart(station, caplog)
     assert names(station.air(4)) == ["acme"]
 
 
+def test_terms_that_are_wiped_out_get_a_warning(station, caplog):
+    spots(station, acme="cpm = 20")
+    station.sign("acme", "")
+    assert "acme is empty or gone" in caplog.text
+
+
 def test_rivals_take_turns_and_never_share_a_break(station):
     spots(station, a='category = "Coffee"', b='category = "coffee"', c="")
     assert [names(station.air(30)) for _ in range(3)] == [["a", "c"], ["b", "c"], ["a", "c"]]

@@ -230,8 +230,8 @@ def as_page(statement: Statement) -> str:
 def _progress(terms: Terms, delivered: int, last: date) -> str:
     goal = terms.impressions or 1
     dates = "".join(f" {w} {day}" for w, day in (("from", terms.start), ("to", terms.until)) if day)
-    said = f"{delivered:,} of the {goal:,} impressions ordered{dates} were delivered by {last}"
-    said += f" ({100 * delivered // goal}%)."
+    said = f"{delivered:,} of the {goal:,} impressions ordered{dates} are delivered"
+    said += f" ({100 * delivered // goal}%), counting to {last}."
     if delivered > goal:
         said += f" A play reaches everyone at once, so the last went {delivered - goal:,} over."
     bar = f'<progress max="{goal}" value="{min(delivered, goal)}" style="width: 100%"></progress>'

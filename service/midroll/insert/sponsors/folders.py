@@ -32,6 +32,11 @@ class SponsorFolders:
             if isinstance(terms, Terms):
                 self._log.mended(f"sponsor {name}", f"The terms of {name} can be read again.")
                 earlier = self._deals.get(name, [])
+                if terms == Terms() and earlier and earlier[-1] != terms:
+                    self._log.warn(
+                        f"The {FILE_NAME} of {name} is empty or gone, so it now plays with no end "
+                        "and no price."
+                    )
                 kept = [each for each in earlier if _is_history(each, terms, today)]
                 self._deals[name] = [*kept, terms]
             elif terms and name in self._deals:

@@ -66,8 +66,8 @@ def _switch(value: Any) -> bool | None:
 _KEYS: dict[str, tuple[str, Callable[[Any], Any], str]] = {
     "from": ("start", _day, "a date, such as 2026-03-01"),
     "until": ("until", _day, "a date, such as 2026-03-31"),
-    "impressions": ("impressions", _goal, "a whole number, such as 50_000"),
-    "cpm": ("cpm", _price, "the price of 1,000 impressions, such as 18.0"),
+    "impressions": ("impressions", _goal, "a whole number, such as 50_000 with no quotes"),
+    "cpm": ("cpm", _price, "the price of 1,000 impressions, such as 18.0 with no quotes"),
     "category": ("category", _category, 'text in quotes, such as "coffee"'),
     "house": ("house", _switch, "true or false"),
 }
@@ -82,7 +82,7 @@ def read_terms(path: Path) -> Terms:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InvalidError(f"{path}, line {line}: save the file as UTF-8.") from None
-    lines = re.split(r"\r\n|\r|\n", text)
+    lines = re.split(r"\r\n|\r|\n", text.replace("\xa0", " "))
 
     def mistake(line: int, advice: str) -> InvalidError:
         return InvalidError(f"{path}, line {line}: {advice}.")
