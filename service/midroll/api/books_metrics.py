@@ -26,16 +26,14 @@ _MEANINGS = {
 
 class BookTotals(NamedTuple):
     groups: Mapping[str, Tally]
-    uncompared: Mapping[str, float]
-    """As in `booking.UNCOMPARED`."""
     currency: str
 
 
 def books_metrics(totals: BookTotals) -> Iterator[Metric]:
-    groups, uncompared, currency = totals
+    groups, currency = totals
     top = heapq.nlargest(MAX_GROUPS, groups, key=lambda name: (groups[name].revenue, name))
-    whole = _figures(Tally.sum(groups.values()), sum(uncompared.values()))
-    shown = {name or NO_GROUP: _figures(groups[name], uncompared.get(name, 0)) for name in top}
+    whole = _figures(Tally.sum(groups.values()))
+    shown = {name or NO_GROUP: _figures(groups[name]) for name in top}
     for figure, meaning in _MEANINGS.items():
         yield GaugeMetricFamily(f"midroll_books_{figure}", meaning, whole[figure])
         by_group = GaugeMetricFamily(f"midroll_group_{figure}", meaning, labels=["group"])
@@ -50,8 +48,8 @@ def books_metrics(totals: BookTotals) -> Iterator[Metric]:
     yield info
 
 
-def _figures(tally: Tally, uncompared: float) -> dict[str, float]:
+def _figures(tally: Tally) -> dict[str, float]:
     return tally.shown() | {
         "replaced_revenue": (tally.expected - tally.estimated) / MILLIONTHS,
-        "compared_revenue": (tally.expected - uncompared) / MILLIONTHS,
+        "compared_revenue": (tally.expected - tally.uncompared) / MILLIONTHS,
     }

@@ -16,9 +16,6 @@ from midroll.schedule.effects import Booked, Break, BreakChange, DayEntry, Effec
 from midroll.schedule.state import State
 from midroll.schedule.tally import MILLIONTHS, Tally, millionths
 
-UNCOMPARED = "uncompared"
-"""Sums by group: the estimates of live breaks that no timer is set against, as beyond a budget."""
-
 Groups = Mapping[str, Tally]
 """One day of one channel, by the groups that it was in that day."""
 
@@ -35,14 +32,12 @@ def book_breaks(state: State, group: str, effects: Effects, zone: ZoneInfo) -> l
         if before and was:
             taken_back = _figures(before).negated()
             entries.append(DayEntry(before.clock, was.day, was.group, taken_back))
-            effects.add(UNCOMPARED, was.group, -_uncompared(before))
             moved = start != _start(before)
             mark = replace(was, day=day_of(start, ZoneInfo(was.zone))) if moved else was
         else:
             mark = Booked(day_of(start, zone), "" if before else group, zone.key)
             days.note_booked(state, number, number)
         marks[number] = mark
-        effects.add(UNCOMPARED, mark.group, _uncompared(after))
         figures = _figures(after)
         if before and not was:
             figures = figures._replace(breaks_before_books=figures.breaks)

@@ -10,7 +10,6 @@ from midroll.api.books_metrics import BookTotals
 from midroll.api.metrics import Stored, exposition
 from midroll.api.service import Service, TheService
 from midroll.common.errors import UnavailableError
-from midroll.schedule.booking import UNCOMPARED
 from midroll.store.relays import count_troubled_relays
 from midroll.store.scripts import probe
 
@@ -59,5 +58,4 @@ async def _books(service: Service) -> BookTotals | None:
             return None
     except UnavailableError:  # a full Redis cannot be filled, but has the other metrics
         return None
-    groups, uncompared = await books.group_totals(), await service.states.sums(UNCOMPARED)
-    return BookTotals(groups, uncompared, books.currency)
+    return BookTotals(await books.group_totals(), books.currency)
