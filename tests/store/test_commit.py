@@ -6,6 +6,8 @@ from zlib import crc32
 
 from midroll.schedule.state import BUFFERED_COUNTS
 from midroll.store.keys import keys_of
+from midroll.store.redis.database import UNIX_SOCKET_BYTES
+from midroll.store.states.state_store import USUAL_STATE_BYTES
 from tests.support.api import START, ok
 
 TWINS = ("plumless", "buckeroo")
@@ -57,9 +59,12 @@ def test_a_channel_that_loses_a_race_stores_nothing_and_its_neighbour_everything
     assert api.redis("XLEN", keys.events) == 2
 
 
-def test_in_a_large_read_every_channel_gets_its_own_state(api):
+def test_a_large_read_takes_several_sockets_and_every_channel_gets_its_own_state(api):
     counts = [(f"{'é' * (number % 3)}channel-{number}", number) for number in range(1500)]
+    before = api.redis("INFO", "stats")["total_connections_received"]
     batch(api, 0, *counts)
+    opened = api.redis("INFO", "stats")["total_connections_received"] - before
+    assert opened >= len(counts) * USUAL_STATE_BYTES // UNIX_SOCKET_BYTES > 1
     # A repeat is answered from the stored state, whatever count it carries.
     repeated = batch(api, 0, *((name, 7) for name, _ in counts))
     assert [(d["channel"], d["viewers"]) for d in repeated] == counts

@@ -29,6 +29,9 @@ REPLICA_WAIT_MILLISECONDS = 1000
 MIGRATION_PAUSE_SECONDS = 0.02
 REFRESH_PAUSE_SECONDS = 0.1
 EVICTION_CHECK_SECONDS = 5
+UNIX_SOCKET_BYTES = 200_000
+"""What Linux lets Redis write ahead of its reader. Redis has no setting for it."""
+MAX_LANES = 8
 STEADY_SECONDS = 1
 """Recovery is announced after this long with no failure, so that flapping cannot fill the log."""
 
@@ -64,6 +67,16 @@ class Database:
         """Send commands in one round trip. Each starts with a key, and has all in one slot."""
         return await self._guarded(commands, replicas=0)
 
+    async def read_in_bulk(self, commands: Sequence[Command], reply_bytes: int) -> list[Any]:
+        """Like `run`, for reads that may run in any order and return about `reply_bytes` in all.
+
+        What a Unix socket cannot hold stays in Redis until this process has drained the socket,
+        and then they wait for each other. So large replies get several sockets. TCP needs none
+        of this, since its buffers grow.
+        """
+        lanes = min(1 + reply_bytes // UNIX_SOCKET_BYTES, MAX_LANES) if self.address.unix else 1
+        return await self._guarded(commands, replicas=0, lanes=lanes)
+
     async def one(self, *command: bytes | str | int | float) -> Any:
         return (await self.run([command]))[0]
 
@@ -86,12 +99,14 @@ class Database:
         await asyncio.gather(*self._chores, return_exceptions=True)
         await self._topology.close()
 
-    async def _guarded(self, commands: Sequence[Command], replicas: int) -> list[Any]:
+    async def _guarded(
+        self, commands: Sequence[Command], replicas: int, lanes: int = 1
+    ) -> list[Any]:
         try:
             async with Patience(TIMEOUT_SECONDS):
                 if not self._topology.known:
                     await self._connect()
-                return await self._deliver(commands, replicas)
+                return await self._deliver(commands, replicas, lanes)
         except _TROUBLE as cause:
             error = _explain(cause)
             self._failure = time.monotonic(), error
@@ -103,7 +118,7 @@ class Database:
                 logger.error("%s (%s)", error, f"{self.address} {detail}".strip())
             raise error from None
 
-    async def _deliver(self, commands: Sequence[Command], replicas: int) -> list[Any]:
+    async def _deliver(self, commands: Sequence[Command], replicas: int, lanes: int) -> list[Any]:
         """Send each command to its key's owner, and on to wherever a cluster redirects it."""
         replies: list[Any] = [None] * len(commands)
         unsent: Sequence[int] = range(len(commands))
@@ -113,17 +128,17 @@ class Database:
                 break
             if attempt > 1:
                 await asyncio.sleep(MIGRATION_PAUSE_SECONDS)
-            parcels: dict[tuple[Node, bool], list[int]] = {}
+            parcels: dict[tuple[Node, bool, int], list[int]] = {}
             for place in unsent:
                 asking = place in importers
                 node = importers.pop(place) if asking else self._topology.owner(commands[place])
-                parcels.setdefault((node, asking), []).append(place)
+                parcels.setdefault((node, asking, place % lanes), []).append(place)
             sends = [
                 _send(node, [commands[place] for place in places], replicas, asking=asking)
-                for (node, asking), places in parcels.items()
+                for (node, asking, _), places in parcels.items()
             ]
             results, unsent = await _all(sends), []
-            for ((node, _), places), theirs in zip(parcels.items(), results, strict=True):
+            for ((node, *_), places), theirs in zip(parcels.items(), results, strict=True):
                 for place, reply in zip(places, theirs, strict=True):
                     replies[place] = reply
                     if isinstance(reply, exceptions.ResponseError):

@@ -17,6 +17,7 @@ from midroll.store.states.channel_log import ChannelLog
 from midroll.store.states.commit import Change, Commit, prepare
 from midroll.store.states.reading import Reading, by_shard
 
+USUAL_STATE_BYTES = 800
 _PAGE = 500
 
 
@@ -46,8 +47,8 @@ class StateStore:
             ("HMGET", keys.states, pack(reading.names[part]))
             for keys, part in by_shard(reading.shards)
         ]
-        *replies, reading.policy_generation = await self.database.run(
-            [*commands, ("GET", POLICY_GENERATION)]
+        *replies, reading.policy_generation = await self.database.read_in_bulk(
+            [*commands, ("GET", POLICY_GENERATION)], len(channels) * USUAL_STATE_BYTES
         )
         for reply in replies:
             reading.stored += reply
