@@ -53,7 +53,7 @@ def watched(at, viewers):
 
 
 def bank(count, **given):
-    usual = Bank(ads=1, cap=24, ads_per_hour=1, gap=900, at=MONDAY, since_start=3600, spacing=60)
+    usual = Bank(ads=1, cap=24, pace=1, gap=900, at=MONDAY, since_start=3600, spacing=60)
     return Bank(*(np.full(count, value, float) for value in usual._replace(**given)))
 
 

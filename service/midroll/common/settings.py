@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, get_args
 
+from midroll.common.errors import InvalidError
 from midroll.common.names import MAX_NAME_LENGTH
 
 ClockName = Literal["live", "replay"]
@@ -102,7 +103,7 @@ class Settings:
         "Ads an hour",
         "The pace: ads for each hour on air.",
         bit=8,
-        stored=("ads_per_hour", "<f8"),
+        stored=("pace", "<f8"),
         least=0.01,
         most=1000,
         commands=_EVERY_COMMAND,
@@ -113,7 +114,7 @@ class Settings:
         "Most ads in a burst",
         "On autopilot, at most this many breaks start in any one window.",
         bit=15,
-        stored=("max_ads", "<u2"),
+        stored=("most_in_window", "<u2"),
         least=1,
         most=MAX_ADS_IN_WINDOW,
         autopilot_only=True,
@@ -137,7 +138,7 @@ class Settings:
         "Bank, in hours",
         "Autopilot saves up at most this many hours' ads.",
         bit=9,
-        stored=("bank_hours", "<f8"),
+        stored=("bank_span", "<f8"),
         above=0,
         most=8760,
         autopilot_only=True,
@@ -163,7 +164,7 @@ class Settings:
         "Only at natural pauses",
         "Start ads only at the pauses that ticks mark as opportunities. With none, no ad runs.",
         bit=11,
-        stored=("only_at_opportunities", "?"),
+        stored=("at_pauses", "?"),
         advanced=True,
     )
     policy: str = _declare(
@@ -289,3 +290,34 @@ DECLARED: Mapping[str, Setting] = {
     for each in fields(Settings)
 }
 IN_PLANS: Mapping[str, Setting] = {name: s for name, s in DECLARED.items() if s.in_plans}
+
+
+def least_gap(values: Mapping[str, Any]) -> float:
+    """In seconds: breaks never overlap, and only one at a time waits for its start."""
+    return float(max(values["min_gap_seconds"], values["break_seconds"], values["lead_seconds"]))
+
+
+def check(values: Mapping[str, Any]) -> None:
+    """Refuse complete settings that contradict each other."""
+    pace, most, window = values["ads_per_hour"], values["max_ads"], values["window_seconds"]
+    if most is not None and most < (earned := pace * window / 3600) - 1e-6:
+        raise InvalidError(
+            f"max_ads: at {pace:g} an hour, {earned:g} ads are earned in {window:g} seconds, so "
+            f"{most} is too few; raise max_ads, or lower ads_per_hour or window_seconds",
+            field="max_ads",
+        )
+    if (longest := values["max_gap_seconds"]) is None:
+        return
+    if longest < (paced := 3600 / pace) - 1e-6:
+        raise InvalidError(
+            f"max_gap_seconds: at {pace:g} an hour, an ad is earned every "
+            f"{paced:g} seconds, so one cannot be due every {longest:g}; give at least "
+            f"{paced:g}, or raise ads_per_hour",
+            field="max_gap_seconds",
+        )
+    if longest < least_gap(values):
+        raise InvalidError(
+            f"max_gap_seconds: breaks are at least {least_gap(values):g} seconds apart; give at "
+            "least that, or lower min_gap_seconds",
+            field="max_gap_seconds",
+        )

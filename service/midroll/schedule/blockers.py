@@ -108,10 +108,10 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
     if (recorded := states["breaks"]["count"] - states["breaks"]["own_number"]).any():
         found[_crowded_out(states, moment, recorded)] = Blocker.OTHER_BREAKS
     if (owed := -states["bank"]["ads"] * on_autopilot(states)).max(initial=0) > 0:
-        found[owed * HOUR > terms["ads_per_hour"] * LONG_WAIT] = Blocker.BANK_OVERDRAWN
-    if terms["only_at_opportunities"].any():
+        found[owed * HOUR > terms["pace"] * LONG_WAIT] = Blocker.BANK_OVERDRAWN
+    if terms["at_pauses"].any():
         waited = moment - np.maximum(feed["opportunity_at"], terms["starts_at"])
-        found[terms["only_at_opportunities"] & (waited > HOUR)] = Blocker.NO_OPPORTUNITIES
+        found[terms["at_pauses"] & (waited > HOUR)] = Blocker.NO_OPPORTUNITIES
     if (sparse := feed["lone_counts"] >= 2).any():
         found[sparse & ((reason == Reason.WARMUP.value) | on_autopilot(states))] = (
             Blocker.SPARSE_COUNTS
@@ -139,7 +139,7 @@ def find(states: States, moment: Ints) -> NDArray[np.uint8]:
 def _crowded_out(states: States, moment: Ints, recorded: Ints) -> Mask:
     """`recorded` is how many breaks have started elsewhere since midroll's last."""
     terms = states["terms"]
-    many = recorded >= np.maximum(4, 3 * terms["ads_per_hour"])
+    many = recorded >= np.maximum(4, 3 * terms["pace"])
     lately = moment - states["breaks"]["other_start"] <= 2 * HOUR
     none_saved = ~on_autopilot(states) | (states["bank"]["ads"] < 2)
     paced = terms["repeat"] & (terms["ads"] > 0) & ~terms["shadow"]

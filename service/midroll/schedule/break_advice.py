@@ -35,7 +35,7 @@ def about_report(
             f"started_at is {_minutes(entry.decided_at - started_at)} before this break was "
             f"decided on, so the gap still counts from starts_at. {_CHECK_CLOCK}"
         ]
-    if channel.state["terms"]["only_at_opportunities"]:
+    if channel.state["terms"]["at_pauses"]:
         return []  # it may have waited for a pause
     return [
         f"started_at is {_minutes(started_at - entry.starts_at)} after this break was due, and "

@@ -19,7 +19,7 @@ _RISE, _USUALLY_TAKEN = 0.6, 0.25
 
 
 def is_capped(states: States) -> Mask:
-    result: Mask = states["terms"]["max_ads"] > 0
+    result: Mask = states["terms"]["most_in_window"] > 0
     return result
 
 
@@ -28,7 +28,9 @@ def cap_ends(states: States) -> Ints | int:
     if not (capped := is_capped(states)).any():
         return NEVER
     terms = states["terms"]
-    oldest = states["recent_starts"][np.arange(len(states)), np.maximum(terms["max_ads"], 1) - 1]
+    oldest = states["recent_starts"][
+        np.arange(len(states)), np.maximum(terms["most_in_window"], 1) - 1
+    ]
     ends = oldest.astype(np.int64) * SECOND + terms["window"] - terms["lead"]
     return np.where(capped & on_autopilot(states) & (oldest > 0), ends, NEVER)
 
@@ -41,10 +43,10 @@ def rationing(states: States, moment: Ints) -> tuple[Floats, Floats]:
     terms = states["terms"]
     if not (capped := is_capped(states)).any():
         return np.zeros(len(states)), np.zeros(len(states))
-    most, window = np.maximum(terms["max_ads"], 1), np.maximum(terms["window"] / SECOND, 1)
+    most, window = np.maximum(terms["most_in_window"], 1), np.maximum(terms["window"] / SECOND, 1)
     gap, sustained = least_gap(terms) / SECOND, window / most
     # At 1, the cap has room for the pace and no more, so no place may go unused.
-    tightness = np.minimum(sustained * terms["ads_per_hour"] / 3600 + 1e-9, 1)
+    tightness = np.minimum(sustained * terms["pace"] / 3600 + 1e-9, 1)
     binds = capped & (sustained > gap)
     worth = gap + (sustained - gap) * (_LOOSE_SHARE + (1 - _LOOSE_SHARE) * tightness**2)
     # A break weighs less as it nears the window's edge, where it frees its place.

@@ -264,7 +264,7 @@ class Channel:
     def _waits_for_a_pause(self, entry: Break) -> bool:
         """Such a player takes only the latest break, so one that is overtaken would be lost."""
         since_last_pause = entry.decided_at > self.state["feed"]["opportunity_at"]
-        return bool(self.state["terms"]["only_at_opportunities"] and since_last_pause)
+        return bool(self.state["terms"]["at_pauses"] and since_last_pause)
 
     def _keep_time(self) -> None:
         """New terms may have another clock."""

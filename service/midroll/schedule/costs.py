@@ -85,7 +85,7 @@ def of_hold(before: Before, channel: Channel) -> list[str]:
             f"minute{'s' * (minutes > 1)} sooner."
         )
     if channel.on_autopilot and state["broadcast"]["phase"] == Phase.LIVE:
-        earned = state["terms"]["ads_per_hour"] * (until - channel.time) / HOUR
+        earned = state["terms"]["pace"] * (until - channel.time) / HOUR
         if (over := state["bank"]["ads"] + earned - bank.cap(channel.states)[0]) >= 1:
             warnings.append(
                 f"If the channel stays on air, its bank fills during this hold and {_ads(over)} "

@@ -113,7 +113,7 @@ def keep_pace(states: States, moment: Ints, margin: Floats) -> Floats:
         return margin
     terms = states["terms"]
     waited = moment + terms["lead"] - last_start(states)
-    periods = np.minimum(waited / HOUR * terms["ads_per_hour"], 2)
+    periods = np.minimum(waited / HOUR * terms["pace"], 2)
     return np.where(is_blind(states), periods - 1, margin)
 
 

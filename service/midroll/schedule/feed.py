@@ -92,8 +92,8 @@ def spacing(states: States, tick_seconds: Floats) -> tuple[Floats, Floats]:
     if not first.all():
         guess = np.minimum(np.minimum(tick_seconds, 60), terms["duration"] / (20 * SECOND))
         usual, longest = usual + (first == 0) * guess, longest + (first == 0) * guess
-    if terms["only_at_opportunities"].any():
-        wait = feed["opportunity_seconds"] * terms["only_at_opportunities"]
+    if terms["at_pauses"].any():
+        wait = feed["opportunity_seconds"] * terms["at_pauses"]
         # The added second marks them as uneven, so that no gap is taken to end on one exactly.
         return np.maximum(usual, wait), np.maximum(longest, wait + (wait > 0))
     return usual, longest

@@ -93,7 +93,7 @@ def run_autopilot(
 ) -> list[Ints]:
     """Like `run`, for whole channels that are new to autopilot.
 
-    `chosen` has each channel's settings by the API's names, such as `{"ads_per_hour": 2}`. Channels
+    `chosen` has each channel's settings by the API's names. Channels
     are stepped side by side, so many cost little more than the longest alone. Given several
     policies, a channel's `policy` is a place among them. `cpm` has each tick's price, or NaN.
     """

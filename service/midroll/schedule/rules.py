@@ -103,7 +103,7 @@ def obstacles(
         (Reason.AUDIENCE_DROP, states["feed"]["dip_seconds"] > 0),
         (Reason.AUDIENCE_SPIKE, spikes.in_doubt(states)),
         (Reason.NO_AUDIENCE, (viewers == 0) & on_autopilot(states)),
-        (Reason.NO_OPPORTUNITY, terms["only_at_opportunities"] & ~opportunity),
+        (Reason.NO_OPPORTUNITY, terms["at_pauses"] & ~opportunity),
     )
     reason = np.full(len(states), Reason.BELOW_THRESHOLD.value, np.uint8)
     barred = np.zeros(len(states), bool)
@@ -155,7 +155,7 @@ def _believe(cohort: Cohort, spike: NDArray[np.void], tick_seconds: Floats) -> N
     """Make up for the stand-ins of spikes that have turned out to be real."""
     states, counts = cohort.states, np.where(spike["viewers"] > 0, spike["viewers"], np.nan)
     history_buffer.record_counts(cohort, spike["at"], counts, tick_seconds)
-    met = spike["viewer_seconds"] * on_autopilot(states) * states["terms"]["ads_per_hour"] / 3600
+    met = spike["viewer_seconds"] * on_autopilot(states) * states["terms"]["pace"] / 3600
     books.pay_banked_timer(states, 0, met * prices.per_viewer(states))
 
 

@@ -9,11 +9,10 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
-from midroll.common.errors import InvalidError
-from midroll.common.settings import DECLARED, ClockName, Setting, Settings
+from midroll.common.settings import DECLARED, ClockName, Setting, Settings, check, least_gap
 from midroll.schedule.state import IN_TERMS, LABELS, SECOND, SETTINGS, State, States, microseconds
 
-__all__ = ["ClockName", "Defaults", "Given", "Values"]
+__all__ = ["ClockName", "Defaults", "Given", "Values", "check", "least_gap"]
 
 Values = Mapping[str, Any]
 """By the API's names, except that `policy` is a policy key."""
@@ -113,34 +112,3 @@ def forget_policy(states: States, key: int) -> None:
     lost = own["policy_key"] == key
     own["given"][lost] &= Given.ALL ^ Given.POLICY
     own["policy_key"][lost] = 0
-
-
-def least_gap(values: Values) -> float:
-    """In seconds: breaks never overlap, and only one at a time waits for its start."""
-    return float(max(values["min_gap_seconds"], values["break_seconds"], values["lead_seconds"]))
-
-
-def check(values: Values) -> None:
-    """Refuse complete settings that contradict each other."""
-    pace, most, window = values["ads_per_hour"], values["max_ads"], values["window_seconds"]
-    if most is not None and most < (earned := pace * window / 3600) - 1e-6:
-        raise InvalidError(
-            f"max_ads: at {pace:g} an hour, {earned:g} ads are earned in {window:g} seconds, so "
-            f"{most} is too few; raise max_ads, or lower ads_per_hour or window_seconds",
-            field="max_ads",
-        )
-    if (longest := values["max_gap_seconds"]) is None:
-        return
-    if longest < (paced := 3600 / pace) - 1e-6:
-        raise InvalidError(
-            f"max_gap_seconds: at {pace:g} an hour, an ad is earned every "
-            f"{paced:g} seconds, so one cannot be due every {longest:g}; give at least "
-            f"{paced:g}, or raise ads_per_hour",
-            field="max_gap_seconds",
-        )
-    if longest < least_gap(values):
-        raise InvalidError(
-            f"max_gap_seconds: breaks are at least {least_gap(values):g} seconds apart; give at "
-            "least that, or lower min_gap_seconds",
-            field="max_gap_seconds",
-        )

@@ -229,8 +229,8 @@ def has_no_end(states: States) -> Mask:
 
 def _pace_rounds(terms: NDArray[np.void], chosen: Mask) -> None:
     """Repeating rounds of about an hour, stretched so that whole ads keep the pace exactly."""
-    ads = np.clip(np.rint(terms["ads_per_hour"]), 1, MAX_ADS).astype(np.int64)
-    duration = np.rint(ads * HOUR / terms["ads_per_hour"]).astype(np.int64)
+    ads = np.clip(np.rint(terms["pace"]), 1, MAX_ADS).astype(np.int64)
+    duration = np.rint(ads * HOUR / terms["pace"]).astype(np.int64)
     ads = np.clip(duration // least_gap(terms), 1, ads)
     paced = {
         "ads": ads,

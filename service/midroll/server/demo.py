@@ -15,6 +15,7 @@ import numpy as np
 
 from midroll.server.demo_shows import (
     AUTOPILOT_POLICY,
+    PAST_SETTINGS,
     PLAN_POLICY,
     SHOWS,
     TICK_SECONDS,
@@ -26,14 +27,6 @@ from midroll.server.demo_shows import (
 SET_UP_SECONDS = 5
 """How often to look for a channel that has lost its settings or its plan."""
 PAST_HOURS, PAST_TICK_SECONDS = 40, 900
-PAST_SETTINGS = {
-    "clock": "replay",
-    "ads_per_hour": 0.01,
-    "bank_hours": 200,
-    "max_gap_seconds": None,
-    "only_at_opportunities": False,
-}
-"""A past is replayed, so that it is not stale, at a pace too slow to earn an ad."""
 logger = logging.getLogger("midroll")
 
 

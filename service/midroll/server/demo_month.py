@@ -20,7 +20,7 @@ from midroll.api.service import Service
 from midroll.schedule.state import SECOND
 from midroll.server.demo_shows import (
     AUTOPILOT_POLICY,
-    BANK_ADS,
+    MONTH_SETTINGS,
     SHOWS,
     Audience,
     autopilot_policy,
@@ -28,16 +28,8 @@ from midroll.server.demo_shows import (
 
 DAYS, DAY_SECONDS = 30, 86400
 TICK_SECONDS, TICKS_A_DAY = 1200, 10
-ADS_PER_HOUR = 1
 UNPAID_DAYS = 6
 """Platforms pay late, so the last days are still estimates."""
-_USUAL_TERMS = {
-    "ads_per_hour": ADS_PER_HOUR,
-    "bank_hours": BANK_ADS / ADS_PER_HOUR,
-    "max_gap_seconds": None,
-    "only_at_opportunities": False,
-    "cpm": 20,
-}
 
 
 class _Month:
@@ -55,7 +47,7 @@ class _Month:
             self._now = self._until - DAYS * DAY_SECONDS
             policy = autopilot_policy(await self._send("GET", "policies/autopilot"))
             await self._send("PUT", f"policies/{AUTOPILOT_POLICY}", policy)
-            await self._configure(_USUAL_TERMS)
+            await self._configure(MONTH_SETTINGS)
             for days_ago in range(DAYS, 0, -1):
                 await self._broadcast(self._until - days_ago * DAY_SECONDS)
             self._now = self._until

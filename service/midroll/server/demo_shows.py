@@ -23,6 +23,11 @@ AUTOPILOT_POLICY, PLAN_POLICY = "simulated-autopilot", "simulated-plan"
 
 _BRISK = {"warmup_seconds": 3, "break_seconds": 3, "lead_seconds": 0, "cpm": 1, "clock": "live"}
 """Breaks are short and cheap, so that the first minutes do not dwarf the days before them."""
+_UNBOUND = {"max_gap_seconds": None, "only_at_opportunities": False}
+PAST_SETTINGS = _UNBOUND | {"clock": "replay", "ads_per_hour": 0.01, "bank_hours": 200}
+"""A past is replayed, so that it is not stale, at a pace too slow to earn an ad."""
+MONTH_SETTINGS = _UNBOUND | {"ads_per_hour": 1, "bank_hours": BANK_ADS, "cpm": 20}
+"""For the days that fill the books."""
 _LEVELS = np.linspace(2.5, -2.5, 21)
 
 

@@ -34,12 +34,12 @@ def test_a_longer_gap_or_a_faster_pace_stops_sooner(profile):
     assert (np.diff(margins(profile, ads=6, gap=[0, 300, 900, 1800, 3600])) > 0).all()
     pace = np.array([0.5, 1, 2, 3])
     same_hours = {"ads": 1 + 5 * pace, "cap": 1 + 23 * pace}
-    assert (np.diff(margins(profile, ads_per_hour=pace, **same_hours)) > 0).all()
+    assert (np.diff(margins(profile, pace=pace, **same_hours)) > 0).all()
 
 
 def test_it_never_waits_when_the_gap_or_the_cap_leaves_no_choice(profile):
-    assert (margins(profile, ads_per_hour=[4, 600]) >= 0).all()
-    assert (margins(profile, cap=1, ads_per_hour=[0.1, 1]) >= 0).all()
+    assert (margins(profile, pace=[4, 600]) >= 0).all()
+    assert (margins(profile, cap=1, pace=[0.1, 1]) >= 0).all()
 
 
 def test_the_margin_is_linear_in_the_belief(profile):
@@ -56,9 +56,7 @@ def test_any_terms_give_a_margin_and_change_nothing(profile):
     terms = itertools.product([0.1, 1, 600], [0, 900, 1e6], [0, 1, 24, 1e4], [0, 1, 1800], [0, 1])
     pace, gap, hours, spacing, full = np.array([*terms]).T
     cap = np.maximum(pace * hours, 1)
-    given = bank(
-        len(cap), ads=1 + full * (cap - 1), cap=cap, ads_per_hour=pace, gap=gap, spacing=spacing
-    )
+    given = bank(len(cap), ads=1 + full * (cap - 1), cap=cap, pace=pace, gap=gap, spacing=spacing)
     profiles = profile.repeat(len(cap))
     found = shipped().autopilot.margins(profiles, given)
     assert np.isfinite(found).all()

@@ -88,7 +88,7 @@ class Autopilot(Document):
     def margins(self, profiles: Profiles, bank: Bank) -> Floats:
         """How far each channel's belief is past its threshold. Stop at zero or more."""
         duty, room = duty_of(bank), room_of(profiles, bank)
-        fill = fill_of(bank.ads, bank.ads_per_hour, room)
+        fill = fill_of(bank.ads, bank.pace, room)
         margin = self.expected_levels(profiles) - look_up(self.table, duty, room, fill)
         margin -= np.einsum("nc,c->n", cues(profiles, bank, room), self.shift_weights) + bank.shift
         return np.where((fill >= 1) | (duty >= 1), np.maximum(margin, 0), margin)

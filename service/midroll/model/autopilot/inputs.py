@@ -31,7 +31,8 @@ class Bank(NamedTuple):
     """Fractional, and at least 1."""
     cap: Floats
     """In ads, and at least 1."""
-    ads_per_hour: Floats
+    pace: Floats
+    """In ads an hour."""
     gap: Floats
     at: Floats
     since_start: Floats

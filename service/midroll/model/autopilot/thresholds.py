@@ -66,7 +66,7 @@ def duty_of(bank: Bank) -> Floats:
     # A gap ends at a tick. The slack keeps a tick that is a little early from counting twice.
     spacing = np.maximum(bank.spacing, 1)
     ticks = np.maximum(np.ceil(bank.gap / spacing - 0.1), 1)
-    result: Floats = np.maximum(ticks * spacing, bank.cap_gap) * bank.ads_per_hour / HOUR
+    result: Floats = np.maximum(ticks * spacing, bank.cap_gap) * bank.pace / HOUR
     return result
 
 
@@ -75,15 +75,15 @@ def room_of(profiles: Profiles, bank: Bank) -> Floats:
     hours = profiles["aired"] / HOUR
     # At one ad an hour, the first limit forces an ad after two and a half hours.
     by_age = np.minimum(0.75 * hours, 2 + 0.4 * hours)
-    by_cap = (bank.cap - 1) / bank.ads_per_hour - bank.spacing / HOUR
+    by_cap = (bank.cap - 1) / bank.pace - bank.spacing / HOUR
     room = within(by_cap, 0, by_age)
     maybe, surely = liveliness(profiles, bank.spacing)
     return np.maximum(surely * room, maybe * np.minimum(room, ROOM_IN_DOUBT))
 
 
-def fill_of(ads: Floats, ads_per_hour: Floats, room: Floats) -> Floats:
+def fill_of(ads: Floats, pace: Floats, room: Floats) -> Floats:
     """1 or more when no room is left."""
-    return (ads - 1 + 1e-9) / (ads_per_hour * room + 1e-10)
+    return (ads - 1 + 1e-9) / (pace * room + 1e-10)
 
 
 def look_up(table: Floats, duty: Floats, room: Floats, fill: Floats) -> Floats:

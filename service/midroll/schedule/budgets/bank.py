@@ -37,7 +37,7 @@ def ads_remaining(states: States) -> Ints:
 
 def next_ad_at(states: States, at: Ints) -> Ints:
     """If the channel stays on air."""
-    pace = np.maximum(states["terms"]["ads_per_hour"], _DUST)
+    pace = np.maximum(states["terms"]["pace"], _DUST)
     seconds = np.ceil(np.minimum((1 - _DUST - states["bank"]["ads"]) * 3600 / pace, 1e9))
     result: Ints = at + seconds.astype(np.int64) * SECOND
     return result
@@ -51,7 +51,7 @@ def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]
     bank = Bank(
         ads=np.maximum(ads, 1),
         cap=most,
-        ads_per_hour=terms["ads_per_hour"],
+        pace=terms["pace"],
         gap=least_gap(terms) / SECOND,
         at=moment / SECOND,
         since_start=np.maximum(moment - start, 0) / SECOND,
@@ -62,7 +62,7 @@ def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]
     margin, keys = np.empty(len(cohort)), terms["policy_key"]
     for key in (found := distinct(keys)):
         rows = slice(None) if len(found) == 1 else np.flatnonzero(keys == key)
-        theirs = Bank._make(column[rows] for column in bank)
+        theirs = Bank._make(np.asarray(column)[rows] for column in bank)
         margin[rows] = autopilot_of(cohort.policies, key).margins(states["profile"][rows], theirs)
 
     return margin, cannot_wait(cohort, usual)
@@ -71,19 +71,19 @@ def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]
 def cannot_wait(cohort: Cohort, usual: Floats, later: float = 0) -> Mask:
     """Where a tick `later` seconds from now would have to stop, if no break came before it."""
     states, terms, moment = cohort.states, cohort.states["terms"], cohort.moment
-    gained = terms["ads_per_hour"] * (later + usual) / 3600
+    gained = terms["pace"] * (later + usual) / 3600
     overflows = states["bank"]["ads"] + gained > cap(states) + _DUST
     start = np.where(terms["starts_at"] == NEVER, moment, terms["starts_at"])
     waited = moment + round(later * SECOND) + terms["lead"] - np.maximum(last_start(states), start)
     next_chance = later + np.maximum(usual, least_gap(terms) / SECOND)
-    trails = floor.is_near(states, terms["ads_per_hour"] * next_chance / 3600)
+    trails = floor.is_near(states, terms["pace"] * next_chance / 3600)
     result: Mask = overflows | trails | ((terms["max_gap"] > 0) & (waited >= terms["max_gap"]))
     return result
 
 
 def cap(states: States) -> Floats:
     """In ads. A bank too small for one would never pay for any."""
-    result: Floats = np.maximum(states["terms"]["ads_per_hour"] * states["terms"]["bank_hours"], 1)
+    result: Floats = np.maximum(states["terms"]["pace"] * states["terms"]["bank_span"], 1)
     return result
 
 
@@ -116,7 +116,7 @@ def accrue(states: States, arrivals: Arrivals) -> Floats:
     bank, interval = states["bank"], arrivals.at - states["bank"]["counted_at"]
     on_air = (arrivals.viewers > 0) & ~arrivals.stale & in_phase(states, Phase.LIVE)
     airtime = interval * (banked & on_air & (interval <= LONGEST_INTERVAL) & (interval > 0))
-    gained: Floats = states["terms"]["ads_per_hour"] * (airtime / HOUR)
+    gained: Floats = states["terms"]["pace"] * (airtime / HOUR)
     np.copyto(bank["ads"], np.minimum(bank["ads"] + gained, cap(states)), where=banked)
     bank["accrued"] += gained
     # An opportunity with no count to use says nothing of the time since the last count.
@@ -151,7 +151,7 @@ def rewind(states: States, now: int, by: Ints) -> None:
     """Take back the airtime that a short jump of the clock passed for."""
     bank = states["bank"]
     credited = (bank["counted_at"] > now) & (by <= LONGEST_INTERVAL)
-    false = np.minimum(states["terms"]["ads_per_hour"] * by / HOUR, bank["accrued"]) * credited
+    false = np.minimum(states["terms"]["pace"] * by / HOUR, bank["accrued"]) * credited
     bank["ads"] = np.maximum(bank["ads"] - false, -cap(states))
     bank["accrued"] -= false
     bank["counted_at"] *= (bank["counted_at"] <= now) & on_autopilot(states)

@@ -28,7 +28,7 @@ def follow(states: States, accrued: Floats, moment: Ints) -> None:
     if not accrued.any():
         return
     own, terms, on_air = states["floor"], states["terms"], accrued > 0
-    own["hours"] += accrued / terms["ads_per_hour"]
+    own["hours"] += accrued / terms["pace"]
     allowed = within((moment - terms["starts_at"]) / (2 * HOUR), LEAST_HOURS, MOST_HOURS)
     own["allowed_hours"] = np.maximum(own["allowed_hours"], allowed * on_air)
     share = np.maximum(own["allowed_hours"] / np.maximum(own["hours"], 1 / 60), SHARE)

@@ -22,5 +22,5 @@ def weigh(cohort: Cohort, usual: Floats, longest: Floats) -> tuple[Floats, Mask]
     states, last = cohort.states, last_start(cohort.states)
     # To the nearest tick, so that sparse ticks cannot stretch the wait past the period.
     waited = (cohort.moment + states["terms"]["lead"] - last) / SECOND + usual / 2
-    due = waited >= CLOSEST * 3600 / states["terms"]["ads_per_hour"]
+    due = waited >= CLOSEST * 3600 / states["terms"]["pace"]
     return np.full(len(cohort), -1.0), due

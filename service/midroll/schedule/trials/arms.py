@@ -82,7 +82,7 @@ def observe(cohort: Cohort, viewers: Floats, accrued: Floats) -> None:
     if not own["since"].any():
         return
     ads, audience = accrued * (own["since"] != 0), np.fmax(viewers, 0)
-    hours, pending = ads / states["terms"]["ads_per_hour"], own["record"]["pending"]
+    hours, pending = ads / states["terms"]["pace"], own["record"]["pending"]
     price = np.maximum(prices.per_viewer(states), _LEAST_PRICE)
     pending[:, _HOURS] += hours
     pending[:, _VIEWER_HOURS] += hours * audience

@@ -76,7 +76,7 @@ def _price_format_2(states: States, old: Rows) -> None:
     average_ad = account["weighted_revenue"] / np.maximum(account["weight"], 1e-12)
     account["timer_revenue"] = account["timer_ads"] * average_ad
     # The floor holds from here on. It does not make a channel that is behind spend its bank.
-    pace = np.maximum(states["terms"]["ads_per_hour"], 0.01)
+    pace = np.maximum(states["terms"]["pace"], 0.01)
     behind = np.maximum(account["timer_revenue"] - account["revenue"], 0)
     own["hours"] = account["timer_ads"] / pace
     own["allowance"] = behind + floor.LEAST_HOURS * pace * average_ad

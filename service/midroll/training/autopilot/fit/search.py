@@ -68,17 +68,17 @@ def search_shifts(autopilot: Autopilot, seen: list[Seen], *, has_prior: bool) ->
     return Shifts(**dict(zip(Shifts.model_fields, weights, strict=True)))
 
 
-def _trial(autopilot: Autopilot, seen: Seen, pace: float, gap: float, bank_hours: float) -> Trial:
+def _trial(autopilot: Autopilot, seen: Seen, pace: float, gap: float, hours: float) -> Trial:
     (ticks, pay, weight), profiles, levels = seen
     ones, aired = np.ones(len(pay)), profiles["aired"]
     spacing = np.median(ticks.airtime[ticks.airtime > 0])
-    cap = pace * bank_hours
+    cap = pace * hours
     bank = Bank(
         ones, cap * ones, pace * ones, gap * ones, ticks.at, ticks.since_start, spacing * ones
     )
     duty, room = duty_of(bank), room_of(profiles, bank)
     earned, part = np.divmod(0.5 + pace * aired / HOUR, 1)
-    fill = fill_of(np.arange(cap + 1)[:, None] + part, bank.ads_per_hour, room)
+    fill = fill_of(np.arange(cap + 1)[:, None] + part, bank.pace, room)
     thresholds = np.full(fill.shape, -1e3)
     is_free = (fill >= 0) & (fill < 1) & (duty < 1)
     tick = np.nonzero(is_free)[1]
