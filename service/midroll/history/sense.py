@@ -58,7 +58,7 @@ def without_totals(readings: Readings, report: Report) -> Readings:
     others = np.bincount(moment, once)[moment] - 1.0
     for rows in by_channel(codes):
         name = readings.channels.names[codes[rows[0]]]
-        if kind := _summary(name, values[rows], rest[rows], others[rows]):
+        if kind := _summary(name, values[rows], rest[rows], others[rows].astype(float)):
             report.assume(
                 f"The series {name[:60]!r} is the {kind} of the other channels, so it was left"
                 " out; --channel reads it alone."

@@ -127,7 +127,7 @@ def is_rehearsed_stop(decision: Decision) -> bool:
 def pace_and_gap(settings: Values, plan: Values) -> tuple[float, float]:
     """Ads an hour, and the least seconds between them. A plan outranks the settings."""
     terms = {**settings, **plan}
-    pace = terms["pace"]
+    pace = terms["ads_per_hour"]
     if "ads" in plan:
         pace = plan["ads"] * 3600 / plan.get("duration_seconds", 3600)
     return float(pace), float(terms["min_gap_seconds"])
