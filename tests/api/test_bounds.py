@@ -23,17 +23,18 @@ def keys_of_channels(api):
     return [key for key in api.redis("KEYS", "*") if b"news" in key or key.endswith(b"}:states")]
 
 
-def test_an_idle_channel_is_forgotten_whole(api, news):
+def test_an_idle_channel_is_forgotten_but_for_its_revenue(api, news):
     news.plan_eager()
     news.stops(range(0, 600, 60))
     news.plan(id="next")
     api.run_until(START + 30 * DAY)
-    assert len(keys_of_channels(api)) == 4
+    assert len(keys_of_channels(api)) == 5
     api.run_until(START + 90 * DAY)
-    assert len(keys_of_channels(api)) == 3  # all but the history
+    assert len(keys_of_channels(api)) == 4  # all but the history
     api.now += 3600
     api.sweep()
-    assert keys_of_channels(api) == []
+    (kept,) = keys_of_channels(api)
+    assert b":books:" in kept
     assert ok(api.get("/v1/channels"))["channels"] == []
     assert api.metrics()['midroll_revenue{kind="estimated"}'] == 1
 
@@ -186,7 +187,7 @@ def test_a_name_cannot_choose_its_keys_hash_tag(api):
     channel.plan_eager()
     channel.stops(range(0, 600, 60))
     assert len(set(map(key_slot, keys := keys_of_channels(api)))) == 1
-    assert len(keys) == 3
+    assert len(keys) == 4
 
 
 def test_a_name_stays_quoted_text_in_the_log(api, monkeypatch, caplog):

@@ -76,7 +76,7 @@ def test_an_id_older_than_what_is_kept_is_told_so(service):
     with listening(service, channel="busy") as events:
         position = next(events)["id"]
     made = [
-        service.http.post("/v1/channels/busy/breaks", json={"started_at": i}).json()["id"]
+        service.http.post("/v1/channels/busy/breaks", json={"started_at": 90 * i}).json()["id"]
         for i in range(160)
     ]
     with listening(service, position, channel="busy") as events:

@@ -60,7 +60,8 @@ def test_a_count_that_sticks_after_the_end_starts_no_ad(api, news):
 def test_a_raid_is_followed_and_shows_as_a_misfit(news):
     news.plan_eager(EAGER | {"emission": {"kind": "poisson", "means": [900, 500]}}, ads=0)
     assert news.tick(0, 500)["belief"][1] == pytest.approx(1)
-    for minute in range(1, 6):
+    assert news.tick(60, 4000)["belief"][1] == pytest.approx(1)  # until a second count bears it out
+    for minute in range(2, 7):
         assert news.tick(60 * minute, 4000)["belief"] == pytest.approx([1, 0], abs=1e-6)
     assert news.read("/broadcast")["model_fit"] < 0.9
 

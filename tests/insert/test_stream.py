@@ -135,6 +135,10 @@ async def until(condition):
 
 async def grow(origin, channel, name="main0"):
     origin.count += 1
+    await caught_up(origin, channel, name)
+
+
+async def caught_up(origin, channel, name):
     last = f"-{origin.count - 1}.ts".encode()
     await until(lambda: (it := channel.stream.published.get(name)) and last in it.body[-40:])
 
@@ -204,6 +208,7 @@ def test_a_dead_rendition_is_not_offered_holds_no_break_up_and_joins_in_step(ser
             await grow(origin, channel, "main1")
             origin.dead = set()
             await grow(origin, channel)
+            await caught_up(origin, channel, "main1")
             high, low = [await segments(http, await variant(http, size)) for size in (720, 360)]
             assert ["/ads/" in each for each in low] == [0, 0, 0, 1, 0, 0][-len(low) :]
             assert ["/ads/" in each for each in high] == ["/ads/" in each for each in low]

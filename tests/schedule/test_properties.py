@@ -86,6 +86,7 @@ def test_a_batch_equals_single_ticks_with_a_trip_through_storage_between_them(ch
         alone = advance(single, Ticks(*(column[i : i + 1] for column in sent[:3])))
         assert alone.decisions.tobytes() == together.decisions[i].tobytes()
         assert alone.beliefs[0] == together.beliefs[i]
+    assert codec.encode(single).tolist() == codec.encode(batched).tolist()
     assert single.tobytes() == batched.tobytes()
 
 
