@@ -18,7 +18,7 @@ SHARE = 0.1
 
 _OF_THE_EXTRA_AD = 0.4
 """The rest is kept in hand, for an ad that is due but must wait for the bank or a warm-up."""
-_EASING = 4
+_EASING = 6
 """In levels, for trailing by all that the timer has earned, or by `_YOUNG_HOURS` of it."""
 _YOUNG_HOURS = 10
 
