@@ -62,6 +62,7 @@ def test_every_field_has_help_and_every_dialog_fits_a_phone(page, studio):
     studio.tick(100)
     page.set_viewport_size({"width": 390, "height": 700})
     page.goto(studio.url)
+    expect(page.locator("#run")).to_be_visible()
     expect(page.locator("#run")).to_be_enabled()
     for button in page.locator("#channel [data-action]:not(#export):visible").all():
         button.click()

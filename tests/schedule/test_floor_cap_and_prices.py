@@ -48,3 +48,10 @@ def test_it_waits_for_a_high_price_as_it_would_for_a_large_audience():
     (stops,) = run_autopilot(shipped(), [{}], [at], [viewers], cpm=[cpm])
     timer = viewers * cpm @ airtimes(at) / 3600
     assert (viewers * cpm)[stops].sum() > 1.5 * timer
+
+
+def test_a_channel_in_steep_decline_spends_its_bank_while_it_has_viewers():
+    fading = 8.0 ** -(np.linspace(0, 1, 11) ** 2)
+    for each in play([nights(2000 * fading * varied(11, seed)) for seed in range(6)]):
+        timer = each.viewers @ np.diff(each.hours, prepend=0)
+        assert each.viewers[each.stops].sum() > 0.85 * timer

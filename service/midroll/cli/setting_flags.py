@@ -57,6 +57,9 @@ def _parameter(setting: Setting, panel: str | None, variables: bool) -> inspect.
         show_envvar=False,
         show_default=False,
         rich_help_panel=panel,
+        # These refuse a bad variable as they do a bad flag.
+        min=setting.least if variables else None,
+        max=setting.most if variables else None,
     )
     annotation = Annotated[setting.type | None, option]  # type: ignore[name-defined]
     return inspect.Parameter(

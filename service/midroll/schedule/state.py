@@ -234,6 +234,7 @@ BOOKS = _section(
 # Owner: `budgets.floor`.
 FLOOR = _section(
     ("allowance", "<f8"),
+    ("forgiven", "<f8"),  # how far it trailed when the floor began
     ("hours", "<f8"),  # of airtime, since the comparison began
     ("allowed_hours", "<f4"),
     ("largest_ad", "<f4"),

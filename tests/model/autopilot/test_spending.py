@@ -23,7 +23,7 @@ def test_it_earns_alike_at_any_size():
 
 
 def test_it_earns_alike_with_ticks_seconds_or_minutes_apart():
-    sizes = 300 * np.array([1, 1.5])
+    sizes = 300 * np.array([1, 1.5] * 4)
     often, seldom = play([nights(sizes, 10), nights(sizes, 300)])
     assert often.lift() == pytest.approx(seldom.lift(), abs=0.05)
     assert abs(len(often.stops) - len(seldom.stops)) <= 1

@@ -87,7 +87,9 @@ def test_one_server_serves_a_user_with_the_documented_acl(service, flavour, tmp_
             workload = Workload(seed=5, channels=8, steps=20)
             run_with_faults(workload, workload.calm_run(service.url), [running.url], [])
         with api_on(url) as api:
-            ok(api.get("/v1/channels"))
+            for listed in ok(api.get("/v1/channels"))["channels"]:
+                if listed["channel"] not in workload.on_autopilot:
+                    ok(api.delete(f"/v1/channels/{listed['channel']}/settings"))
             api.run_until(START + 10**9)
             api.run(api.service.sweeper.sweep_due())
             api.sweep()

@@ -70,16 +70,12 @@ def _price_format_2(states: States, old: Rows) -> None:
     account, banked = states["books"]["account"], on_autopilot(states)
     np.copyto(account["weight"], account["timer_ads"], where=banked)
     np.copyto(account["weighted_revenue"], account["timer_revenue"], where=banked)
-    account, own = states["autopilot_account"], states["floor"]
+    account = states["autopilot_account"]
     account["weighted_revenue"] = _weighted_revenue(old, "autopilot_account")
     account["timer_ads"] = states["bank"]["accrued"]
     average_ad = account["weighted_revenue"] / np.maximum(account["weight"], 1e-12)
     account["timer_revenue"] = account["timer_ads"] * average_ad
-    # The floor holds from here on. It does not make a channel that is behind spend its bank.
-    pace = np.maximum(states["terms"]["pace"], 0.01)
-    behind = np.maximum(account["timer_revenue"] - account["revenue"], 0)
-    own["hours"] = account["timer_ads"] / pace
-    own["allowance"] = behind + floor.LEAST_HOURS * pace * average_ad
+    floor.begin_late(states)
 
 
 def _weighted_revenue(old: Rows, account: str) -> Floats:
