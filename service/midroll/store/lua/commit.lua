@@ -50,29 +50,28 @@ function write.regroup(members, left, joined)
   if joined ~= '' then call('ZADD', members, '0', joined) end
 end
 
--- Many channels add to the same row of a book, so each row is read once and written once.
-local rows = {}
-local function tally(book, field, figures)
-  local id, is_new = book .. '\0' .. field, false
-  if not rows[id] then
-    local old = call('HGET', book, field)
-    rows[id], is_new = {book, field, old and cmsgpack.unpack(old) or {}}, not old
-  end
-  local sums = rows[id][3]
+local function add(sums, figures)
   for i = 1, #figures do sums[i] = (sums[i] or 0) + figures[i] end
-  return is_new
+  return sums
 end
+-- Returns whether the row is new.
+local function tally(book, field, figures)
+  local old = call('HGET', book, field)
+  call('HSET', book, field, cmsgpack.pack(old and add(cmsgpack.unpack(old), figures) or figures))
+  return not old
+end
+-- Many channels add to the same day of a group, so its books are written once, at the end.
+local shared_days = {}
 function write.book(channel_book, entry, offset)
   local day, group, figures, among_all, among_group, compare, age = unpack(cmsgpack.unpack(entry))
-  local first = shared_keys + offset + 1
-  local group_book, service_book, all_time, index, ages = unpack(KEYS, first, first + 4)
+  local first, id = shared_keys + offset + 1, offset .. '/' .. day
   if tally(channel_book, day, figures) then
+    local index, ages = unpack(KEYS, first + 3, first + 4)
     call('ZADD', index, '0', among_all, '0', among_group)
     call('ZADD', ages, compare, age, among_all)
   end
-  tally(group_book, day, figures)
-  tally(service_book, day, figures)
-  tally(all_time, group, figures)
+  if shared_days[id] then add(shared_days[id].figures, figures)
+  else shared_days[id] = {first = first, day = day, group = group, figures = figures} end
 end
 
 for i = 1, chunk_count do
@@ -83,5 +82,10 @@ for i = 1, write_count do
   local place, kind, first, second, third = unpack(ARGV, writes + 5 * i - 4, writes + 5 * i)
   if not lost[place] then write[kind](KEYS[write_keys + i], first, second, third) end
 end
-for _, row in pairs(rows) do call('HSET', row[1], row[2], cmsgpack.pack(row[3])) end
+for _, shared in pairs(shared_days) do
+  local group_book, service_book, all_time = unpack(KEYS, shared.first, shared.first + 2)
+  tally(group_book, shared.day, shared.figures)
+  tally(service_book, shared.day, shared.figures)
+  tally(all_time, shared.group, shared.figures)
+end
 return conflicts

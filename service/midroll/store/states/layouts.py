@@ -43,28 +43,37 @@ class Layout:
         optional = np.array([part["stored"] == "if_set" for part in parts[1:]])
         assert optional.sum() <= 8, "the field `parts` has 8 bits"
         self._bits = (optional * (1 << optional.cumsum()) >> 1).astype(np.uint8)
+        # The parts after the belief are seldom used.
+        self._usual = [part["stored"] for part in parts].index("to_belief_size")
         self._runs = cache(self._find_runs)
 
     def unpack(self, stored: Sequence[bytes]) -> Rows:
         size = self.row.itemsize
         raw = np.fromiter(stored, f"S{size}", len(stored)).view(np.uint8).reshape(-1, size)
-        rows, head = np.ndarray(len(raw), self.row, raw), self._parts[0][2]
-        if (width := max(map(len, stored), default=0)) > head:
-            packed = raw[:, head:width].copy()
-            raw[:, head:width] = 0
-            for chosen, runs in self._alike(rows):
-                for at, start, end in runs[1:]:
-                    run = packed[chosen, at - head : at - head + end - start]
+        rows, width = np.ndarray(len(raw), self.row, raw), max(map(len, stored), default=0)
+        for chosen, runs in self._alike(rows):
+            # Parts with none left out before them lie as they should. The others are moved.
+            if moved := [(at, start, end) for at, start, end in runs if width > at != start]:
+                first = moved[0][0]
+                packed = raw[chosen, first:width].copy()
+                raw[chosen, first:width] = 0
+                for at, start, end in moved:
+                    run = packed[:, at - first : at - first + end - start]
                     raw[chosen, start : start + run.shape[1]] = run
         return rows
 
     def pack(self, rows: Rows) -> NDArray[np.bytes_]:
         """`tolist` gives the bytes to store."""
         raw = np.ndarray((len(rows), self.row.itemsize), np.uint8, rows)
-        used = np.bitwise_or.reduceat(raw.view(np.uint64), self._first_words, axis=1) != 0
-        rows["parts"] = used @ self._bits
+        words, parts = raw.view(np.uint64), self._first_words
+        if not words[:, parts[self._usual] :].max(initial=0):
+            words, parts = words[:, : parts[self._usual]], parts[: self._usual]
+        used = np.bitwise_or.reduceat(words, parts, axis=1) != 0
+        rows["parts"] = used @ self._bits[: len(parts)]
         alike = list(self._alike(rows))
         width = max(at + end - start for _, runs in alike for at, start, end in runs)
+        if len(alike) == 1 and all(at == start for at, start, _ in alike[0][1]):
+            return raw[:, :width].view(f"S{width}")[:, 0]
         packed = np.zeros((len(rows), width), np.uint8)
         for chosen, runs in alike:
             for at, start, end in runs:
