@@ -100,7 +100,7 @@ def test_the_report_compares_like_with_like_and_names_what_it_shows(run, tmp_pat
         assert f"my history.csv: channels big and small, {first} to 2025-01-18" in text
         assert "Average lift In total Revenue (EUR)" in text
         assert not re.search(r"\bpolicy\b", text.replace('"policy"', ""), re.IGNORECASE)
-        timer = float(re.search(r"Timer ([\d.]+) All three", text)[1])
+        timer = float(re.search(r"Timer ([\d.]+) (?:All three|midroll times)", text)[1])
         for way in ("Autopilot", "Plans"):
             total, revenue = map(float, re.search(rf"{way} \S+% (\S+)% ([\d.]+)", text).groups())
             assert revenue / timer - 1 == pytest.approx(total / 100, abs=0.001)
