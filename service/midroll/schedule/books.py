@@ -109,7 +109,7 @@ def compare(states: States, revenue: Floats, compared: Mask) -> None:
         _add(states["autopilot_account"], banked, revenue)
         # Ad for ad, a broadcast is set against the average audience of all time, not its own.
         average = _average_ad(states["autopilot_account"])
-        _weigh_in(states["books"]["account"], banked * 1.0, average)
+        _weigh_in(states["books"]["account"], banked.astype(float), average)
 
 
 def amend(cohort: Cohort, before: Break, after: Break, *, of_this_broadcast: bool) -> None:
